@@ -1,0 +1,88 @@
+"""Discrete-event simulation on SimPy that ends in a decision."""
+
+from desim.arrivals import PoissonArrivals
+from desim.checkpoint import Checkpoint
+from desim.constraints import Constraint
+from desim.distributions import (
+    Beta,
+    Discrete,
+    Distribution,
+    Empirical,
+    Exponential,
+    Gamma,
+    Lognormal,
+    Uniform,
+)
+from desim.errors import (
+    BudgetExhaustedError,
+    DesimError,
+    InfeasibleError,
+    InputError,
+    ReplicationError,
+    StalledError,
+)
+from desim.estimate import Comparison, Estimate
+from desim.events import Event
+from desim.model import Model, simulate
+from desim.observers import Count, EventLog, Level, Observer, Tally, Utilization
+from desim.problem import Problem
+from desim.recorder import Recorder
+from desim.runner import Runner, compare, evaluate
+from desim.sample import Outcome, Sample
+from desim.simulation import Entity, Simulation
+from desim.space import Space
+from desim.stock import Stock, StockAttempt, StockFailure, StockLevel, StockOpened, stock_failures
+from desim.streams import Streams
+from desim.trace import Table, Trace
+from desim.trace_files import ParquetRecorder
+
+__all__ = [
+    "Beta",
+    "BudgetExhaustedError",
+    "Checkpoint",
+    "Comparison",
+    "Constraint",
+    "Count",
+    "DesimError",
+    "Discrete",
+    "Distribution",
+    "Empirical",
+    "Entity",
+    "Estimate",
+    "Event",
+    "EventLog",
+    "Exponential",
+    "Gamma",
+    "InfeasibleError",
+    "InputError",
+    "Level",
+    "Lognormal",
+    "Model",
+    "Observer",
+    "Outcome",
+    "ParquetRecorder",
+    "PoissonArrivals",
+    "Problem",
+    "Recorder",
+    "ReplicationError",
+    "Runner",
+    "Sample",
+    "Simulation",
+    "Space",
+    "StalledError",
+    "Stock",
+    "StockAttempt",
+    "StockFailure",
+    "StockLevel",
+    "StockOpened",
+    "Streams",
+    "Table",
+    "Tally",
+    "Trace",
+    "Uniform",
+    "Utilization",
+    "compare",
+    "evaluate",
+    "simulate",
+    "stock_failures",
+]

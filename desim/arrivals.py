@@ -1,0 +1,57 @@
+"""Poisson arrivals whose rate changes with time."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from desim.errors import InputError
+from desim.types import Array
+
+
+class PoissonArrivals:
+    """Arrivals at a piecewise constant rate, by inverting the cumulative rate.
+
+    ``rates`` are per unit of time, one a period, and may be zero. Periods have the length
+    ``period`` (one number, or one each) and follow one another from ``start``.
+    """
+
+    def __init__(self, rates: ArrayLike, period: ArrayLike = 1.0, start: float = 0.0) -> None:
+        self.rates = np.atleast_1d(np.asarray(rates, dtype=float))
+        lengths = np.asarray(period, dtype=float)
+        if self.rates.ndim != 1 or not (np.isfinite(self.rates) & (self.rates >= 0)).all():
+            raise InputError("arrival rates must be a list of finite numbers, none negative")
+        if lengths.ndim and lengths.shape != self.rates.shape:
+            raise InputError(f"there are {self.rates.size} rates but {lengths.size} periods")
+        if not (np.isfinite(lengths) & (lengths > 0)).all():
+            raise InputError("periods must have a finite, positive length")
+        lengths = np.broadcast_to(lengths, self.rates.shape)
+        self.edges = start + np.concatenate([[0.0], np.cumsum(lengths)])
+        self._cumulative = np.concatenate([[0.0], np.cumsum(self.rates * lengths)])
+
+    @property
+    def expected(self) -> float:
+        """The mean number of arrivals."""
+        return float(self._cumulative[-1])
+
+    def times(self, rng: np.random.Generator) -> Array:
+        """Every arrival time, in order."""
+        return self.times_and_periods(rng)[0]
+
+    def times_and_periods(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Every arrival time, in order, and the index of the period that it falls in."""
+        unit = _unit_rate_times(rng, self.expected)
+        # Both are sorted, and there are far fewer edges than arrivals to look up.
+        counts = np.diff(np.searchsorted(unit, self._cumulative))
+        period = np.repeat(np.arange(self.rates.size), counts)
+        return self.edges[period] + (unit - self._cumulative[period]) / self.rates[period], period
+
+
+def _unit_rate_times(rng: np.random.Generator, end: float) -> Array:
+    block = int(end + 4 * math.sqrt(end)) + 16
+    times = np.cumsum(rng.standard_exponential(block))
+    while times[-1] < end:
+        times = np.concatenate([times, times[-1] + np.cumsum(rng.standard_exponential(block))])
+    return times[: np.searchsorted(times, end)]

@@ -1,0 +1,189 @@
+"""Distributions. They hold no random state: a stream is handed in at each draw.
+
+Each takes a fixed amount of randomness per value whatever its parameters, so that common random
+numbers stay in step when a parameter is a decision.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from desim.errors import InputError
+from desim.types import Array
+
+_FIRST_BLOCK = 16
+_LARGEST_BLOCK = 2048
+
+
+class Distribution(ABC):
+    """Subclass this and write ``sample``."""
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        """Draw ``size`` values."""
+
+    def sampler(self, rng: np.random.Generator) -> Callable[[], Any]:
+        """A function that returns one value a call, from blocks drawn ahead."""
+        return chain.from_iterable(self._blocks(rng)).__next__
+
+    def _blocks(self, rng: np.random.Generator) -> Iterator[list[Any]]:
+        # Blocks grow, so that a short replication does not pay for values it never uses.
+        size = _FIRST_BLOCK
+        while True:
+            yield self.sample(rng, size).tolist()
+            size = min(4 * size, _LARGEST_BLOCK)
+
+    def _require(self, holds: bool, rule: str) -> None:
+        if not holds:
+            raise InputError(f"{self!r}: {rule}")
+
+
+@dataclass(frozen=True)
+class Exponential(Distribution):
+    """Exponential, given its mean (not its rate)."""
+
+    mean: float
+
+    def __post_init__(self) -> None:
+        self._require(0 <= self.mean < math.inf, "the mean must be finite and not negative")
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return self.mean * rng.standard_exponential(size)
+
+
+@dataclass(frozen=True)
+class Gamma(Distribution):
+    """Gamma with mean ``shape * scale``."""
+
+    shape: float
+    scale: float
+
+    def __post_init__(self) -> None:
+        self._require(self.shape > 0 and self.scale > 0, "shape and scale must be positive")
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        from scipy.special import gammaincinv
+
+        return np.asarray(self.scale * gammaincinv(self.shape, rng.random(size)))
+
+
+@dataclass(frozen=True)
+class Lognormal(Distribution):
+    """Lognormal whose logarithm has mean ``mu`` and standard deviation ``sigma``."""
+
+    mu: float
+    sigma: float
+
+    def __post_init__(self) -> None:
+        self._require(-math.inf < self.mu < math.inf, "mu must be finite")
+        self._require(self.sigma >= 0, "sigma must not be negative")
+
+    @classmethod
+    def from_moments(cls, mean: float, sd: float) -> Lognormal:
+        """The lognormal whose own mean and standard deviation are these."""
+        if not (mean > 0 and sd >= 0):
+            raise InputError(f"a lognormal needs mean > 0 and sd >= 0, not {mean} and {sd}")
+        variance = np.log1p((sd / mean) ** 2)
+        return cls(np.log(mean) - variance / 2, np.sqrt(variance))
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return np.exp(self.mu + self.sigma * rng.standard_normal(size))
+
+
+@dataclass(frozen=True)
+class Uniform(Distribution):
+    """Uniform between ``low`` and ``high``."""
+
+    low: float = 0.0
+    high: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._require(-math.inf < self.low <= self.high < math.inf, "needs finite low <= high")
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return self.low + (self.high - self.low) * rng.random(size)
+
+
+@dataclass(frozen=True)
+class Beta(Distribution):
+    """Beta(a, b), stretched to lie between ``low`` and ``high``."""
+
+    a: float
+    b: float
+    low: float = 0.0
+    high: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._require(self.a > 0 and self.b > 0, "a and b must be positive")
+        self._require(self.low <= self.high, "low must not exceed high")
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        from scipy.special import betaincinv
+
+        unit = betaincinv(self.a, self.b, rng.random(size))
+        return np.asarray(self.low + (self.high - self.low) * unit)
+
+
+class Discrete(Distribution):
+    """One of ``values``, which may be any objects, with chances in proportion to ``weights``."""
+
+    def __init__(self, values: Sequence[Any] | Array, weights: ArrayLike | None = None) -> None:
+        objects = np.fromiter(values, dtype=object, count=len(values))
+        numeric = all(isinstance(value, int | float | np.number) for value in objects)
+        self.values = np.array(values) if numeric else objects
+        weights = np.ones(len(objects)) if weights is None else np.asarray(weights, dtype=float)
+        if weights.shape != objects.shape:
+            raise InputError(f"Discrete has {len(objects)} values but {weights.size} weights")
+        if not ((weights >= 0).all() and 0 < weights.sum() < math.inf):
+            raise InputError(
+                "Discrete needs finite weights, none negative and one at least above 0"
+            )
+        self.probabilities = weights / weights.sum()
+        cumulative = np.cumsum(weights)
+        self._cumulative = cumulative / cumulative[-1]
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return self.values[np.searchsorted(self._cumulative, rng.random(size), side="right")]
+
+
+class Empirical(Distribution):
+    """Resamples observations; with ``interpolate``, also the values between neighbours."""
+
+    def __init__(self, observations: ArrayLike, *, interpolate: bool = False) -> None:
+        self.observations = np.sort(np.asarray(observations, dtype=float).ravel())
+        self.interpolate = interpolate
+        if not (self.observations.size and np.isfinite(self.observations).all()):
+            raise InputError("Empirical needs at least one observation, and all of them finite")
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        count, u = self.observations.size, rng.random(size)
+        if self.interpolate:
+            return np.asarray(np.interp(u * (count - 1), np.arange(count), self.observations))
+        return self.observations[(u * count).astype(np.intp)]
+
+
+@dataclass(frozen=True)
+class _FromScipy(Distribution):
+    frozen: Any
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        if hasattr(self.frozen, "rvs"):
+            return np.asarray(self.frozen.rvs(size=size, random_state=rng))
+        return np.asarray(self.frozen.sample(size, rng=rng))
+
+
+def as_distribution(source: Any) -> Distribution:
+    """Accept one of ours or a frozen scipy distribution, which samples in scipy's own way."""
+    if isinstance(source, Distribution):
+        return source
+    if hasattr(source, "rvs") or hasattr(source, "icdf"):
+        return _FromScipy(source)
+    raise InputError(f"{source!r} is neither a desim distribution nor a frozen scipy one")

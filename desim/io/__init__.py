@@ -1,0 +1,3 @@
+"""Reading users' files and writing ours."""
+
+__all__: list[str] = []

@@ -1,0 +1,54 @@
+"""The observer that keeps every event."""
+
+from __future__ import annotations
+
+from operator import attrgetter
+from typing import Any
+
+import simpy
+
+from desim.errors import InputError
+from desim.events import Event, field_types
+from desim.observers import Handler, Observer
+from desim.trace import Table, Trace
+
+
+class Recorder(Observer):
+    """Records events; ``trace`` holds those up to now."""
+
+    def __init__(self, *kinds: type[Event], warmup: float | None = None) -> None:
+        super().__init__(*kinds, warmup=warmup)
+        self._cells: dict[type[Event], list[Any]] = {}
+        self._start = 0.0
+
+    def attached(self, sim: simpy.Environment) -> None:
+        super().attached(sim)
+        self._start = max(self.warmup, sim.now)
+
+    def handler(self, kind: type[Event]) -> Handler:
+        return self._after_warmup(self._writer(kind))
+
+    @property
+    def trace(self) -> Trace:
+        """The events so far, as columns."""
+        return self._frame({k.__name__: Table.from_rows(k, c) for k, c in self._cells.items()})
+
+    def _frame(self, tables: dict[str, Table]) -> Trace:
+        recorded = None if Event in self.kinds else tuple(kind.__name__ for kind in self.kinds)
+        return Trace(tables, self._start, self.sim.now if self.sim else 0.0, recorded=recorded)
+
+    def _writer(self, kind: type[Event]) -> Handler:
+        if any(other.__name__ == kind.__name__ for other in self._cells):
+            raise InputError(f"two event types are called {kind.__name__}; rename one")
+        # One flat list a type: keeping the events themselves would burden the garbage collector.
+        cells = self._cells[kind] = []
+        names = list(field_types(kind))
+        if not names:
+            return lambda time, event: cells.append(time)
+        read, write = attrgetter(*names), cells.extend if len(names) > 1 else cells.append
+
+        def record(time: float, event: Event) -> None:
+            cells.append(time)
+            write(read(event))
+
+        return record

@@ -1,0 +1,132 @@
+"""The simulation: a SimPy environment with events, observers and named streams."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from heapq import heappush
+from itertools import chain, count
+from types import MethodType
+from typing import Any, TypeVar
+
+import simpy
+from simpy.events import NORMAL, EventPriority
+
+from desim.distributions import as_distribution
+from desim.errors import InputError, StalledError
+from desim.events import Event
+from desim.observers import Handler, Observer
+from desim.streams import Streams
+from desim.types import Process
+
+_ObserverT = TypeVar("_ObserverT", bound=Observer)
+
+
+class Simulation(simpy.Environment):
+    """A ``simpy.Environment`` for one replication. SimPy's processes and resources work as ever."""
+
+    stall_limit = 2_000_000
+    """A run stops once this many events, or at most twice as many, are scheduled at one instant."""
+
+    def __init__(
+        self,
+        seed: int = 0,
+        replication: int = 0,
+        *,
+        observers: Iterable[Observer] = (),
+        initial_time: float = 0.0,
+    ) -> None:
+        super().__init__(initial_time)
+        # SimPy binds these early, for speed, on its own class but not on a subclass.
+        vars(self).update(
+            process=MethodType(simpy.Process, self),
+            timeout=MethodType(simpy.Timeout, self),
+            event=MethodType(simpy.Event, self),
+        )
+        self.streams = Streams(seed, replication)
+        self.observers: list[Observer] = []
+        self.has_run = False
+        self._handlers: dict[type[Event], list[Handler]] = {}
+        self._serials: dict[str, int] = {}
+        self._checked_at: float | None = None
+        self._watch_for_stall(0)
+        for observer in observers:
+            self.attach(observer)
+
+    def attach(self, observer: _ObserverT) -> _ObserverT:
+        """Send events to ``observer`` from now on, and return it."""
+        observer.attached(self)
+        self.observers.append(observer)
+        for kind, handlers in self._handlers.items():
+            if issubclass(kind, observer.kinds):
+                handlers.append(observer.handler(kind))
+        return observer
+
+    def emit(self, event: Event) -> None:
+        """Tell the observers of this event's type that it happens now."""
+        handlers = self._handlers.get(type(event))
+        for handler in self.handlers(type(event)) if handlers is None else handlers:
+            handler(self._now, event)
+
+    def handlers(self, kind: type[Event]) -> list[Handler]:
+        """The live list of those who observe ``kind``. While it is empty, nothing need emit."""
+        if kind not in self._handlers:
+            if not issubclass(kind, Event):
+                raise InputError(f"emit takes an instance of a desim.Event, not {kind.__name__}")
+            interested = (each for each in self.observers if issubclass(kind, each.kinds))
+            self._handlers[kind] = [observer.handler(kind) for observer in interested]
+        return self._handlers[kind]
+
+    def sampler(self, name: str, distribution: Any) -> Callable[[], Any]:
+        """A function that gives the next value of ``distribution`` from the stream ``name``."""
+        return as_distribution(distribution).sampler(self.streams[name])
+
+    def at(self, time: float, order: int = 0) -> simpy.Event:
+        """An event at exactly ``time``, which ``timeout(time - now)`` can miss by a rounding.
+
+        Events of one instant happen by rising ``order``; SimPy's ordinary ones have order 0.
+        """
+        if not time >= self._now:
+            raise InputError(f"cannot wait until {time}: the time is already {self._now}")
+        event = simpy.Event(self)
+        event._ok, event._value = True, None
+        priority: EventPriority = NORMAL + order  # type: ignore[assignment]
+        heappush(self._queue, (time, priority, next(self._eid), event))
+        return event
+
+    def serial(self, family: str) -> int:
+        """0, 1, 2, ... on successive calls: ids for the members of one family of things."""
+        number = self._serials[family] = self._serials.get(family, -1) + 1
+        return number
+
+    def run(self, until: float | simpy.Event | None = None) -> Any:
+        self.has_run = True
+        return super().run(until)
+
+    def _watch_for_stall(self, first_block: int) -> None:
+        # The check rides on SimPy's event counter, so it costs nothing between blocks.
+        ids = chain.from_iterable(map(self._event_ids, count(first_block)))
+        self._eid = ids  # type: ignore[assignment]
+
+    def _event_ids(self, block: int) -> range:
+        if block and self.has_run and self._now == self._checked_at:
+            self._checked_at = None
+            self._watch_for_stall(block)  # SimPy needs ids to pass the error on.
+            raise StalledError(
+                f"the clock stood at {self._now} for over {self.stall_limit:,} events: look for a "
+                "loop whose delays are all zero, or raise Simulation.stall_limit"
+            )
+        self._checked_at = self._now
+        return range(block * self.stall_limit, (block + 1) * self.stall_limit)
+
+
+class Entity(ABC):
+    """A thing with a life of its own. Its ``run`` process starts when the simulation does."""
+
+    def __init__(self, sim: Simulation) -> None:
+        self.sim = sim
+        self.process = sim.process(self.run())
+
+    @abstractmethod
+    def run(self) -> Process:
+        """The entity's SimPy process."""
