@@ -1,0 +1,52 @@
+"""The interface of every optimiser."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from desim.estimate import Estimate
+from desim.problem import Problem
+from desim.runner import Runner
+from desim.types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The decision that a search would recommend if it stopped now.
+
+    ``estimate`` comes from the search's own replications, so it tends to flatter. A ``note`` is
+    something that the user should know, and is kept in the result. ``Search`` fills in the
+    ``replications`` used so far and the ``budget``.
+    """
+
+    x: Array
+    estimate: Estimate | None = None
+    note: str = ""
+    replications: int = 0
+    budget: int = 0
+
+
+class Optimizer(ABC):
+    """Subclass this and write ``search``. Settings belong in fields of a dataclass.
+
+    A subclass that sets ``name`` and needs no arguments can be asked for by that name.
+    """
+
+    name: ClassVar[str] = ""
+
+    @abstractmethod
+    def search(self, runner: Runner, rng: np.random.Generator) -> Iterator[Step]:
+        """Improve on ``runner.problem.start``, yielding a step after each round of simulation.
+
+        The last step is the answer. The search may simply run into the end of the budget. It
+        must depend on nothing but ``runner`` and ``rng``, or it cannot be resumed.
+        """
+
+    def default_budget(self, problem: Problem) -> int:
+        """The replications to spend when the user names no budget."""
+        return 1000

@@ -1,0 +1,3 @@
+"""Searches over continuous decisions."""
+
+__all__: list[str] = []

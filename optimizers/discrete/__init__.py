@@ -1,0 +1,3 @@
+"""Random searches over integer decisions."""
+
+__all__: list[str] = []

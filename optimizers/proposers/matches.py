@@ -1,0 +1,63 @@
+"""The thesis's proposer: Heuristic 9 of Jian (2017)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from desim.optimizers.proposers.base import Proposer
+from desim.optimizers.proposers.neighbourhood import Match, Neighbourhood
+from desim.sample import Sample
+from desim.space import Space
+from desim.types import Array
+
+_TRIES_PER_MATCH = 5
+
+
+@dataclass
+class Matches(Proposer):
+    """Takes the five matches in turn, each at stocks drawn from the ``shortlist`` best for it.
+
+    A match that the replay expects to do harm is passed over. The shortlist is the thesis's d_R,
+    cut to a third of the stocks in a small system.
+    """
+
+    shortlist: int = 30
+
+    def propose(
+        self, x: Array, sample: Sample, space: Space, step: int, rng: np.random.Generator
+    ) -> Array | None:
+        around = Neighbourhood(x, sample, space)
+        cells, made = around.start(), 0
+        shortlist = max(1, min(self.shortlist, len(cells) // 3))
+        while not made:
+            for attempt in range(_TRIES_PER_MATCH * len(around.matches) * step):
+                match = around.matches[attempt % len(around.matches)]
+                moved = _draw(around.costs, cells, match, shortlist, rng)
+                if moved is not None and around.decision(moved) in space:
+                    cells, made = moved, made + 1
+                    if made == step:
+                        break
+            if shortlist == 1:
+                break
+            shortlist //= 2  # Only the very best stocks may have anything left to gain.
+        return around.decision(cells) if made else None
+
+
+def _draw(
+    costs: Array, cells: Array, match: Match, shortlist: int, rng: np.random.Generator
+) -> Array | None:
+    stocks, (i, j) = np.arange(len(cells)), cells.T
+    moved, total = cells.copy(), 0.0
+    chosen: list[int] = []
+    for change in match:
+        deltas = costs[stocks, i + change[0], j + change[1]] - costs[stocks, i, j]
+        deltas[chosen] = np.inf
+        best = np.argsort(deltas, kind="stable")[: min(shortlist, np.isfinite(deltas).sum())]
+        if not len(best):
+            return None
+        chosen.append(best[rng.integers(len(best))])
+        total += deltas[chosen[-1]]
+        moved[chosen[-1]] += change
+    return moved if total < 0 else None

@@ -1,0 +1,3 @@
+"""Choosing among a few decisions, with guarantees."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The cheapest integer decision that meets constraints on simulated measures."""
+
+__all__: list[str] = []
