@@ -1,0 +1,1 @@
+"""Analysers: convexity, steady state, the gradient audit, plots."""

@@ -1,0 +1,35 @@
+"""The look that all plots share."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from desim.estimate import Estimate
+
+BLUE, ORANGE, GREEN, GREY = "#1f6fb2", "#d9622b", "#2a8c6b", "#8a8f98"
+
+
+def axes_or_new(ax: Axes | None, width: float = 7.0, height: float = 3.8) -> Axes:
+    """``ax``, or the axes of a new figure that pyplot knows nothing of: see ``ax.figure``."""
+    if ax is not None:
+        return ax
+    from matplotlib.figure import Figure
+
+    ax = Figure(figsize=(width, height), layout="constrained").add_subplot()
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def plot_progress(history: list[tuple[int, Estimate]], label: str, ax: Axes | None = None) -> Axes:
+    """A search's own estimate, with its band, against the replications used."""
+    ax = axes_or_new(ax)
+    used = [replications for replications, _ in history]
+    mean, low, high = ([getattr(e, end) for _, e in history] for end in ("mean", "low", "high"))
+    ax.fill_between(used, low, high, step="post", color=BLUE, alpha=0.2, linewidth=0)
+    ax.step(used, mean, where="post", color=BLUE, marker="." if len(used) < 3 else "")
+    ax.set(xlabel="replications used", ylabel=label)
+    ax.set_xlim(left=0)
+    return ax

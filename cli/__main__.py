@@ -1,0 +1,5 @@
+"""``python -m desim.cli``."""
+
+from desim.cli.main import main
+
+main()

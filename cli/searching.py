@@ -1,0 +1,85 @@
+"""What every ``optimize`` command does around ``minimize``: workers, progress, checkpoints."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from desim.checkpoint import Checkpoint
+from desim.cli.output import Output, remark
+from desim.cli.progress import Progress
+from desim.errors import InputError
+from desim.optimizers import Optimizer, Result, minimize
+from desim.problem import Problem
+from desim.workers import Workers
+
+INTERRUPTED = 130
+
+
+@contextmanager
+def connected(workers: int, scheduler: str | None) -> Iterator[Workers]:
+    """What to pass as ``workers=``, given ``--workers`` and ``--scheduler``."""
+    if scheduler is None:
+        yield workers
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: install desim with its extra [dask]") from None
+    try:
+        client = Client(scheduler, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from None
+    with client:
+        yield client
+
+
+@contextmanager
+def searching(
+    problem: Problem,
+    method: str | Optimizer | None,
+    output: Output,
+    *,
+    workers: Workers,
+    resume: bool,
+    inputs: Iterable[object] = (),
+    **options: Any,
+) -> Iterator[Result]:
+    """Minimise, and hand over the result to be published inside the ``with`` block.
+
+    Only after that is the checkpoint deleted, or the exit code for Ctrl-C given. ``inputs`` are
+    the paths and settings that made the problem, and ``options`` go to ``minimize``.
+    """
+    checkpoint = None
+    if output.folder is not None:
+        folder = output.folder / "checkpoint"
+        checkpoint = Checkpoint(folder, resume=resume, label=_digest(inputs))
+        if resume and not folder.exists():
+            remark(f"There is no checkpoint in {output.folder}, so the search starts afresh.")
+    elif resume:
+        raise InputError("--resume needs --out, the folder that holds the checkpoint")
+    with Progress() as show:
+        options |= {"workers": workers, "callback": show, "checkpoint": checkpoint}
+        result = minimize(problem, method, **options)
+    yield result
+    if result.interrupted:
+        raise typer.Exit(INTERRUPTED)
+    if checkpoint:
+        checkpoint.remove()
+
+
+def _digest(inputs: Iterable[object]) -> str:
+    digest = hashlib.sha256()
+    for item in inputs:
+        if not isinstance(item, Path):
+            digest.update(repr(item).encode())
+            continue
+        for path in filter(Path.is_file, [item, *sorted(item.rglob("*"))]):
+            with path.open("rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()

@@ -1,0 +1,1 @@
+"""Ready-made models: bike sharing, call centres, ambulances and textbook cases."""

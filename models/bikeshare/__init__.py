@@ -1,0 +1,1 @@
+"""Bike sharing: how many bikes and docks each station should start the day with."""
