@@ -88,6 +88,11 @@ class Problem:
         return self._space
 
     @property
+    def has_space(self) -> bool:
+        """Whether a feasible set was given."""
+        return self._space is not None
+
+    @property
     def start(self) -> Array:
         """The decision to beat."""
         if self._start is not None:
