@@ -1,3 +1,7 @@
 """Searches over continuous decisions."""
 
-__all__: list[str] = []
+from desim.optimizers.continuous.approximation import Adam, StochasticApproximation
+from desim.optimizers.continuous.defaults import choose_continuous as choose_continuous
+from desim.optimizers.continuous.steps import KestenSteps, PowerSteps, StepRule
+
+__all__ = ["Adam", "KestenSteps", "PowerSteps", "StepRule", "StochasticApproximation"]
