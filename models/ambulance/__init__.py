@@ -1,0 +1,40 @@
+"""Ambulances: where should the bases stand?"""
+
+from desim.models.ambulance.demand import Demand, PoissonCalls, ResampledCalls
+from desim.models.ambulance.dispatch import Dispatch, Districts, NearestCall
+from desim.models.ambulance.events import (
+    CallReceived,
+    Dispatched,
+    Freed,
+    ReachedHospital,
+    ReachedScene,
+)
+from desim.models.ambulance.examples import EXAMPLES, example
+from desim.models.ambulance.gradient import ResponseRecursion
+from desim.models.ambulance.problem import AmbulanceProblem
+from desim.models.ambulance.processes import AmbulanceModel
+from desim.models.ambulance.system import AmbulanceSystem, Base, Hospitals
+from desim.models.ambulance.travel import Plane
+
+__all__ = [
+    "EXAMPLES",
+    "AmbulanceModel",
+    "AmbulanceProblem",
+    "AmbulanceSystem",
+    "Base",
+    "CallReceived",
+    "Demand",
+    "Dispatch",
+    "Dispatched",
+    "Districts",
+    "Freed",
+    "Hospitals",
+    "NearestCall",
+    "Plane",
+    "PoissonCalls",
+    "ReachedHospital",
+    "ReachedScene",
+    "ResampledCalls",
+    "ResponseRecursion",
+    "example",
+]

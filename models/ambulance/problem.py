@@ -1,0 +1,103 @@
+"""Where should the movable bases stand?"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from desim.errors import InputError
+from desim.gradients.base import Gradient
+from desim.models.ambulance.events import Dispatched, Freed
+from desim.models.ambulance.gradient import ResponseRecursion
+from desim.models.ambulance.processes import AmbulanceModel
+from desim.models.ambulance.system import AmbulanceSystem
+from desim.optimizers.spaces import Box
+from desim.problem import Problem
+from desim.trace import Trace
+from desim.types import Array
+
+OBJECTIVES = ("mean", "total", "on-time")
+
+
+class AmbulanceProblem(Problem):
+    """Place the movable bases of ``system``: the decision is x1, y1, x2, y2, ...
+
+    Args:
+        objective: the ``"mean"`` or ``"total"`` response time, or ``"on-time"``, which minimises
+            the share of calls that are not reached within ``limit`` minutes.
+        gradient: by default the cheapest that suits the system and the objective.
+    """
+
+    def __init__(
+        self,
+        system: AmbulanceSystem,
+        objective: str = "mean",
+        *,
+        limit: float = 9.0,
+        gradient: Gradient | None = None,
+    ) -> None:
+        if objective not in OBJECTIVES:
+            raise InputError(f"the objective is one of {', '.join(OBJECTIVES)}, not {objective!r}")
+        if not 0 < limit < math.inf:
+            raise InputError(f"the on-time limit must be a positive number of minutes, not {limit}")
+        self.system, self.goal, self.limit = system, objective, limit
+        goals: dict[str, tuple[Callable[[Trace], Any], str]] = {
+            "mean": (mean_response, "mean response time (minutes)"),
+            "total": (total_response, "total response time (minutes)"),
+            "on-time": (partial(late_share, limit=limit), f"share later than {limit:g} minutes"),
+        }
+        read, name = goals[objective]
+        count = len(system.movable)
+        lower, upper = (np.tile(corner, count) for corner in system.region)
+        super().__init__(
+            AmbulanceModel(system),
+            read,
+            Box(lower, upper) if count else None,
+            start=system.start,
+            gradient=gradient or _default_gradient(system, objective),
+            measures={
+                "mean_response": mean_response,
+                "on_time": lambda trace: 1 - late_share(trace, limit),
+                "queued": lambda trace: _mean(trace[Dispatched].wait > 0),
+                "calls_by_base": partial(_calls_by_base, system),
+                "utilization_by_base": partial(_utilization_by_base, system),
+            },
+            name=name,
+        )
+
+
+def total_response(trace: Trace) -> Any:
+    """The sum of the response times of the calls that were dispatched."""
+    return trace[Dispatched].response.sum()
+
+
+def mean_response(trace: Trace) -> Any:
+    """Their mean; NaN if there was no call."""
+    return _mean(trace[Dispatched].response)
+
+
+def late_share(trace: Trace, limit: float) -> Any:
+    """The share of them above ``limit``. It moves in jumps, so its IPA gradient is zero."""
+    return _mean(trace[Dispatched].response > limit)
+
+
+def _mean(values: Array) -> Any:
+    return values.sum() / len(values) if len(values) else math.nan
+
+
+def _calls_by_base(system: AmbulanceSystem, trace: Trace) -> Array:
+    return np.bincount(trace[Dispatched].base, minlength=len(system.bases))
+
+
+def _utilization_by_base(system: AmbulanceSystem, trace: Trace) -> Array:
+    freed = trace[Freed]
+    busy = np.array([freed.busy[freed.base == base].sum() for base in range(len(system.bases))])
+    return np.asarray(busy / [base.ambulances for base in system.bases] / (trace.end or 1))
+
+
+def _default_gradient(system: AmbulanceSystem, objective: str) -> Gradient:
+    return ResponseRecursion(system, total=objective == "total")

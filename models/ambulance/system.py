@@ -1,0 +1,119 @@
+"""The inputs of an ambulance service. Times are in minutes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from desim.distributions import Distribution
+from desim.errors import InputError
+from desim.models.ambulance.demand import Demand
+from desim.models.ambulance.dispatch import Dispatch
+from desim.models.ambulance.travel import Plane, Travel
+from desim.types import Array
+
+
+@dataclass(frozen=True)
+class Base:
+    """Where ambulances wait. For a ``movable`` base, x and y are where a search starts."""
+
+    x: float
+    y: float
+    _: KW_ONLY
+    movable: bool = False
+    ambulances: int = 1
+    id: str = ""
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        if not (math.isfinite(self.x) and math.isfinite(self.y)):
+            raise InputError(f"a base needs finite coordinates, not ({self.x}, {self.y})")
+        if not isinstance(self.ambulances, int | np.integer) or self.ambulances < 1:
+            raise InputError(f"a base needs 1 or more whole ambulances, not {self.ambulances}")
+
+
+@dataclass(frozen=True)
+class Hospitals:
+    """A ``share`` of patients go to the nearest of ``points``, where ``handover`` takes time."""
+
+    points: Sequence[tuple[float, float]]
+    handover: Distribution
+    share: float = 1.0
+
+    def __post_init__(self) -> None:
+        if np.shape(self.points)[1:] != (2,) or not np.isfinite(self.points).all():
+            raise InputError("hospitals need at least one row of two finite coordinates")
+        if not 0 <= self.share <= 1:
+            raise InputError(f"the share taken to hospital is from 0 to 1, not {self.share}")
+
+
+@dataclass(frozen=True)
+class AmbulanceSystem:
+    """An ambulance service. A run starts with every ambulance at its base.
+
+    Args:
+        bases: fixed and movable. The decision is x1, y1, x2, y2, ... of the movable ones.
+        demand: when and where calls arise.
+        scene: the time at the scene.
+        region: the corners (x, y), lower then upper, between which bases may stand.
+        travel: a ``Plane`` or ``Roads``.
+        dispatch: which ambulance goes to which call.
+        redispatch: whether an ambulance on its way home can be sent out again.
+        return_speed: the speed of the way home, as a share of the speed to a call.
+        turnout: the time that a crew needs to leave its base.
+        hospitals: None if every patient stays at the scene.
+        until: when to cut a run short; by default every call is answered.
+    """
+
+    bases: Sequence[Base]
+    demand: Demand
+    scene: Distribution
+    region: tuple[tuple[float, float], tuple[float, float]]
+    _: KW_ONLY
+    travel: Travel = field(default_factory=Plane)
+    dispatch: Dispatch = field(default_factory=Dispatch)
+    redispatch: bool = False
+    return_speed: float = 1.0
+    turnout: float = 0.0
+    hospitals: Hospitals | None = None
+    until: float | None = None
+
+    def __post_init__(self) -> None:
+        if not self.bases:
+            raise InputError("an ambulance service needs at least one base")
+        if np.shape(self.region) != (2, 2) or not np.less_equal(*self.region).all():
+            raise InputError(f"the region is a lower and an upper corner, not {self.region}")
+        if not 0 < self.return_speed < math.inf:
+            raise InputError(f"the return speed must be a positive share, not {self.return_speed}")
+        if not 0 <= self.turnout < math.inf:
+            raise InputError(f"the turnout time must be 0 or more minutes, not {self.turnout}")
+
+    @property
+    def movable(self) -> list[int]:
+        """The numbers of the movable bases."""
+        return [number for number, base in enumerate(self.bases) if base.movable]
+
+    @property
+    def start(self) -> Array:
+        """The decision that leaves every base where it is."""
+        return np.array([(base.x, base.y) for base in self.bases if base.movable], float).ravel()
+
+    def positions(self, x: ArrayLike) -> list[tuple[float, float]]:
+        """The coordinates of every base under decision ``x``."""
+        values = np.ravel(x).tolist()
+        if len(values) != 2 * len(self.movable):
+            raise InputError(
+                f"{len(self.movable)} movable bases need {2 * len(self.movable)} coordinates, "
+                f"not {len(values)}"
+            )
+        moved = zip(values[::2], values[1::2], strict=True)
+        return [next(moved) if base.movable else (base.x, base.y) for base in self.bases]
+
+    def moved_to(self, x: ArrayLike) -> AmbulanceSystem:
+        """The same service with its movable bases at ``x``."""
+        pairs = zip(self.bases, self.positions(x), strict=True)
+        return replace(self, bases=[replace(base, x=at[0], y=at[1]) for base, at in pairs])
