@@ -4,6 +4,7 @@ from desim.optimizers import continuous, discrete, selection, staffing
 from desim.optimizers.base import Optimizer, Step
 from desim.optimizers.continuous import *  # noqa: F403
 from desim.optimizers.discrete import *  # noqa: F403
+from desim.optimizers.levels import ConstraintLevel
 from desim.optimizers.local_search import LocalSearch
 from desim.optimizers.methods import methods
 from desim.optimizers.proposers import Matches, Proposer, Transfers, Windows
@@ -17,6 +18,7 @@ from desim.optimizers.stock_allocation import StockAllocation
 __all__ = [
     "Allocation",
     "Box",
+    "ConstraintLevel",
     "FixedSum",
     "LocalSearch",
     "Matches",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -13,18 +13,22 @@ import numpy as np
 from desim.estimate import Comparison, Estimate
 from desim.io.stored import plain, read_json, to_json, write_files
 from desim.optimizers.base import Step
+from desim.optimizers.levels import ConstraintLevel
+from desim.optimizers.selection.clean_up import Cleaned
 from desim.sample import Sample
 from desim.types import Array
 
 FORMAT_VERSION = 1
+_CONSTRAINTS_SHOWN = 6
 
 
 @dataclass(eq=False, repr=False)
 class Result:
     """A solution, scored beside the start on replications that the search never saw.
 
-    ``replications`` is what the search spent; the two final samples come on top of it. Of
-    ``history``, a saved result keeps the estimates and counts but not the decisions.
+    ``replications`` is what the search spent; a clean-up and the two final samples come on top of
+    it. ``reason`` is why the method was chosen, if none was named. Of ``history``, a saved result
+    keeps the estimates and counts but not the decisions.
     """
 
     solution: Array
@@ -38,6 +42,9 @@ class Result:
     history: list[Step] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     interrupted: bool = False
+    constraints: list[ConstraintLevel] = field(default_factory=list)
+    clean_up: Cleaned | None = None
+    reason: str = ""
 
     @cached_property
     def comparison(self) -> Comparison:
@@ -64,14 +71,36 @@ class Result:
         """Whether the whole interval of the gain is above zero."""
         return self.gain.low > 0
 
+    @property
+    def feasible(self) -> bool:
+        """Whether no constraint is shown to fail at the solution. Some may still be in doubt."""
+        return all(level.verdict != "does not hold" for level in self.constraints)
+
     def describe_gain(self) -> str:
         """The gain in words, with a warning if it is not to be relied on."""
         relative = self.comparison.relative
         share = f" ({relative:.1%})" if relative else ""
+        at_start = {level.start_verdict for level in self.constraints}
         if self.significant:
-            return f"{self.gain}{share}"
-        verdict = "worse than the start" if self.gain.high < 0 else "not significant"
-        return f"{self.gain}{share}: {verdict}"
+            verdict = "" if self.feasible else ": but the solution misses a constraint"
+        elif self.gain.high >= 0:
+            verdict = ": not significant"
+        elif "does not hold" in at_start:
+            verdict = ": dearer than the start, which misses a constraint"
+        elif "may not hold" in at_start:
+            verdict = ": dearer than the start, which may miss a constraint"
+        else:
+            verdict = ": worse than the start"
+        return f"{self.gain}{share}{verdict}"
+
+    def describe_constraints(self) -> list[str]:
+        """A line for each constraint at the solution or, if there are many, for the tightest."""
+        if (others := len(self.constraints) - _CONSTRAINTS_SHOWN) <= 1:
+            return [str(level) for level in self.constraints]
+        tightest = sorted(self.constraints, key=_urgency, reverse=True)
+        holding = sum(level.verdict == "holds" for level in tightest[_CONSTRAINTS_SHOWN:])
+        shown = map(str, tightest[:_CONSTRAINTS_SHOWN])
+        return [*shown, f"and {others} more, of which {holding} hold"]
 
     def __repr__(self) -> str:
         solution = np.array2string(self.solution, precision=4, separator=", ", threshold=24)
@@ -80,9 +109,12 @@ class Result:
             f"start     {self.start}",
             f"best      {self.best}",
             f"gain      {self.describe_gain()}",
+            *(f"limit     {line}" for line in self.describe_constraints()),
             f"{self.method}, {self.replications:,} replications; "
             f"95% intervals from {len(self.best_sample):,} fresh ones",
         ]
+        if self.reason:
+            lines.append(f"Chose {self.method}, since {self.reason}.")
         return "\n".join(lines + self.notes)
 
     def to_dict(self) -> dict[str, Any]:
@@ -96,7 +128,11 @@ class Result:
             "gain": self.gain,
             "relative_gain": self.comparison.relative,
             "significant": self.significant,
+            "feasible": self.feasible,
+            "constraints": self.constraints,
+            "clean_up": self.clean_up and asdict(self.clean_up),
             "method": self.method,
+            "reason": self.reason,
             "replications": self.replications,
             "seed": self.seed,
             "interrupted": self.interrupted,
@@ -134,6 +170,19 @@ class Result:
             )
             for step in body["history"]
         ]
-        same = ("method", "replications", "seed", "objective", "notes", "interrupted")
+        same = ("method", "replications", "seed", "objective", "notes", "interrupted", "reason")
         solutions = np.array(body["solution"]), np.array(body["start_solution"])
-        return cls(*solutions, best, start, history=history, **{key: body[key] for key in same})
+        return cls(
+            *solutions,
+            best,
+            start,
+            history=history,
+            constraints=[ConstraintLevel.from_dict(each) for each in body["constraints"]],
+            clean_up=body["clean_up"] and Cleaned(**body["clean_up"]),
+            **{key: body[key] for key in same},
+        )
+
+
+def _urgency(level: ConstraintLevel) -> tuple[bool, bool, float]:
+    missed = level.shortfall(level.best) / (abs(level.bound) or 1)
+    return level.verdict == "does not hold", level.verdict == "may not hold", missed

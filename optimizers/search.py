@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import is_dataclass, replace
 from typing import Any, Self
 
 from desim.checkpoint import Checkpoint
 from desim.errors import BudgetExhaustedError, InputError
 from desim.optimizers.base import Optimizer, Step
+from desim.optimizers.levels import constraint_levels, warnings
 from desim.optimizers.methods import resolve
 from desim.optimizers.result import Result
+from desim.optimizers.selection.clean_up import Cleaned, CleanUp, Visits
 from desim.problem import Problem
 from desim.runner import Runner
+from desim.sample import Sample
 from desim.streams import Streams
+from desim.types import Array
 from desim.workers import Workers
 
 _REPLICATIONS_AFTER_INTERRUPT = 10
@@ -38,12 +44,15 @@ class Search:
     ) -> None:
         self.runner = Runner(problem, seed=seed, workers=workers)
         self.problem = problem
-        self.method = resolve(method, problem)
+        self.method, self.reason = resolve(method, problem)
         self.budget = self.method.default_budget(problem) if budget is None else budget
         if self.budget < 1:
             raise InputError(f"the budget must be at least 1 replication, not {budget}")
         self.history: list[Step] = []
         self.runner.budget = self.budget
+        self._visits = Visits()
+        self.runner.listeners.append(self._visits)
+        self._selected: tuple[Array, Cleaned] | None = None
         self._steps = self.method.search(self.runner, Streams(seed)["desim.optimizers"])
         if checkpoint:
             checkpoint.open(self._settings())
@@ -61,26 +70,45 @@ class Search:
             raise StopIteration from None
         x = self.problem.check(step.x, f"the proposal of {self._method_name}").copy()
         self.history.append(replace(step, x=x, replications=self.runner.used, budget=self.budget))
+        self._selected = None
         return self.history[-1]
 
-    def result(self, replications: int = 100) -> Result:
-        """Score the start and the latest step on that many fresh replications each."""
-        runner, start = self.runner, self.problem.start
-        solution = self.history[-1].x if self.history else start
+    def result(self, replications: int = 100, clean_up: float | CleanUp | None = None) -> Result:
+        """Score the start and the latest step on that many fresh replications each.
+
+        With ``clean_up``, the best decision visited takes the place of the latest step, and
+        replications are added until its estimate is precise enough.
+        """
+        runner, problem = self.runner, self.problem
+        notes = list(dict.fromkeys(step.note for step in self.history if step.note))
+        if clean_up is not None:
+            clean_up = _as_clean_up(clean_up)
+            with self._extra_budget(clean_up.budget):
+                self._selected = clean_up.select(runner, self._visits, self._answer)
+        if self._selected:
+            notes.append(str(self._selected[1]))
         with runner.outside_budget():
-            numbers = runner.fresh(replications, "final")
-            before, after = runner.evaluate_many([start, solution], numbers)
+            before, after = self._score(replications)
+        if clean_up is not None:
+            with self._extra_budget(clean_up.budget):
+                before, after = self._sharpen([before, after], clean_up.delta)
+            if after.estimate.half_width > clean_up.delta:
+                notes.append(f"The budget ran out before the estimate was ± {clean_up.delta:g}.")
+        levels = constraint_levels(problem.constraints, after, before)
         return Result(
-            solution,
-            start,
+            self._answer,
+            problem.start,
             after,
             before,
             self._method_name,
             runner.used,
             runner.seed,
-            self.problem.name,
+            problem.name,
             list(self.history),
-            list(dict.fromkeys(step.note for step in self.history if step.note)),
+            [*notes, *warnings(levels)],
+            constraints=levels,
+            clean_up=self._selected[1] if self._selected else None,
+            reason=self.reason,
         )
 
     def __enter__(self) -> Self:
@@ -92,6 +120,35 @@ class Search:
     @property
     def _method_name(self) -> str:
         return self.method.name or type(self.method).__name__
+
+    @property
+    def _answer(self) -> Array:
+        if self._selected:
+            return self._selected[0]
+        return self.history[-1].x if self.history else self.problem.start
+
+    @contextmanager
+    def _extra_budget(self, replications: int) -> Iterator[None]:
+        # Unlike outside_budget, this keeps the checkpoint, since a clean-up can be long.
+        runner = self.runner
+        kept = runner.budget, runner.used, runner.listeners
+        runner.budget, runner.listeners = runner.used + replications, []
+        try:
+            yield
+        finally:
+            runner.budget, runner.used, runner.listeners = kept
+
+    def _score(self, replications: int) -> list[Sample]:
+        numbers = self.runner.fresh(replications, "final")
+        return self.runner.evaluate_many([self.problem.start, self._answer], numbers)
+
+    def _sharpen(self, samples: list[Sample], delta: float) -> list[Sample]:
+        while (estimate := samples[1].estimate).half_width > delta and self.runner.remaining > 1:
+            # Growing by at most double keeps one wild variance from spending the whole budget.
+            growth = min(estimate.half_width / delta, math.sqrt(2)) ** 2 - 1
+            more = self._score(min(math.ceil(growth * estimate.count), self.runner.remaining // 2))
+            samples = [Sample.join(pair) for pair in zip(samples, more, strict=True)]
+        return samples
 
     def _settings(self) -> dict[str, Any]:
         problem, seed = self.problem, self.runner.seed
@@ -119,6 +176,7 @@ def minimize(
     workers: Workers = 1,
     callback: Callable[[Step], bool | None] | None = None,
     final_replications: int = 100,
+    clean_up: float | CleanUp | None = None,
     checkpoint: Checkpoint | None = None,
 ) -> Result:
     """Search for the best decision, then score it and the start on fresh replications.
@@ -133,17 +191,22 @@ def minimize(
         workers: a number of local processes, −1 for one a core, or a Dask ``Client``.
         callback: called with each step; returning True stops the search.
         final_replications: for each of the two final estimates, on top of the budget.
+        clean_up: δ, or a ``CleanUp``. After the search, and on top of its budget, select the best
+            decision that it visited and estimate that to ± δ.
         checkpoint: where to keep progress, so that a search that was killed can be resumed.
     """
     if final_replications < 2:
         raise InputError(f"an interval needs 2 final replications at least: {final_replications}")
     options: dict[str, Any] = {"budget": budget, "seed": seed, "workers": workers}
     with Search(problem, method, checkpoint=checkpoint, **options) as search:
+        if clean_up is not None:
+            clean_up = _as_clean_up(clean_up)
+            clean_up.tolerances(problem)  # Better refused before a long search than after it.
         try:
             for step in search:
                 if callback and callback(step):
                     break
-            return search.result(final_replications)
+            return search.result(final_replications, clean_up)
         except KeyboardInterrupt:
             search.runner.close()
             if checkpoint:
@@ -152,3 +215,9 @@ def minimize(
             result.interrupted = True
             result.notes.append("Interrupted: this is the best solution so far.")
             return result
+
+
+def _as_clean_up(given: float | CleanUp) -> CleanUp:
+    if isinstance(given, bool):
+        raise InputError("clean_up takes the smallest difference that matters, not True or False")
+    return given if isinstance(given, CleanUp) else CleanUp(given)
