@@ -12,6 +12,8 @@ from desim.space import Space
 from desim.types import Array
 
 _TOLERANCE = 1e-7
+_ROUNDING = 1e-13
+_EMPTY = "no point meets all the bounds and linear constraints"
 
 
 class Box(Space):
@@ -20,19 +22,24 @@ class Box(Space):
     def __init__(
         self, lower: ArrayLike, upper: ArrayLike, *, size: int | None = None, integer: bool = False
     ) -> None:
+        if size is not None and (not isinstance(size, int | np.integer) or size < 1):
+            raise InputError(f"size counts at least one variable, and cannot be {size!r}")
+        low, high = _numbers(lower, "lower"), _numbers(upper, "upper")
         try:
-            shape = (size,) if size else np.broadcast_shapes(np.shape(lower), np.shape(upper), (1,))
-            self.lower, self.upper = (np.full(shape, bound, float) for bound in (lower, upper))
+            shape = (size,) if size else np.broadcast_shapes(low.shape, high.shape, (1,))
+            low, high = np.full(shape, low), np.full(shape, high)
         except ValueError:
             raise InputError(f"the bounds {lower!r} and {upper!r} do not fit one size") from None
+        if low.ndim != 1:
+            raise InputError(f"bounds are flat lists, but these have shape {low.shape}")
+        if not low.size:
+            raise InputError("a feasible set needs at least one variable")
         self.integer = integer
-        if integer:
-            self.lower, self.upper = np.ceil(self.lower), np.floor(self.upper)
-        if self.lower.ndim != 1:
-            raise InputError(f"bounds are flat lists, but these have shape {self.lower.shape}")
-        if not (self.lower <= self.upper).all():
-            i = int(np.argmin(self.lower <= self.upper))
-            raise InputError(f"x[{i}] has no value from {self.lower[i]:g} to {self.upper[i]:g}")
+        self.lower, self.upper = (np.ceil(low), np.floor(high)) if integer else (low, high)
+        possible = (self.lower <= self.upper) & (low < math.inf) & (high > -math.inf)
+        if not possible.all():
+            i = int(np.argmin(possible))
+            raise InputError(f"x[{i}] has no value from {low[i]:g} to {high[i]:g}")
 
     def project(self, x: ArrayLike) -> Array:
         inside = np.clip(np.asarray(x, dtype=float), self.lower, self.upper)
@@ -54,6 +61,10 @@ class FixedSum(Box):
             raise InputError("give the number of variables as size, or a bound for each")
         super().__init__(lower, upper, size=size, integer=self.integer)
         self.total = total
+        if not math.isfinite(total):
+            raise InputError(f"the total must be finite, not {total}")
+        if self.integer and total % 1:
+            raise InputError(f"an Allocation's total must be whole, not {total}")
         if not np.isfinite(self.lower).all():
             raise InputError("variables that share a total need finite lower bounds")
         margin = _TOLERANCE * (1 + abs(total))
@@ -96,8 +107,6 @@ class Allocation(FixedSum):
     integer = True
 
     def project(self, x: ArrayLike) -> Array:
-        if self.total % 1:
-            raise InputError(f"an Allocation's total must be whole, not {self.total}")
         exact = super().project(x)
         whole = np.floor(exact).astype(np.int64)
         largest_remainders = np.argsort(whole - exact, kind="stable")
@@ -108,6 +117,7 @@ class Allocation(FixedSum):
 class Polytope(Box):
     """A box cut by ``A_ub @ x <= b_ub`` and ``A_eq @ x == b_eq``, named as in scipy's linprog.
 
+    ``lower`` and ``upper`` are narrowed to what single rows imply, so that searches know the scale.
     For integers, ``project`` gives the nearest point in the sum of absolute differences.
     """
 
@@ -125,9 +135,11 @@ class Polytope(Box):
         matrix = A_eq if A_ub is None else A_ub
         if matrix is None:
             raise InputError("a Polytope needs A_ub or A_eq; without them, use a Box")
-        super().__init__(lower, upper, size=np.shape(matrix)[-1], integer=integer)
+        size = np.atleast_2d(_numbers(matrix, "A_eq" if A_ub is None else "A_ub")).shape[-1]
+        super().__init__(lower, upper, size=size, integer=integer)
         self.A_ub, self.b_ub = self._rows(A_ub, b_ub, "ub")
         self.A_eq, self.b_eq = self._rows(A_eq, b_eq, "eq")
+        self._narrow()
         self.center()  # Refuses an empty set at once.
 
     def violation(self, x: Array) -> str | None:
@@ -142,20 +154,49 @@ class Polytope(Box):
 
     def project(self, x: ArrayLike) -> Array:
         boxed = super().project(x)
-        if boxed in self:
+        if self._holds_exactly(boxed) and boxed in self:
             return boxed
         x = np.asarray(x, dtype=float)
         nearest = self._nearest_integer(x) if self.integer else self._nearest(x)
+        if nearest is not None and not self.integer and super().project(nearest) not in self:
+            nearest = self._nearest(nearest)  # From far away, the first pass loses digits.
         if nearest is None or (nearest := super().project(nearest)) not in self:
-            raise InfeasibleError("no point meets all the bounds and linear constraints")
+            raise InfeasibleError(_EMPTY)
         return nearest
 
     def _rows(self, A: ArrayLike | None, b: ArrayLike | None, name: str) -> tuple[Array, Array]:
-        rows = np.empty((0, self.size)) if A is None else np.array(A, float, ndmin=2)
-        limits = np.empty(0) if b is None else np.array(b, float, ndmin=1)
-        if rows.shape != (len(limits), self.size):
+        rows = np.empty((0, self.size)) if A is None else np.atleast_2d(_numbers(A, f"A_{name}"))
+        limits = np.empty(0) if b is None else np.atleast_1d(_numbers(b, f"b_{name}"))
+        if rows.shape != (*limits.shape, self.size):
             raise InputError(f"A_{name} needs {self.size} columns and a row for each of b_{name}")
+        if not (np.isfinite(rows).all() and np.isfinite(limits).all()):
+            raise InputError(f"A_{name} and b_{name} must be finite")
         return rows, limits
+
+    def _one_sided(self) -> tuple[Array, Array]:
+        rows = np.vstack([self.A_ub, self.A_eq, -self.A_eq])
+        return rows, np.concatenate([self.b_ub, self.b_eq, -self.b_eq])
+
+    def _holds_exactly(self, x: Array) -> bool:
+        # Stricter than ``in``, or a search could creep outwards by the tolerance at each step.
+        rows, limits = self._one_sided()
+        return bool((rows @ x - limits <= _ROUNDING * (np.abs(rows) @ np.abs(x))).all())
+
+    def _narrow(self) -> None:
+        for row, limit in [*zip(*self._one_sided(), strict=True)] * 2:
+            used = np.flatnonzero(row)
+            weights, lower, upper = row[used], self.lower[used], self.upper[used]
+            least = weights * np.where(weights > 0, lower, upper)
+            endless = np.isinf(least)
+            least[endless] = 0
+            bound = (limit - least.sum() + least) / weights
+            known = endless.sum() == endless  # No other term of the row can fall without end.
+            if self.integer:
+                margin = np.sign(weights) * _TOLERANCE * (1 + np.abs(bound))
+                bound = np.where(weights > 0, np.floor(bound + margin), np.ceil(bound + margin))
+            bound = np.clip(bound, lower, upper)
+            self.upper[used] = np.where(known & (weights > 0), bound, upper)
+            self.lower[used] = np.where(known & (weights < 0), bound, lower)
 
     def _nearest(self, x: Array) -> Array | None:
         # Lawson and Hanson's least-distance programme, within the plane of the equalities.
@@ -171,6 +212,8 @@ class Polytope(Box):
         norms = np.linalg.norm(rows @ basis, axis=1)
         kept = np.isfinite(excess) & (norms > 1e-12 * np.linalg.norm(rows, axis=1))
         rows, excess = (rows @ basis)[kept] / norms[kept, None], excess[kept] / norms[kept]
+        # Rows that leave no room between them would seem to cross, by a rounding error.
+        excess -= _ROUNDING * (np.abs(x).max() + excess.max(initial=0))
         if (scale := excess.max(initial=0)) == 0:
             return x
         system = np.vstack([-rows.T, excess / scale])
@@ -195,3 +238,13 @@ class Polytope(Box):
             integrality=np.append(ones, 0 * ones),
         )
         return found.x[: self.size] if found.success else None
+
+
+def _numbers(given: ArrayLike, name: str) -> Array:
+    try:
+        if given is not None:
+            return np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        pass
+    kind = "a table of numbers" if name.startswith("A_") else "one or more numbers"
+    raise InputError(f"{name} must be {kind}, not {given!r}")
