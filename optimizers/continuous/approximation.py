@@ -12,7 +12,7 @@ import numpy as np
 
 from desim.errors import InputError
 from desim.estimate import Estimate
-from desim.gradients import Gradient
+from desim.gradients import FiniteDifference, Gradient
 from desim.optimizers.base import Step
 from desim.optimizers.continuous.geometry import Geometry
 from desim.optimizers.continuous.restarts import Descent
@@ -96,9 +96,7 @@ class _GradientDescent(Descent):
             )
 
     def _calculator(self, problem: Problem) -> Gradient:
-        if (calculator := self.gradient or problem.gradient) is None:
-            raise InputError(f"{self.name} needs a gradient")
-        return calculator
+        return self.gradient or problem.gradient or FiniteDifference()
 
 
 @dataclass

@@ -67,6 +67,13 @@ def test_a_skewed_gradient_leads_to_the_fractile_and_not_the_median(known, metho
     assert solve(problem, method, 1000).solution == pytest.approx([0.9], abs=0.04)
 
 
+def test_without_a_gradient_it_takes_differences_within_the_budget(bowl):
+    problem = bowl(np.array([0.3, 0.8]), Box(0, [1, 1]), gradient=False)
+    result = solve(problem, "stochastic-approximation", 400)
+    assert result.solution == pytest.approx([0.3, 0.8], abs=0.05)
+    assert result.replications <= 400
+
+
 def test_the_answer_is_the_mean_of_the_later_points(bowl):
     problem = bowl(np.array([0.3]), Box(0, 1), noise=1)
     points = [step.x for step in solve(problem, Adam(averaging=0), 40).history]
