@@ -1,9 +1,15 @@
 """The options that commands share, so that each is spelt and explained once."""
 
+import re
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
+
+from desim.errors import InputError
+from desim.io import ReadOptions
+from desim.io.decoding import key
 
 Seed = Annotated[int, Option("--seed", min=0, help="Fixes every random number.")]
 Budget = Annotated[
@@ -23,7 +29,57 @@ Out = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 Resume = Annotated[bool, Option("--resume", help="Take up the search checkpointed in --out.")]
+
+
+def _reading(flag: str, metavar: str, text: str) -> object:
+    return Option(flag, metavar=metavar, help=text, rich_help_panel="Reading files")
+
+
 Columns = Annotated[
     list[str] | None,
-    Option("--columns", metavar="ROLE=NAME,...", help="Name the columns that are not recognised."),
+    _reading("--columns", "ROLE=NAME,...", "Name the columns that are not recognised."),
 ]
+DateOrder = Annotated[
+    str | None, _reading("--date-order", "dmy|mdy|ymd", "How to read a date such as 01/02/2024.")
+]
+Timezone = Annotated[
+    str | None, _reading("--timezone", "ZONE", "Local zone for UTC times, such as Europe/London.")
+]
+Decimal = Annotated[
+    str | None, _reading("--decimal", "point|comma", "The decimal mark in a number such as 1,234.")
+]
+Encoding = Annotated[
+    str | None, _reading("--encoding", "NAME", "Encoding of files that are not Unicode.")
+]
+DurationUnit = Annotated[
+    str | None, _reading("--duration-unit", "ms|s|min|h", "Unit of durations that state none.")
+]
+Worksheet = Annotated[
+    str | None, _reading("--worksheet", "NAME", "The sheet to read in a workbook with several.")
+]
+
+
+def read_options(
+    columns: Sequence[str] | None = None,
+    date_order: str | None = None,
+    timezone: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    duration_unit: str | None = None,
+    worksheet: str | None = None,
+    *,
+    roles: Collection[str] | None = None,
+) -> ReadOptions:
+    """The options above as the reader takes them. ``roles`` are those that --columns may name."""
+    named = {}
+    for pair in (pair for each in columns or () for pair in re.split(r",(?=[^,=]*=)", each)):
+        role, _, name = (part.strip() for part in pair.partition("="))
+        if not role or not name:
+            raise InputError(f"--columns takes ROLE=NAME, not {pair!r}")
+        if roles is not None and key(role) not in map(key, roles):
+            raise InputError(f"--columns has no role {role!r}: use {', '.join(roles)}")
+        named[role] = name
+    if decimal is not None:
+        decimal = {"point": ".", "dot": ".", "comma": ","}.get(decimal.lower(), decimal)
+    order = date_order and date_order.lower()
+    return ReadOptions(named, order, timezone, decimal, encoding, duration_unit, worksheet)

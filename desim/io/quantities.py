@@ -1,0 +1,90 @@
+"""Numbers and durations as people write them."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from desim.io.decoding import words
+from desim.io.options import SECONDS_IN
+
+_WRITTEN = {
+    mark: re.compile(
+        rf"[-+]?(([1-9]\d{{0,2}}((\{group}\d{{3}})+|( \d{{3}})+|('\d{{3}})+)|\d+)(\{mark}\d*)?"
+        rf"|\{mark}\d+)([eE][-+]?\d+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+_CLOCK = re.compile(
+    r"(?:(\d+) days?,? |(\d+)\.(?=\d+:\d+:))?(\d+):([0-5]?\d)(?::([0-5]?\d(?:[.,]\d+)?))?"
+    r" ?(?:([ap])\.? ?m\.?)?"
+)
+_PART = re.compile(r"(\d+(?:[.,]\d+)?) ?([a-z]+)\.?,? ?")
+_UNITS = {
+    "ms": ("ms", "msec", "millis", "millisecond", "milliseconds"),
+    "s": ("s", "sec", "secs", "second", "seconds", "sek", "sekunden", "segundos", "secondes"),
+    "min": ("min", "mins", "minute", "minutes", "minuten", "minutos"),
+    "h": ("h", "hr", "hrs", "hour", "hours"),
+}
+_UNIT_OF = {word: unit for unit, spellings in _UNITS.items() for word in spellings}
+_PART_SECONDS = {word: SECONDS_IN[unit] for word, unit in _UNIT_OF.items()} | {
+    "m": 60.0,
+    **dict.fromkeys(("d", "day", "days"), 86400.0),
+}
+
+
+def number(cell: str, decimal: str) -> float:
+    """The finite number in a cell, given its decimal mark, or NaN."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
+        cell = cell.replace("’", "'").removesuffix("°")
+    if cell.startswith("(") and cell.endswith(")"):
+        cell = "-" + cell[1:-1]
+    elif cell.endswith("-"):
+        cell = "-" + cell[:-1]
+    if not _WRITTEN[decimal].fullmatch(cell):
+        return math.nan
+    digits = cell.replace("," if decimal == "." else ".", "").replace(" ", "").replace("'", "")
+    value = float(digits.replace(",", "."))
+    return value if math.isfinite(value) else math.nan
+
+
+def decimal_marks(cells: Iterable[str]) -> tuple[dict[str, int], str | None]:
+    """How many cells are numbers by one mark alone, and a cell that each mark reads its own way."""
+    votes, either = {".": 0, ",": 0}, None
+    for cell in cells:
+        if "." in cell or "," in cell:
+            fits = [mark for mark in votes if not math.isnan(number(cell, mark))]
+            if len(fits) == 1:
+                votes[fits[0]] += 1
+            elif fits and either is None:
+                either = cell
+    return votes, either
+
+
+def spelt_seconds(cell: str) -> float:
+    """The seconds in 0:03:20, 8:15 (hours and minutes), 2:30 PM, 1h 5m or PT5M; else NaN."""
+    cell = unicodedata.normalize("NFKC", cell).lower()
+    if clock := _CLOCK.fullmatch(cell):
+        days, hours, half = int(clock[1] or clock[2] or 0), int(clock[3]), clock[6]
+        if half:
+            if hours > 12:
+                return math.nan
+            hours = hours % 12 + 12 * (half == "p")
+        seconds = float((clock[5] or "0").replace(",", "."))
+        return 86400 * days + 3600 * hours + 60 * int(clock[4]) + seconds
+    cell = cell.removeprefix("pt")
+    parts = _PART.findall(cell)
+    if not parts or _PART.sub("", cell):
+        return math.nan
+    return sum(
+        float(amount.replace(",", ".")) * _PART_SECONDS.get(word, math.nan)
+        for amount, word in parts
+    )
+
+
+def unit_in(name: str) -> str | None:
+    """The unit of time that a column's name states, as in ``Duration (ms)`` or ``aht_s``."""
+    return next((_UNIT_OF[word] for word in reversed(words(name)) if word in _UNIT_OF), None)

@@ -1,0 +1,55 @@
+"""The way in: from paths to sheets, whatever the format."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+from desim.errors import InputError
+from desim.io.delimited import delimited_grid
+from desim.io.documents import is_json, json_values, text_of
+from desim.io.grid import Grid
+from desim.io.options import ReadOptions
+from desim.io.sheet import Sheet
+from desim.io.sources import Location, Source, find_sources, one_source
+from desim.io.typed import parquet_grid, records_grid, workbook_grids
+
+
+def read_sheet(path: Location, options: ReadOptions | None = None) -> Sheet:
+    """The table in one file; of a workbook, the first unless ``options`` names a worksheet."""
+    return next(sheets_of(one_source(path), options or ReadOptions()))
+
+
+def read_sheets(
+    paths: Location | Iterable[Location], options: ReadOptions | None = None
+) -> Iterator[Sheet]:
+    """Every table in these files, folders and archives, each read when its turn comes."""
+    found = find_sources(paths)
+    return (sheet for source in found for sheet in sheets_of(source, options or ReadOptions()))
+
+
+def sheets_of(source: Source, options: ReadOptions) -> Iterator[Sheet]:
+    empty = True
+    for grid in _grids(source, options):
+        if grid.header.names:
+            empty = False
+            yield Sheet(grid, options)
+    if empty:
+        raise InputError(f"{source.label} is empty")
+
+
+def _grids(source: Source, options: ReadOptions) -> Iterator[Grid]:
+    magic = source.start(4)
+    if magic == b"PK\x03\x04":
+        yield from workbook_grids(source, options.worksheet)
+    elif magic == b"PAR1":
+        yield parquet_grid(source)
+    elif magic == b"\xd0\xcf\x11\xe0":
+        raise InputError(
+            f"{source.label} is an old or password-protected workbook: save it as xlsx or CSV"
+        )
+    elif is_json(source):
+        values = list(json_values(text_of(source, options), source.label, parse_float=str))
+        listed = len(values) == 1 and isinstance(values[0], list)
+        yield records_grid(source.label, values[0] if listed else values)
+    else:
+        yield delimited_grid(source, options)

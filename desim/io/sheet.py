@@ -1,0 +1,296 @@
+"""One table from a user's file."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any, Literal, overload
+
+import numpy as np
+
+from desim.errors import InputError
+from desim.io.decoding import decode, is_missing, key, tidy
+from desim.io.grid import Body, Grid, read_body
+from desim.io.options import SECONDS_IN, ReadOptions
+from desim.io.quantities import decimal_marks, number, spelt_seconds, unit_in
+from desim.io.stamps import NAT, Stamps, parse_stamps, settle_order
+from desim.types import Array
+
+_SMALL = 2**25  # Up to this size every column is kept; past it, those that are asked for.
+_BRACKETS = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
+_TOO_LONG = "has more cells than the header; is a separator inside a value not quoted?"
+
+
+class Sheet:
+    """Named columns of cells, which are read as text, numbers, times or durations on request.
+
+    Each of those methods gives an array with an entry a row. A cell that cannot be read raises an
+    ``InputError`` that names its place or, with ``strict=False``, becomes NaN or NaT.
+    ``notes`` says in sentences what had to be assumed.
+    """
+
+    def __init__(self, grid: Grid, options: ReadOptions) -> None:
+        self.label = grid.label
+        self.options = options
+        self.notes: list[str] = [f"Read {grid.label}.{grid.hint}"] if grid.hint else []
+        self._grid = grid
+        self._wanted: set[int] = set()
+        self._loaded: Body | None = None
+        self._kept: Array | None = None
+        self._repeated: set[str] = set()
+        self.names = self._names()
+
+    def __len__(self) -> int:
+        return len(self._body().rows)
+
+    def __repr__(self) -> str:
+        return f"<Sheet {self.label}: {', '.join(self.names)}>"
+
+    @property
+    def has_header(self) -> bool:
+        """False for a table of bare numbers, whose columns are ``column 1`` and so on."""
+        return any(self._grid.header.names)
+
+    @overload
+    def find(self, role: str, known: Iterable[str] = (), required: Literal[True] = True) -> str: ...
+    @overload
+    def find(self, role: str, known: Iterable[str] = (), required: bool = True) -> str | None: ...
+    def find(self, role: str, known: Iterable[str] = (), required: bool = True) -> str | None:
+        """The column that ``--columns`` gives this role, or else the first of the ``known`` names.
+
+        The role's own name is tried last. Case, spacing, accents and punctuation do not count,
+        and nor does a unit in brackets if nothing else matches.
+        """
+        given = next((v for k, v in self.options.columns.items() if key(k) == key(role)), None)
+        found = self._match([*known, role] if given is None else [given, *given.split("|")])
+        if found is None and given is not None:
+            raise self._lacks(
+                f"{given!r}, which --columns gives for {role}",
+                f"Where files differ, write {role}=ONE|ANOTHER.",
+            )
+        if found is None and required:
+            raise self._lacks(f"for {role}", f"Name it with --columns {role}=NAME.")
+        if found in self._repeated:
+            raise InputError(f"{self.label} has more than one column named {found!r}")
+        if found is not None:
+            self._wanted.add(self.names.index(found))
+        return found
+
+    def text(self, column: str, *, strict: bool = True) -> Array:
+        """The cells as ``str`` objects, trimmed but otherwise as written. Empty cells give ""."""
+        codes, labels = self.categories(column, strict=strict)
+        return np.asarray(labels[codes])
+
+    def categories(self, column: str, *, strict: bool = True) -> tuple[Array, Array]:
+        """``codes`` and distinct ``labels``, in order of appearance; ``labels[codes]`` is text."""
+        import pyarrow as pa
+
+        coded = self._cells(column).cast(pa.large_binary()).combine_chunks().dictionary_encode()
+        texts = self._decode(coded.dictionary.to_pylist(), f"{self.label}, column {column!r}")
+        index: dict[str, int] = {}
+        merged = np.array([index.setdefault(tidy(each), len(index)) for each in texts], np.int32)
+        codes = merged[coded.indices.to_numpy()]
+        if self.overlong.any():
+            if strict:
+                raise InputError(f"{self.where(int(self.overlong.argmax()))} {_TOO_LONG}")
+            codes[self.overlong] = index.setdefault("", len(index))
+        return codes, np.array(list(index), object)
+
+    def numbers(self, column: str, *, strict: bool = True, blank: float | None = None) -> Array:
+        """Finite floats. ``blank``, which may be NaN, stands in for empty cells, NA and such."""
+        values = self._plain_numbers(column)
+        if values is None:
+            codes, labels = self.categories(column, strict=False)
+            mark = self._decimal(column, labels)
+            values = np.array([number(each, mark) for each in labels], float)[codes]
+        return self._checked(column, values, "a number", strict, blank)
+
+    def durations(
+        self, column: str, unit: str = "s", *, strict: bool = True, blank: float | None = None
+    ) -> Array:
+        """Seconds, from 0:03:20, 3m 20s or a number; a time of day gives seconds since midnight.
+
+        Bare numbers are in the unit that the options or the column's name give, or else in
+        ``unit``: ms, s, min or h. 8:15 is hours and minutes.
+        """
+        scale = SECONDS_IN[self.options.duration_unit or unit_in(column) or unit]
+        values = scale * self.numbers(column, strict=False)
+        if np.isnan(values).any():
+            codes, labels = self.categories(column, strict=False)
+            spelt = np.array([spelt_seconds(each) for each in labels], float)[codes]
+            values = np.where(np.isnan(values), spelt, values)
+        return self._checked(column, values, "a duration or a time of day", strict, blank)
+
+    def times(self, column: str, *, strict: bool = True, local: bool = True) -> Array:
+        """Dates, with or without a time of day, as local ``datetime64[ms]``.
+
+        UTC stamps need the options' time zone, unless ``local=False`` asks for them as they are.
+        """
+        stamps = self.stamps(column)
+        order = settle_order(stamps, self.options)
+        times = stamps.local(order, self.options.timezone) if local else stamps.instants(order)
+        times[self.overlong] = NAT
+        if strict:
+            what = f"a date in {order} order" if self.options.date_order else "a date"
+            self.refuse(np.isnat(times), column, f"is not {what}")
+        return times
+
+    def stamps(self, column: str) -> Stamps:
+        """The dates before their order is settled, for pooling the evidence of several files."""
+        return parse_stamps(self._cells(column), f"{self.label}, column {column!r}")
+
+    def sample(self, column: str) -> list[str]:
+        """The first cells of a column that are not empty, without reading the whole file."""
+        j = self._index(column)
+        return [tidy(row[j]) for row in self._grid.head if j < len(row) and not is_missing(row[j])]
+
+    def where(self, row: int) -> str:
+        """The file, and the number that a spreadsheet would show beside this row."""
+        return f"{self.label}, row {self._body().rows[row]}"
+
+    def refuse(self, rows: Array, column: str, fault: str) -> None:
+        """If the mask ``rows`` has any, raise for the first: place, column, value and ``fault``."""
+        if not rows.any():
+            return
+        row, others = int(rows.argmax()), int(rows.sum()) - 1
+        if self.overlong[row]:
+            raise InputError(f"{self.where(row)} {_TOO_LONG}")
+        cell = self._cells(column)[row].as_py().decode(errors="replace").strip()
+        value = repr(cell[:60]) if cell else "an empty cell"
+        more = f" (and {others:,} more)" if others else ""
+        raise InputError(f"{self.where(row)}, column {column!r}: {value} {fault}{more}")
+
+    def drop(self, rows: Array, reason: str) -> None:
+        """Take the mask ``rows`` out of ``kept``. A row counts under its first reason only.
+
+        The other methods go on giving every row, so that arrays stay aligned.
+        """
+        if count := int((rows & self.kept).sum()):
+            self.dropped[reason] += count
+            self._kept = self.kept & ~rows
+
+    @property
+    def kept(self) -> Array:
+        """A mask of the rows that have not been dropped."""
+        return np.ones(len(self), bool) if self._kept is None else self._kept
+
+    @property
+    def dropped(self) -> Counter[str]:
+        """Rows left out, by reason: by ``drop``, or as totals or repeats of the header."""
+        return self._body().skipped
+
+    @property
+    def overlong(self) -> Array:
+        """A mask of the rows with more cells than the header, none of which can be trusted."""
+        return self._body().overlong
+
+    def _names(self) -> tuple[str, ...]:
+        header = self._grid.header
+        raw = [each.encode(errors="surrogateescape") for each in (*header.names, *header.units)]
+        cells = [" ".join(tidy(each).split()) for each in self._decode(raw, self.label)]
+        names: dict[str, None] = {}
+        for j, (name, unit) in enumerate(zip(cells, cells[len(header.names) :], strict=False)):
+            name = name or f"column {j + 1}"
+            if key(unit):
+                name = f"{name} ({unit.strip('()[]')})"
+            while name in names:
+                self._repeated.add(name)
+                name = f"{name} {j + 1}"
+            # A separator at the end of each line makes no column.
+            if any(header.names[j:]) or any("".join(row[j:]).strip() for row in self._grid.head):
+                names[name] = None
+        return tuple(names)
+
+    def _match(self, wanted: list[str]) -> str | None:
+        for simplify in (key, lambda name: key(_BRACKETS.sub("", name))):
+            keys = [simplify(name) for name in self.names]
+            for name in wanted:
+                if name in self.names:
+                    return name
+                if key(name) and key(name) in keys:
+                    return self.names[keys.index(key(name))]
+        return None
+
+    def _lacks(self, what: str, advice: str) -> InputError:
+        names = ", ".join(name[:40] for name in self.names[:30]) + ", ..." * (len(self.names) > 30)
+        has = f"Its columns are: {names}." if self.has_header else "It has no header row."
+        return InputError(f"{self.label} has no column {what}. {has} {advice}{self._grid.hint}")
+
+    def _index(self, column: str) -> int:
+        if (name := column if column in self.names else self._match([column])) is None:
+            raise self._lacks(repr(column), "")
+        return self.names.index(name)
+
+    def _body(self) -> Body:
+        if self._loaded is None:
+            small = self._grid.size <= _SMALL
+            self._loaded = read_body(self._grid, range(len(self.names)) if small else self._wanted)
+        return self._loaded
+
+    def _cells(self, column: str) -> Any:
+        j = self._index(column)
+        self._wanted.add(j)
+        columns = self._body().columns
+        if j not in columns:
+            columns.update(read_body(self._grid, self._wanted - columns.keys()).columns)
+        return columns[j]
+
+    def _decode(self, values: list[bytes], label: str) -> list[str]:
+        texts, note = decode(values, self.options.encoding, label)
+        if note and note not in self.notes:
+            self.notes.append(note)
+        return texts
+
+    def _plain_numbers(self, column: str) -> Array | None:
+        """The column by Arrow's quick parser, if a point can only be a decimal point."""
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        cells = self._cells(column)
+        try:
+            values = pc.if_else(pc.equal(cells, b""), None, cells).cast(pa.float64()).to_numpy()
+        except pa.ArrowInvalid:
+            return None
+        if pc.any(pc.match_substring(cells, ".")).as_py():
+            shown = decimal_marks(self.sample(column))[0]["."]
+            if (self._given_decimal(column) or ("." if shown else None)) != ".":
+                return None
+        return np.where(np.isfinite(values), values, np.nan)
+
+    def _given_decimal(self, column: str) -> str | None:
+        return "." if self._index(column) in self._grid.typed else self.options.decimal
+
+    def _decimal(self, column: str, cells: Array) -> str:
+        """The mark that was given, or that the column shows, or else the rest of the table."""
+        if given := self._given_decimal(column):
+            return given
+        votes, either = decimal_marks(cells)
+        if either is None or any(votes.values()):
+            return max(votes, key=lambda mark: votes[mark])
+        votes, _ = decimal_marks(tidy(cell) for row in self._grid.head for cell in row)
+        shown = [mark for mark in votes if votes[mark]]
+        if len(shown) == 1:
+            return shown[0]
+        if not shown and self._grid.decimal and not any("," in cell for cell in cells):
+            return self._grid.decimal
+        row = int(np.argmax(self.text(column, strict=False) == either))
+        raise InputError(
+            f"{self.where(row)}, column {column!r}: {either!r} may be {number(either, '.'):g} or "
+            f"{number(either, ','):g}: give --decimal point or --decimal comma"
+        )
+
+    def _checked(
+        self, column: str, values: Array, what: str, strict: bool, blank: float | None
+    ) -> Array:
+        values[self.overlong] = math.nan
+        unread = np.isnan(values)
+        if blank is not None and unread.any():
+            codes, labels = self.categories(column, strict=False)
+            empty = np.array([is_missing(each) for each in labels])[codes] & ~self.overlong
+            values[empty] = blank
+            unread &= ~empty
+        if strict:
+            self.refuse(unread, column, f"is not {what}")
+        return values
