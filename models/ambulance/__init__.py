@@ -11,8 +11,12 @@ from desim.models.ambulance.events import (
 )
 from desim.models.ambulance.examples import EXAMPLES, example
 from desim.models.ambulance.gradient import ResponseRecursion
+from desim.models.ambulance.plots import plot_map
 from desim.models.ambulance.problem import AmbulanceProblem
 from desim.models.ambulance.processes import AmbulanceModel
+from desim.models.ambulance.relocation import Relocation, relocation_problem
+from desim.models.ambulance.roads import Roads
+from desim.models.ambulance.speeds import Speeds
 from desim.models.ambulance.system import AmbulanceSystem, Base, Hospitals
 from desim.models.ambulance.travel import Plane
 
@@ -34,7 +38,12 @@ __all__ = [
     "PoissonCalls",
     "ReachedHospital",
     "ReachedScene",
+    "Relocation",
     "ResampledCalls",
     "ResponseRecursion",
+    "Roads",
+    "Speeds",
     "example",
+    "plot_map",
+    "relocation_problem",
 ]

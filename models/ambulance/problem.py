@@ -8,9 +8,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from desim.errors import InputError
-from desim.gradients.base import Gradient
+from desim.gradients import SPSA, Gradient
 from desim.models.ambulance.events import Dispatched, Freed
 from desim.models.ambulance.gradient import ResponseRecursion
 from desim.models.ambulance.processes import AmbulanceModel
@@ -30,6 +31,7 @@ class AmbulanceProblem(Problem):
         objective: the ``"mean"`` or ``"total"`` response time, or ``"on-time"``, which minimises
             the share of calls that are not reached within ``limit`` minutes.
         gradient: by default the cheapest that suits the system and the objective.
+        guess: a promising decision, from which ``Relocation`` goes on.
     """
 
     def __init__(
@@ -39,6 +41,7 @@ class AmbulanceProblem(Problem):
         *,
         limit: float = 9.0,
         gradient: Gradient | None = None,
+        guess: ArrayLike | None = None,
     ) -> None:
         if objective not in OBJECTIVES:
             raise InputError(f"the objective is one of {', '.join(OBJECTIVES)}, not {objective!r}")
@@ -62,12 +65,22 @@ class AmbulanceProblem(Problem):
             measures={
                 "mean_response": mean_response,
                 "on_time": lambda trace: 1 - late_share(trace, limit),
+                "p90_response": lambda trace: _percentile(trace[Dispatched].response, 0.9),
                 "queued": lambda trace: _mean(trace[Dispatched].wait > 0),
                 "calls_by_base": partial(_calls_by_base, system),
                 "utilization_by_base": partial(_utilization_by_base, system),
             },
             name=name,
         )
+        self.guess = None if guess is None else self.check(guess, "the guess")
+
+    def settled(self, x: ArrayLike) -> Array:
+        """The same decision with each base on its road node, or at its start if it has stayed."""
+        points, start = np.reshape(x, (-1, 2)), self.start.reshape(-1, 2)
+        nodes, (lower, upper) = self.system.travel.snap(points), self.system.region
+        inside = ((nodes >= lower) & (nodes <= upper)).all(axis=1, keepdims=True)
+        stayed = (nodes == self.system.travel.snap(start)).all(axis=1, keepdims=True)
+        return np.where(stayed, start, np.where(inside, nodes, points)).ravel()
 
 
 def total_response(trace: Trace) -> Any:
@@ -89,6 +102,10 @@ def _mean(values: Array) -> Any:
     return values.sum() / len(values) if len(values) else math.nan
 
 
+def _percentile(values: Array, share: float) -> Any:
+    return np.sort(values)[math.ceil(share * len(values)) - 1] if len(values) else math.nan
+
+
 def _calls_by_base(system: AmbulanceSystem, trace: Trace) -> Array:
     return np.bincount(trace[Dispatched].base, minlength=len(system.bases))
 
@@ -100,4 +117,7 @@ def _utilization_by_base(system: AmbulanceSystem, trace: Trace) -> Array:
 
 
 def _default_gradient(system: AmbulanceSystem, objective: str) -> Gradient:
+    if objective == "on-time":
+        # A share moves in jumps: IPA would see nothing, and a small step only noise.
+        return SPSA(central=True, relative_step=0.05)
     return ResponseRecursion(system, total=objective == "total")

@@ -19,12 +19,16 @@ from desim.types import Array
 
 @dataclass(frozen=True)
 class Base:
-    """Where ambulances wait. For a ``movable`` base, x and y are where a search starts."""
+    """Where ambulances wait.
+
+    For a ``movable`` base, x and y are where a search starts. A ``new`` one is yet to be built.
+    """
 
     x: float
     y: float
     _: KW_ONLY
     movable: bool = False
+    new: bool = False
     ambulances: int = 1
     id: str = ""
     name: str = ""

@@ -17,6 +17,12 @@ Place: TypeAlias = Any
 """A position in whatever form a ``Travel`` finds handy: a pair of coordinates, a road node."""
 
 METRICS = ("manhattan", "straight")
+_KM_PER_DEGREE = 111.195
+
+
+def km_per_degree(latitude: float) -> tuple[float, float]:
+    """The length of a degree of longitude and of latitude. One city is flat enough for this."""
+    return _KM_PER_DEGREE * math.cos(math.radians(latitude)), _KM_PER_DEGREE
 
 
 class Travel(ABC):
@@ -46,6 +52,10 @@ class Travel(ABC):
     @abstractmethod
     def plane(self) -> Plane:
         """The plane that resembles this most, whose slopes guide a search."""
+
+    def snap(self, points: Array) -> Array:
+        """The coordinates at which a vehicle would stand for each of ``points``."""
+        return points
 
 
 @dataclass(frozen=True)

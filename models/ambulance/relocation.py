@@ -1,0 +1,161 @@
+"""Which bases to move, and a search that suits many bases and roads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from desim.errors import InputError
+from desim.estimate import Estimate
+from desim.models.ambulance.problem import AmbulanceProblem
+from desim.models.ambulance.screening import Screen
+from desim.models.ambulance.system import AmbulanceSystem, Base
+from desim.optimizers.base import Optimizer, Step
+from desim.optimizers.continuous import KestenSteps, StochasticApproximation
+from desim.problem import Problem
+from desim.runner import Runner
+from desim.types import Array
+
+_FINALISTS = 4
+_PLANE_SHARE = 0.25
+
+
+def relocation_problem(
+    system: AmbulanceSystem,
+    *,
+    move: int = 0,
+    add: int = 0,
+    ambulances: int = 1,
+    objective: str = "mean",
+    limit: float = 9.0,
+) -> AmbulanceProblem:
+    """The problem of moving the ``move`` bases that gain most by it, and of adding ``add`` more.
+
+    Whichever bases ``system`` marks as movable, this chooses afresh. New bases have that many
+    ``ambulances`` and come last. They start at the present bases where they help most, so that a
+    search's gain is that of the new sites and not that of the new vehicles.
+    """
+    present = len(system.bases)
+    if not 0 <= move <= present:
+        raise InputError(f"cannot move {move} of {present} bases")
+    if add < 0 or not move + add:
+        raise InputError(f"there is nothing to place: {move} bases to move and {add} to add")
+    first, taken = system.bases[0], {base.id for base in system.bases}
+    ids = [name for i in range(add + present) if (name := f"new-{i + 1}") not in taken]
+    new = [Base(first.x, first.y, new=True, ambulances=ambulances, id=name) for name in ids[:add]]
+    system = replace(system, bases=[*system.bases, *new])
+    screen = Screen(system, limit if objective == "on-time" else None)
+    home = np.array([(base.x, base.y) for base in system.bases], float)
+    added = list(range(present, present + add))
+    for base in added * 2:
+        home[base] = home[screen.scores(home, base, home[:present]).argmin()]
+    if move == present:
+        layout = screen.relocate(home, range(len(home)))
+    else:
+        layout = screen.relocate(home, added, move)
+    # If fewer moves were worth making, the rest go to the bases that a short move helps most.
+    chosen = {*added, *np.flatnonzero((layout != home).any(axis=1)).tolist()}
+    if len(chosen) < move + add:
+        rest = [base for base in range(present) if base not in chosen]
+        if move < present:
+            rest.sort(key=lambda base: screen.score(screen.polish(layout, [base])))
+        chosen.update(rest[: move + add - len(chosen)])
+    bases = [
+        replace(base, x=x, y=y, movable=number in chosen)
+        for number, (base, (x, y)) in enumerate(zip(system.bases, home.tolist(), strict=True))
+    ]
+    system = replace(system, bases=bases)
+    guess = _matched(system, layout)[system.movable].ravel()
+    return AmbulanceProblem(system, objective, limit=limit, guess=guess)
+
+
+def _matched(system: AmbulanceSystem, layout: Array) -> Array:
+    """The same sites, shared among bases of equal size so that they move the least in all."""
+    from scipy.optimize import linear_sum_assignment
+
+    layout, plane = layout.copy(), system.travel.plane
+    home = np.array(system.positions(system.start))
+    built = np.array([[not base.new] for base in system.bases])
+    for size in {base.ambulances for base in system.bases}:
+        if alike := [base for base in system.movable if system.bases[base].ambulances == size]:
+            moves = plane.table(home[alike], layout[alike]) * built[alike]
+            layout[alike] = layout[alike][linear_sum_assignment(moves)[1]]
+    return layout
+
+
+@dataclass
+class Relocation(Optimizer):
+    """Places the bases of an ``AmbulanceProblem`` in three stages.
+
+    A formula screens sites all over the region. Stochastic approximation moves on from the best
+    of them in the plane, and its end is snapped to the roads. A local search on the true travel
+    times then keeps each move that the simulation shows to be significantly better.
+
+    Args:
+        replications: for each trial; fewer if the budget is small.
+    """
+
+    replications: int = 30
+
+    def __post_init__(self) -> None:
+        if self.replications < 2:
+            raise InputError(f"Relocation needs 2 replications at least, not {self.replications}")
+
+    def default_budget(self, problem: Problem) -> int:
+        return self.replications * min(100, 20 + 3 * problem.space.size)
+
+    def search(self, runner: Runner, rng: np.random.Generator) -> Iterator[Step]:
+        problem = runner.problem
+        if not isinstance(problem, AmbulanceProblem):
+            raise InputError("Relocation places ambulance bases, so it needs an AmbulanceProblem")
+        system = problem.system
+        screen = Screen(system, problem.limit if problem.goal == "on-time" else None)
+
+        def polished(x: Array) -> Array:
+            layout = screen.polish(np.array(system.positions(x)), system.movable)
+            return problem.settled(layout[system.movable].ravel())
+
+        budget = min(runner.remaining, runner.budget or self.default_budget(problem))
+        numbers = runner.fresh(max(2, min(self.replications, budget // (2 * _FINALISTS))))
+        guess = problem.guess
+        if guess is None:
+            layout = screen.relocate(np.array(system.positions(problem.start)), system.movable)
+            guess = _matched(system, layout)[system.movable].ravel()
+        finalists = [problem.start, polished(guess)]
+        samples = runner.evaluate_many(finalists, numbers)
+        best = int(np.argmin([sample.mean for sample in samples]))
+        step = Step(finalists[best], samples[best].estimate)
+        yield step
+
+        share = int(_PLANE_SHARE * budget)
+        if problem.gradient and share >= problem.gradient.cost(problem):
+            first = screen.radii()[2] / np.mean(np.ptp(system.region, axis=0) * screen.km + 1e-9)
+            descent = StochasticApproximation(steps=KestenSteps(max(first, 1e-6)))
+            for end in descent.descend(runner, step.x, share, rng):  # noqa: B007
+                yield step
+            finalists += [problem.settled(end.x), polished(problem.settled(end.x))]
+            samples += runner.evaluate_many(finalists[2:], numbers)
+            best = int(np.argmin([sample.mean for sample in samples]))
+            yield Step(finalists[best], samples[best].estimate)
+        yield from self._local_search(runner, problem, screen, finalists[best], len(numbers))
+
+    def _local_search(
+        self, runner: Runner, problem: AmbulanceProblem, screen: Screen, x: Array, count: int
+    ) -> Iterator[Step]:
+        system, numbers = problem.system, runner.fresh(count)
+        sample = runner.evaluate(x, numbers)
+        for radius in screen.radii():
+            moved = True
+            while moved:
+                moved = False
+                for base in system.movable:
+                    layout = np.array(system.positions(x))
+                    for site in screen.neighbours(layout, base, radius)[:1]:
+                        layout[base] = site
+                        trial = problem.settled(layout[system.movable].ravel())
+                        result = runner.evaluate(trial, numbers)
+                        if Estimate.of(sample.values - result.values).low > 0:
+                            x, sample, moved = trial, result, True
+                        yield Step(x, sample.estimate)
