@@ -7,6 +7,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from desim.distributions import WatchedGenerator
+from desim.dual import as_numbers, value_of
 from desim.errors import InputError
 from desim.types import Array
 
@@ -19,22 +21,22 @@ class PoissonArrivals:
     """
 
     def __init__(self, rates: ArrayLike, period: ArrayLike = 1.0, start: float = 0.0) -> None:
-        self.rates = np.atleast_1d(np.asarray(rates, dtype=float))
-        lengths = np.asarray(period, dtype=float)
+        self.rates = np.atleast_1d(as_numbers(rates))
+        lengths = as_numbers(period)
         if self.rates.ndim != 1 or not (np.isfinite(self.rates) & (self.rates >= 0)).all():
             raise InputError("arrival rates must be a list of finite numbers, none negative")
         if lengths.ndim and lengths.shape != self.rates.shape:
             raise InputError(f"there are {self.rates.size} rates but {lengths.size} periods")
         if not (np.isfinite(lengths) & (lengths > 0)).all():
             raise InputError("periods must have a finite, positive length")
-        lengths = np.broadcast_to(lengths, self.rates.shape)
+        lengths = np.broadcast_to(lengths, self.rates.shape, subok=True)
         self.edges = start + np.concatenate([[0.0], np.cumsum(lengths)])
         self._cumulative = np.concatenate([[0.0], np.cumsum(self.rates * lengths)])
 
     @property
     def expected(self) -> float:
         """The mean number of arrivals."""
-        return float(self._cumulative[-1])
+        return float(value_of(self._cumulative[-1]))
 
     def times(self, rng: np.random.Generator) -> Array:
         """Every arrival time, in order."""
@@ -46,7 +48,10 @@ class PoissonArrivals:
         # Both are sorted, and there are far fewer edges than arrivals to look up.
         counts = np.diff(np.searchsorted(unit, self._cumulative))
         period = np.repeat(np.arange(self.rates.size), counts)
-        return self.edges[period] + (unit - self._cumulative[period]) / self.rates[period], period
+        times = self.edges[period] + (unit - self._cumulative[period]) / self.rates[period]
+        if isinstance(rng, WatchedGenerator):
+            times = rng.watch_arrivals(self.rates, self.edges, counts, times)
+        return times, period
 
 
 def _unit_rate_times(rng: np.random.Generator, end: float) -> Array:

@@ -10,12 +10,14 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import wraps
 from itertools import chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from desim.dual import as_numbers, has_dual, value_of
 from desim.errors import InputError
 from desim.types import Array
 
@@ -23,23 +25,60 @@ _FIRST_BLOCK = 16
 _LARGEST_BLOCK = 2048
 
 
+class WatchedGenerator(np.random.Generator):
+    """A stream through which a gradient estimator sees the draws, and may make them itself."""
+
+    def watch_sample(self, distribution: Distribution, size: int) -> Array | None:
+        """The values to return from ``distribution.sample``, or None to let it draw."""
+        return None
+
+    def watch_sampler(self, distribution: Distribution) -> Callable[[], Any] | None:
+        """The same for ``distribution.sampler``."""
+        return None
+
+    def watch_arrivals(self, rates: Array, edges: Array, counts: Array, times: Array) -> Array:
+        """The times to return for Poisson arrivals that came ``counts`` to a period."""
+        return times
+
+
+def block_sizes() -> Iterator[int]:
+    """Blocks grow, so that a short replication does not pay for values it never uses."""
+    size = _FIRST_BLOCK
+    while True:
+        yield size
+        size = min(4 * size, _LARGEST_BLOCK)
+
+
+def _watched(sample: Callable[[Any, Any, int], Array]) -> Callable[[Any, Any, int], Array]:
+    @wraps(sample)
+    def draw(self: Distribution, rng: np.random.Generator, size: int) -> Array:
+        values = rng.watch_sample(self, size) if isinstance(rng, WatchedGenerator) else None
+        return sample(self, rng, size) if values is None else values
+
+    return draw
+
+
 class Distribution(ABC):
-    """Subclass this and write ``sample``."""
+    """Subclass this and write ``sample``; for likelihood ratio gradients, ``log_density`` too."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "sample" in vars(cls):
+            cls.sample = _watched(cls.sample)  # type: ignore[method-assign, assignment]
 
     @abstractmethod
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         """Draw ``size`` values."""
 
+    def log_density(self, values: Array) -> Array:
+        """The logarithm of the density, or of the chance, of values within the range."""
+        raise NotImplementedError(f"give {type(self).__name__} a method log_density(values)")
+
     def sampler(self, rng: np.random.Generator) -> Callable[[], Any]:
         """A function that returns one value a call, from blocks drawn ahead."""
-        return chain.from_iterable(self._blocks(rng)).__next__
-
-    def _blocks(self, rng: np.random.Generator) -> Iterator[list[Any]]:
-        # Blocks grow, so that a short replication does not pay for values it never uses.
-        size = _FIRST_BLOCK
-        while True:
-            yield self.sample(rng, size).tolist()
-            size = min(4 * size, _LARGEST_BLOCK)
+        if isinstance(rng, WatchedGenerator) and (sampler := rng.watch_sampler(self)):
+            return sampler
+        return chain.from_iterable(self.sample(rng, n).tolist() for n in block_sizes()).__next__
 
     def _require(self, holds: bool, rule: str) -> None:
         if not holds:
@@ -58,6 +97,10 @@ class Exponential(Distribution):
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         return self.mean * rng.standard_exponential(size)
 
+    def log_density(self, values: Array) -> Array:
+        self._require(self.mean > 0, "there is no density with a mean of zero")
+        return as_numbers(-np.log(self.mean) - values / self.mean)
+
 
 @dataclass(frozen=True)
 class Gamma(Distribution):
@@ -72,7 +115,13 @@ class Gamma(Distribution):
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         from scipy.special import gammaincinv
 
-        return np.asarray(self.scale * gammaincinv(self.shape, rng.random(size)))
+        return as_numbers(self.scale * gammaincinv(self.shape, rng.random(size)))
+
+    def log_density(self, values: Array) -> Array:
+        from scipy.special import gammaln, xlogy
+
+        constant = gammaln(self.shape) + self.shape * np.log(self.scale)
+        return as_numbers(xlogy(self.shape - 1, values) - values / self.scale - constant)
 
 
 @dataclass(frozen=True)
@@ -97,6 +146,11 @@ class Lognormal(Distribution):
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         return np.exp(self.mu + self.sigma * rng.standard_normal(size))
 
+    def log_density(self, values: Array) -> Array:
+        self._require(self.sigma > 0, "there is no density with a sigma of zero")
+        z = (np.log(values) - self.mu) / self.sigma
+        return as_numbers(-z * z / 2 - np.log(values * math.sqrt(math.tau) * self.sigma))
+
 
 @dataclass(frozen=True)
 class Uniform(Distribution):
@@ -110,6 +164,9 @@ class Uniform(Distribution):
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         return self.low + (self.high - self.low) * rng.random(size)
+
+    def log_density(self, values: Array) -> Array:
+        return np.zeros(np.shape(values)) - math.log(_fixed_width(self))
 
 
 @dataclass(frozen=True)
@@ -129,7 +186,20 @@ class Beta(Distribution):
         from scipy.special import betaincinv
 
         unit = betaincinv(self.a, self.b, rng.random(size))
-        return np.asarray(self.low + (self.high - self.low) * unit)
+        return as_numbers(self.low + (self.high - self.low) * unit)
+
+    def log_density(self, values: Array) -> Array:
+        from scipy.special import betaln, xlog1py, xlogy
+
+        width = _fixed_width(self)
+        unit, constant = (values - self.low) / width, betaln(self.a, self.b) + math.log(width)
+        return as_numbers(xlogy(self.a - 1, unit) + xlog1py(self.b - 1, -unit) - constant)
+
+
+def _fixed_width(distribution: Uniform | Beta) -> float:
+    if has_dual((distribution.low, distribution.high)):
+        raise NotImplementedError(f"keep the range of a {type(distribution).__name__} fixed")
+    return distribution.high - distribution.low
 
 
 class Discrete(Distribution):
@@ -139,7 +209,7 @@ class Discrete(Distribution):
         objects = np.fromiter(values, dtype=object, count=len(values))
         numeric = all(isinstance(value, int | float | np.number) for value in objects)
         self.values = np.array(values) if numeric else objects
-        weights = np.ones(len(objects)) if weights is None else np.asarray(weights, dtype=float)
+        weights = np.ones(len(objects)) if weights is None else as_numbers(weights)
         if weights.shape != objects.shape:
             raise InputError(f"Discrete has {len(objects)} values but {weights.size} weights")
         if not ((weights >= 0).all() and 0 < weights.sum() < math.inf):
@@ -147,11 +217,15 @@ class Discrete(Distribution):
                 "Discrete needs finite weights, none negative and one at least above 0"
             )
         self.probabilities = weights / weights.sum()
-        cumulative = np.cumsum(weights)
+        cumulative = np.cumsum(value_of(weights))
         self._cumulative = cumulative / cumulative[-1]
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
-        return self.values[np.searchsorted(self._cumulative, rng.random(size), side="right")]
+        return self.values[self.indices(rng, size)]
+
+    def indices(self, rng: np.random.Generator, size: int) -> Array:
+        """Draw ``size`` positions in ``values``."""
+        return np.searchsorted(self._cumulative, rng.random(size), side="right")
 
 
 class Empirical(Distribution):
@@ -178,6 +252,9 @@ class _FromScipy(Distribution):
         if hasattr(self.frozen, "rvs"):
             return np.asarray(self.frozen.rvs(size=size, random_state=rng))
         return np.asarray(self.frozen.sample(size, rng=rng))
+
+    def log_density(self, values: Array) -> Array:
+        raise NotImplementedError("put the decision in a desim distribution, not in one of scipy's")
 
 
 def as_distribution(source: Any) -> Distribution:

@@ -67,7 +67,7 @@ class Model(ABC):
 
     def play(self, sim: Simulation, x: ArrayLike = ()) -> None:
         """Build and run in a simulation of your own, which records nothing unless you ask it to."""
-        built = self.build(sim, np.asarray(x))
+        built = self.build(sim, np.asanyarray(x))
         if isinstance(built, Generator):
             sim.process(built)
         if not sim.has_run:

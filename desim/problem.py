@@ -78,7 +78,7 @@ class Problem:
         ``measures``. Other options are those of ``Problem``.
         """
         readers = {name: _Output(name) for name in measures}
-        return cls(_Function(function), _Output("value"), space, measures=readers, **options)
+        return cls(FunctionModel(function), _Output("value"), space, measures=readers, **options)
 
     @property
     def space(self) -> Space:
@@ -139,7 +139,7 @@ class Problem:
                     )
 
 
-class _Function(Model):
+class FunctionModel(Model):
     """Presents a function's outputs as a trace of one row, so that all problems work alike."""
 
     def __init__(self, function: Callable[[Array, Streams], Any]) -> None:

@@ -10,7 +10,7 @@ import simpy
 from numpy.typing import ArrayLike
 
 from desim import Distribution, Event, Exponential, InputError, Model, Problem, Simulation
-from desim.gradients import FiniteDifference
+from desim.gradients import IPA
 from desim.optimizers import Polytope
 from desim.types import Array, Process
 
@@ -122,6 +122,6 @@ def activity_network(
         lambda trace: trace[Finished].time.max(),
         Polytope(least, means, A_ub=[-costs], b_ub=[budget - costs @ means]),
         start=means,
-        gradient=FiniteDifference(),
+        gradient=IPA(),
         name="completion time",
     )

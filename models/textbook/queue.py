@@ -10,7 +10,7 @@ from typing import Any
 import simpy
 
 from desim import Distribution, Event, Exponential, InputError, Model, Problem, Simulation, Trace
-from desim.gradients import FiniteDifference
+from desim.gradients import IPA
 from desim.optimizers import Box
 from desim.types import Array, Process
 
@@ -79,7 +79,7 @@ def mg1(
         lambda trace: wait(trace) + speed_cost / trace.x[0],
         Box(0.05 / rate, 0.95 / rate),
         start=[0.8 / rate],
-        gradient=FiniteDifference(),
+        gradient=IPA(),
         measures={"wait": wait},
         name="wait and cost",
     )

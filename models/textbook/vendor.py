@@ -10,7 +10,7 @@ import numpy as np
 
 from desim import Event, Exponential, InputError, Model, Problem, Simulation, Trace
 from desim.distributions import as_distribution
-from desim.gradients import FiniteDifference
+from desim.gradients import IPA
 from desim.optimizers import Box
 from desim.types import Array
 
@@ -56,6 +56,6 @@ def newsvendor(
         lost,
         Box(0, most),
         costs=[cost],
-        gradient=FiniteDifference(),
+        gradient=IPA(),
         name="loss",
     )
