@@ -16,7 +16,10 @@ from desim.io.typed import parquet_grid, records_grid, workbook_grids
 
 def read_sheet(path: Location, options: ReadOptions | None = None) -> Sheet:
     """The table in one file; of a workbook, the first unless ``options`` names a worksheet."""
-    return next(sheets_of(one_source(path), options or ReadOptions()))
+    sheet = next(sheets_of(one_source(path), options or ReadOptions()))
+    if sheet.label.endswith("]") and sheet.options.worksheet is None:
+        sheet.notes.append(f"Read {sheet.label}, the first worksheet; --worksheet names another.")
+    return sheet
 
 
 def read_sheets(

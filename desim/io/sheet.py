@@ -34,7 +34,7 @@ class Sheet:
     def __init__(self, grid: Grid, options: ReadOptions) -> None:
         self.label = grid.label
         self.options = options
-        self.notes: list[str] = [f"Read {grid.label}.{grid.hint}"] if grid.hint else []
+        self.notes: list[str] = []
         self._grid = grid
         self._wanted: set[int] = set()
         self._loaded: Body | None = None
@@ -53,6 +53,16 @@ class Sheet:
         """False for a table of bare numbers, whose columns are ``column 1`` and so on."""
         return any(self._grid.header.names)
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether there are no rows of data, which rarely takes reading the file to tell."""
+        return not any("".join(row).strip() for row in self._grid.head) and not len(self)
+
+    @property
+    def row_numbers(self) -> Array:
+        """The number that a spreadsheet would show beside each row."""
+        return self._body().rows
+
     @overload
     def find(self, role: str, known: Iterable[str] = (), required: Literal[True] = True) -> str: ...
     @overload
@@ -66,17 +76,21 @@ class Sheet:
         given = next((v for k, v in self.options.columns.items() if key(k) == key(role)), None)
         found = self._match([*known, role] if given is None else [given, *given.split("|")])
         if found is None and given is not None:
-            raise self._lacks(
+            raise self.lacks(
                 f"{given!r}, which --columns gives for {role}",
                 f"Where files differ, write {role}=ONE|ANOTHER.",
             )
         if found is None and required:
-            raise self._lacks(f"for {role}", f"Name it with --columns {role}=NAME.")
+            raise self.lacks(f"for {role}", f"Name it with --columns {role}=NAME.")
         if found in self._repeated:
             raise InputError(f"{self.label} has more than one column named {found!r}")
         if found is not None:
-            self._wanted.add(self.names.index(found))
+            self.want(found)
         return found
+
+    def want(self, column: str) -> None:
+        """Have a large file's next pass keep this column, as ``find`` does."""
+        self._wanted.add(self._index(column))
 
     def text(self, column: str, *, strict: bool = True) -> Array:
         """The cells as ``str`` objects, trimmed but otherwise as written. Empty cells give ""."""
@@ -147,8 +161,8 @@ class Sheet:
         return [tidy(row[j]) for row in self._grid.head if j < len(row) and not is_missing(row[j])]
 
     def where(self, row: int) -> str:
-        """The file, and the number that a spreadsheet would show beside this row."""
-        return f"{self.label}, row {self._body().rows[row]}"
+        """The file and the row's number in it, for a message."""
+        return f"{self.label}, row {self.row_numbers[row]}"
 
     def refuse(self, rows: Array, column: str, fault: str) -> None:
         """If the mask ``rows`` has any, raise for the first: place, column, value and ``fault``."""
@@ -213,14 +227,15 @@ class Sheet:
                     return self.names[keys.index(key(name))]
         return None
 
-    def _lacks(self, what: str, advice: str) -> InputError:
+    def lacks(self, what: str, advice: str = "") -> InputError:
+        """The error for a column that is not there, which lists those that are."""
         names = ", ".join(name[:40] for name in self.names[:30]) + ", ..." * (len(self.names) > 30)
         has = f"Its columns are: {names}." if self.has_header else "It has no header row."
         return InputError(f"{self.label} has no column {what}. {has} {advice}{self._grid.hint}")
 
     def _index(self, column: str) -> int:
         if (name := column if column in self.names else self._match([column])) is None:
-            raise self._lacks(repr(column), "")
+            raise self.lacks(repr(column))
         return self.names.index(name)
 
     def _body(self) -> Body:

@@ -7,8 +7,8 @@ digits of all its rows are then gathered by position, so any spelling is read at
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -82,6 +82,21 @@ class Stamps:
             )
         return times
 
+    def at(self, seconds: Array | None) -> Stamps:
+        """The same dates at these seconds after midnight; NaN makes a row no date."""
+        if seconds is None:
+            return self
+        valid = (seconds >= 0) & (seconds < 2 * DAY / 1000)
+        return replace(
+            self,
+            dates=np.vstack([self.dates, np.full(4, _UNREAD)]),
+            codes=np.where(valid, self.codes, len(self.dates)),
+            milliseconds=np.rint(1000 * np.where(valid, seconds, 0)).astype(np.int32),
+        )
+
+    def assume_utc(self) -> None:
+        self.offsets[self.offsets == _NO_OFFSET] = 0
+
     @property
     def in_utc(self) -> bool:
         zoned = self.offsets != _NO_OFFSET
@@ -106,7 +121,7 @@ class Stamps:
             return ("dmy",)  # No country writes month.day.year.
         return tuple({self._days(order).tobytes(): order for order in orders[::-1]}.values())[::-1]
 
-    @property
+    @cached_property
     def telling(self) -> bool:
         """Whether these dates show which order their writer uses."""
         same = np.array_equal(self._days("dmy"), self._days("mdy"), equal_nan=True)
@@ -144,7 +159,7 @@ class Stamps:
         return np.where(valid, days, np.datetime64("NaT", "D"))
 
 
-def settle_order(stamps: Stamps, options: ReadOptions, others: Sequence[Stamps] = ()) -> str:
+def settle_order(stamps: Stamps, options: ReadOptions, others: Iterable[Stamps] = ()) -> str:
     """The order that the user gave, or the column shows, or the ``others`` agree on."""
     if options.date_order is not None:
         return options.date_order
@@ -161,6 +176,20 @@ def to_local(instants: Array, timezone: str) -> Array:
 
     index = pd.DatetimeIndex(instants, tz="UTC").tz_convert(timezone).tz_localize(None)
     return np.asarray(index, "datetime64[ms]")
+
+
+def stamps_of(cells: Sequence[str], label: str) -> Stamps:
+    import pyarrow as pa
+
+    encoded = [cell.encode(errors="replace") for cell in cells]
+    return parse_stamps(pa.chunked_array([encoded], pa.binary()), label)
+
+
+def look_like_dates(cells: Sequence[str]) -> bool:
+    """Whether at least half of the cells are dates in some order."""
+    stamps = stamps_of(cells, "")
+    read = max(int((~np.isnat(stamps.clock(order))).sum()) for order in DATE_ORDERS)
+    return 2 * read >= len(cells) > 0
 
 
 def parse_stamps(column: Any, label: str) -> Stamps:

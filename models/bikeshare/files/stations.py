@@ -1,0 +1,125 @@
+"""The station file."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from desim.errors import InputError
+from desim.io import ReadOptions, Sheet
+from desim.io.decoding import is_missing, key
+from desim.io.documents import is_json
+from desim.io.reader import sheets_of
+from desim.io.sources import JSON, TABLES, Location, Source, find_sources
+from desim.io.typed import records_grid
+from desim.models.bikeshare.files.columns import is_trip_table
+from desim.models.bikeshare.files.feeds import documents, flatten, station_records
+from desim.models.bikeshare.records import Stations
+from desim.types import Array
+
+IDS = (
+    *("station_id", "id station", "kiosk id", "id estacion", "stationcode", "id", "station number"),
+    *("station no", "number", "terminal", "terminal id", "code", "pk", "numero", "uid"),
+)
+NAMES = ("name", "station name", "kiosk name", "station", "nom", "nombre", "nome", "nimi", "title")
+_SHORT_NAMES = ("short_name", "terminal name", "terminal", "code", "station code", "number")
+_LATITUDES = ("lat", "latitude", "station latitude", "station lat", "latitud", "breite", "y")
+_LONGITUDES = (
+    *("lon", "lng", "long", "longitude", "station longitude", "station lon", "station lng"),
+    *("longitud", "lange", "x"),
+)
+_CAPACITIES = (
+    *("capacity", "docks", "total docks", "dock count", "docks count", "nb docks", "num docks"),
+    *("number of docks", "of docks", "n docks", "dpcapacity", "bike stands", "stands", "racks"),
+    *("of racks", "rack count", "slots", "total slots", "total bases", "kapasiteet", "size"),
+)
+_MOST = 1_000_000
+
+
+def read_stations(path: Location, options: ReadOptions | None = None) -> Stations:
+    """Stations from GBFS ``station_information`` or a table.
+
+    ``docks`` is -1 and a position NaN where the file gives none. Of rows that share an id, the
+    last counts, since operators add a row when a station moves.
+    """
+    sheet = _station_sheet(path, options or ReadOptions())
+    if sheet.is_empty:
+        raise InputError(f"{sheet.label} lists no stations")
+    name = sheet.find("name", NAMES, required=False)
+    identity = sheet.find("station_id", (*IDS, "station"), required=name is None) or name or ""
+    short_name = sheet.find("short_name", (*_SHORT_NAMES, "legacy_id"), required=False)
+    capacity = sheet.find("capacity", (*_CAPACITIES, *_like_capacity(sheet)), required=False)
+    if capacity is None and any("available" in key(each) for each in sheet.names) and not name:
+        raise InputError(f"{sheet.label} holds the status of stations, not the list of them")
+    ids = sheet.text(identity)
+    sheet.refuse(np.array([is_missing(each) for each in ids]), identity, "is not a station's id")
+    names = sheet.text(name) if name else ids
+    last = np.array(list({each: row for row, each in enumerate(ids)}.values()))
+    columns = (
+        ids,
+        np.where(names == "", ids, names),
+        _degrees(sheet, "lat", _LATITUDES, 90),
+        _degrees(sheet, "lon", _LONGITUDES, 180),
+        counts(sheet, capacity, blank=-1) if capacity else np.full(len(ids), -1),
+        sheet.text(short_name) if short_name else np.full(len(ids), "", object),
+    )
+    return Stations(*(column[last] for column in columns))
+
+
+def counts(sheet: Sheet, column: str, blank: int | None = None) -> Array:
+    """A column of bikes or docks."""
+    values = sheet.numbers(column, blank=None if blank is None else math.nan)
+    given = ~np.isnan(values)
+    sheet.refuse(given & ~is_count(values), column, f"is not a whole number from 0 to {_MOST:,}")
+    return np.where(given, values, blank or 0).astype(np.int64)
+
+
+def is_count(values: Array) -> Array:
+    return np.asarray((values >= 0) & (values <= _MOST) & (values == np.floor(values)))
+
+
+def _station_sheet(path: Location, options: ReadOptions) -> Sheet:
+    """The one table of stations, which in a folder, archive or workbook its name picks out."""
+    found = find_sources(path, (*TABLES, *JSON))
+    for telling in ("stationinformation", "station"):
+        found = [each for each in found if telling in key(each.label.split("/")[-1])] or found
+    if found[1:]:
+        raise InputError(f"{path} holds {len(found)} files: name the one that lists the stations")
+    sheets = [_json_sheet(found[0], options)] if is_json(found[0]) else None
+    first = None
+    for sheet in sheets or sheets_of(found[0], options):
+        first = sheet if first is None else first
+        if not is_trip_table(sheet) or sheet.find("station_id", IDS[:1], required=False):
+            return sheet
+    assert first is not None
+    if first.find("capacity", _CAPACITIES, required=False):
+        return first
+    raise InputError(f"{first.label} looks like a table of trips, not of stations")
+
+
+def _json_sheet(source: Source, options: ReadOptions) -> Sheet:
+    values = list(documents(source, options))
+    records = station_records(values[-1])
+    if records is None and values[1:]:
+        records = station_records(values)
+    if records is None:
+        raise InputError(
+            f"{source.label} has no list of stations: GBFS station_information has data.stations"
+        )
+    if not any(records):
+        raise InputError(f"{source.label} lists no stations")
+    return Sheet(records_grid(source.label, [flatten(each) for each in records]), options)
+
+
+def _like_capacity(sheet: Sheet) -> list[str]:
+    return [name for name in sheet.names if "capaci" in key(name) or "kapa" in key(name)]
+
+
+def _degrees(sheet: Sheet, role: str, known: tuple[str, ...], limit: int) -> Array:
+    column = sheet.find(role, known, required=False)
+    if column is None:
+        return np.full(len(sheet), math.nan)
+    values = sheet.numbers(column, blank=math.nan)
+    sheet.refuse(np.abs(values) > limit, column, f"is not in degrees from -{limit} to {limit}")
+    return values
