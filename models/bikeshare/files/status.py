@@ -174,7 +174,7 @@ def _is_status(records: list[Record]) -> bool:
 
 def _bikes(record: Record) -> float:
     try:
-        return float(record.get(_GBFS_BIKES[0], record.get(_GBFS_BIKES[1], math.nan)))
+        return float(next((record[name] for name in _GBFS_BIKES if name in record), math.nan))
     except (TypeError, ValueError, OverflowError):
         return math.nan
 
