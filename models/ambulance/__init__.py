@@ -10,6 +10,7 @@ from desim.models.ambulance.events import (
     ReachedScene,
 )
 from desim.models.ambulance.examples import EXAMPLES, example
+from desim.models.ambulance.fit import Assumptions, Fitted, fit_service
 from desim.models.ambulance.gradient import ResponseRecursion
 from desim.models.ambulance.plots import plot_map
 from desim.models.ambulance.problem import AmbulanceProblem
@@ -25,12 +26,14 @@ __all__ = [
     "AmbulanceModel",
     "AmbulanceProblem",
     "AmbulanceSystem",
+    "Assumptions",
     "Base",
     "CallReceived",
     "Demand",
     "Dispatch",
     "Dispatched",
     "Districts",
+    "Fitted",
     "Freed",
     "Hospitals",
     "NearestCall",
@@ -44,6 +47,7 @@ __all__ = [
     "Roads",
     "Speeds",
     "example",
+    "fit_service",
     "plot_map",
     "relocation_problem",
 ]

@@ -17,6 +17,7 @@ from desim.types import Array
 
 DAY = 1440.0
 _MOST_CALLS = 1_000_000
+_MOST_DAYS = 100_000
 
 
 class Demand(ABC):
@@ -83,6 +84,8 @@ class ResampledCalls(Demand):
             raise InputError("recorded calls need at least one row of two finite coordinates")
         if not 0 < per_day < math.inf:
             raise InputError(f"the calls a day must be a positive number, not {per_day}")
+        if not 1 <= days <= _MOST_DAYS:
+            raise InputError(f"a replication lasts from 1 to {_MOST_DAYS:,} days, not {days:,}")
         _require_size(per_day * days)
         periods = np.zeros(len(points), int) if hours is None else np.asarray(hours)
         if periods.shape != (len(points),) or not np.isin(periods, range(24)).all():

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from desim.errors import InputError
+
 if TYPE_CHECKING:
     from desim.models.ambulance.processes import Ambulance, Call
 
@@ -56,3 +58,10 @@ class Districts(Dispatch):
 
 
 POLICIES = {"nearest": Dispatch, "nearest-call": NearestCall, "districts": Districts}
+
+
+def policy(name: str) -> Dispatch:
+    """The policy of that name."""
+    if name not in POLICIES:
+        raise InputError(f"the dispatch policy is one of {', '.join(POLICIES)}, not {name!r}")
+    return POLICIES[name]()

@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from desim.errors import InputError
-from desim.gradients import SPSA, Gradient
+from desim.gradients import IPA, SPSA, Gradient
 from desim.models.ambulance.events import Dispatched, Freed
 from desim.models.ambulance.gradient import ResponseRecursion
 from desim.models.ambulance.processes import AmbulanceModel
 from desim.models.ambulance.system import AmbulanceSystem
+from desim.models.ambulance.travel import Plane
 from desim.optimizers.spaces import Box
 from desim.problem import Problem
 from desim.trace import Trace
@@ -43,10 +44,7 @@ class AmbulanceProblem(Problem):
         gradient: Gradient | None = None,
         guess: ArrayLike | None = None,
     ) -> None:
-        if objective not in OBJECTIVES:
-            raise InputError(f"the objective is one of {', '.join(OBJECTIVES)}, not {objective!r}")
-        if not 0 < limit < math.inf:
-            raise InputError(f"the on-time limit must be a positive number of minutes, not {limit}")
+        require_objective(objective, limit)
         self.system, self.goal, self.limit = system, objective, limit
         goals: dict[str, tuple[Callable[[Trace], Any], str]] = {
             "mean": (mean_response, "mean response time (minutes)"),
@@ -81,6 +79,14 @@ class AmbulanceProblem(Problem):
         inside = ((nodes >= lower) & (nodes <= upper)).all(axis=1, keepdims=True)
         stayed = (nodes == self.system.travel.snap(start)).all(axis=1, keepdims=True)
         return np.where(stayed, start, np.where(inside, nodes, points)).ravel()
+
+
+def require_objective(objective: str, limit: float) -> None:
+    """Refuse an objective or an on-time limit that makes no sense."""
+    if objective not in OBJECTIVES:
+        raise InputError(f"the objective is one of {', '.join(OBJECTIVES)}, not {objective!r}")
+    if not 0 < limit < math.inf:
+        raise InputError(f"the on-time limit must be a positive number of minutes, not {limit}")
 
 
 def total_response(trace: Trace) -> Any:
@@ -120,4 +126,6 @@ def _default_gradient(system: AmbulanceSystem, objective: str) -> Gradient:
     if objective == "on-time":
         # A share moves in jumps: IPA would see nothing, and a small step only noise.
         return SPSA(central=True, relative_step=0.05)
+    if system.redispatch and isinstance(system.travel, Plane):
+        return IPA()
     return ResponseRecursion(system, total=objective == "total")

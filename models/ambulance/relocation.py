@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,41 +27,46 @@ def relocation_problem(
     *,
     move: int = 0,
     add: int = 0,
+    keep: Collection[str] = (),
     ambulances: int = 1,
     objective: str = "mean",
     limit: float = 9.0,
 ) -> AmbulanceProblem:
     """The problem of moving the ``move`` bases that gain most by it, and of adding ``add`` more.
 
-    Whichever bases ``system`` marks as movable, this chooses afresh. New bases have that many
-    ``ambulances`` and come last. They start at the present bases where they help most, so that a
-    search's gain is that of the new sites and not that of the new vehicles.
+    Whichever bases ``system`` marks as movable, this chooses afresh, sparing the ids in ``keep``.
+    New bases have that many ``ambulances``, come last, and replace any that ``system`` marks as
+    new. They start at the present bases where they help most, so that a search's gain is that of
+    the new sites and not that of the new vehicles.
     """
-    present = len(system.bases)
-    if not 0 <= move <= present:
-        raise InputError(f"cannot move {move} of {present} bases")
+    present = [base for base in system.bases if not base.new]
+    taken = {base.id for base in present}
+    if unknown := sorted(set(keep) - taken):
+        raise InputError(f"cannot keep base {unknown[0]!r}: there is none with that id")
+    optional = [number for number, base in enumerate(present) if base.id not in keep]
+    if not 0 <= move <= len(optional):
+        raise InputError(f"cannot move {move} of {len(optional)} bases that are free to move")
     if add < 0 or not move + add:
         raise InputError(f"there is nothing to place: {move} bases to move and {add} to add")
-    first, taken = system.bases[0], {base.id for base in system.bases}
-    ids = [name for i in range(add + present) if (name := f"new-{i + 1}") not in taken]
+    ids = [name for i in range(add + len(present)) if (name := f"new-{i + 1}") not in taken]
+    first = system.bases[0]
     new = [Base(first.x, first.y, new=True, ambulances=ambulances, id=name) for name in ids[:add]]
-    system = replace(system, bases=[*system.bases, *new])
-    screen = Screen(system, limit if objective == "on-time" else None)
+    system = replace(system, bases=[*present, *new])
+    screen = Screen(system, objective, limit)
     home = np.array([(base.x, base.y) for base in system.bases], float)
-    added = list(range(present, present + add))
-    for base in added * 2:
-        home[base] = home[screen.scores(home, base, home[:present]).argmin()]
-    if move == present:
-        layout = screen.relocate(home, range(len(home)))
+    added = list(range(len(present), len(home)))
+    for base in added * 2 if present else ():
+        home[base] = home[screen.scores(home, base, home[: len(present)]).argmin()]
+    if move == len(optional):
+        layout, chosen = screen.relocate(home, added + optional), {*added, *optional}
     else:
-        layout = screen.relocate(home, added, move)
-    # If fewer moves were worth making, the rest go to the bases that a short move helps most.
-    chosen = {*added, *np.flatnonzero((layout != home).any(axis=1)).tolist()}
-    if len(chosen) < move + add:
-        rest = [base for base in range(present) if base not in chosen]
-        if move < present:
-            rest.sort(key=lambda base: screen.score(screen.polish(layout, [base])))
-        chosen.update(rest[: move + add - len(chosen)])
+        layout = screen.relocate(home, added, optional, move)
+        chosen = {*added, *np.flatnonzero((layout != home).any(axis=1)).tolist()}
+    if spare := move + add - len(chosen):
+        # Fewer long moves were worth making, so the rest go to those that a short one helps most.
+        rest = [base for base in optional if base not in chosen]
+        rest.sort(key=lambda base: screen.score(screen.polish(layout, [base])))
+        chosen.update(rest[:spare])
     bases = [
         replace(base, x=x, y=y, movable=number in chosen)
         for number, (base, (x, y)) in enumerate(zip(system.bases, home.tolist(), strict=True))
@@ -111,7 +116,7 @@ class Relocation(Optimizer):
         if not isinstance(problem, AmbulanceProblem):
             raise InputError("Relocation places ambulance bases, so it needs an AmbulanceProblem")
         system = problem.system
-        screen = Screen(system, problem.limit if problem.goal == "on-time" else None)
+        screen = Screen(system, problem.goal, problem.limit)
 
         def polished(x: Array) -> Array:
             layout = screen.polish(np.array(system.positions(x)), system.movable)

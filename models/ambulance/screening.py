@@ -13,6 +13,7 @@ import numpy as np
 
 from desim.distributions import Distribution, as_distribution
 from desim.models.ambulance.demand import DAY
+from desim.models.ambulance.problem import require_objective
 from desim.models.ambulance.system import AmbulanceSystem
 from desim.types import Array
 
@@ -27,11 +28,12 @@ _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 class Screen:
     """Scores layouts, which are arrays with a row (x, y) for each base of ``system``.
 
-    With a ``limit`` the score is the share of calls that are later; otherwise the mean time.
+    The score is the mean time or, for ``"on-time"``, the share of calls later than ``limit``.
     """
 
-    def __init__(self, system: AmbulanceSystem, limit: float | None = None) -> None:
-        self.system, self.limit = system, limit
+    def __init__(self, system: AmbulanceSystem, objective: str, limit: float) -> None:
+        require_objective(objective, limit)
+        self.system, self.limit = system, limit if objective == "on-time" else None
         self._sizes = np.array([base.ambulances for base in system.bases])
         self.km = np.array(system.travel.plane.km_per_unit)
         self._rows: dict[bytes, Array] = {}
@@ -60,21 +62,22 @@ class Screen:
         nearest = self._nearest(self._costs(layout[others]), self._sizes[others])
         return np.asarray(self._joined(self._costs(sites), base, nearest) @ self._weights)
 
-    def relocate(self, layout: Array, free: Sequence[int], optional: int = 0) -> Array:
-        """Move the bases ``free``, and the best ``optional`` of the others, to the best sites."""
+    def relocate(
+        self, layout: Array, free: Sequence[int], optional: Sequence[int] = (), count: int = 0
+    ) -> Array:
+        """Move the bases ``free``, and the best ``count`` of ``optional``, to the best sites."""
         home, layout = layout, layout.copy()
-        fixed = [base for base in range(len(layout)) if base not in free]
         while True:
             before = self.score(layout)
             for base in free:
                 layout = self._best_move(layout, [base])
-            for turn in range(optional):
+            for turn in range(count):
                 # Send one base home, then ask again which base should go, and where.
-                away = [base for base in fixed if (layout[base] != home[base]).any()]
+                away = [base for base in optional if (layout[base] != home[base]).any()]
                 trial = layout.copy()
-                if len(away) == optional:
+                if len(away) == count:
                     trial[away[turn]] = home[away[turn]]
-                trial = self._best_move(trial, fixed)
+                trial = self._best_move(trial, optional)
                 if self.score(trial) < self.score(layout):
                     layout = trial
             if self.score(layout) >= before * (1 - _GAIN):

@@ -3,6 +3,7 @@ import pytest
 
 import desim
 from desim import Exponential
+from desim.gradients import IPA
 from desim.models.ambulance import (
     AmbulanceProblem,
     Base,
@@ -41,6 +42,22 @@ def test_the_recursion_is_the_slope_of_the_sample_path(square, name, objective):
     assert outcome.measures["queued"] > 0.1
     slopes = same_path_slopes(problem, problem.start, 1)
     assert outcome.gradient == pytest.approx(slopes, rel=1e-4, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", [*VARIATIONS, "two-bases", "five-bases"])
+def test_automatic_ipa_equals_the_recursion(square, name):
+    problem = AmbulanceProblem(square(**VARIATIONS[name])) if name in VARIATIONS else example(name)
+    x = problem.start + np.arange(problem.space.size) / 7
+    automatic, derived = (each.replicate(problem, x, 3, 0) for each in (IPA(), problem.gradient))
+    assert automatic.gradient == pytest.approx(derived.gradient, rel=1e-9, abs=1e-9)
+    assert automatic.value == pytest.approx(derived.value, rel=1e-12)
+
+
+@pytest.mark.parametrize("name", ["plain", "straight", "hospitals", "slow return"])
+def test_with_redispatch_automatic_ipa_is_the_slope_of_the_sample_path(square, name):
+    problem = AmbulanceProblem(square(**VARIATIONS[name], redispatch=True))
+    gradient = problem.gradient.replicate(problem, problem.start, 0, 1).gradient
+    assert gradient == pytest.approx(same_path_slopes(problem, problem.start, 1), abs=1e-5)
 
 
 def test_the_on_time_share_gets_a_gradient_that_is_not_zero():

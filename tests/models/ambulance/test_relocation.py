@@ -62,20 +62,22 @@ def test_a_base_that_is_best_left_alone_is_still_counted(square):
     assert problem.guess.tolist() == problem.start.tolist() in ([1, 1], [9, 9])
 
 
-@pytest.mark.parametrize("limit", [None, 6])
-def test_the_quick_scores_equal_the_plain_one(square, limit):
+@pytest.mark.parametrize("objective", ["mean", "on-time"])
+def test_the_quick_scores_equal_the_plain_one(square, objective):
     bases = [Base(15, 15), Base(4, 6, ambulances=2), Base(12, 3), *[Base(9, 9, ambulances=3)] * 2]
     system = square(
         bases=bases, demand=ResampledCalls(np.mgrid[:20:3, :20:3].T.reshape(-1, 2), 200)
     )
-    screen, layout = Screen(system, limit), np.array(system.positions([]), float)
+    screen, layout = Screen(system, objective, 6), np.array(system.positions([]), float)
     plain = [
         [screen.score(np.vstack([layout[:b], site, layout[b + 1 :]])) for site in screen.sites]
         for b in range(5)
     ]
     quick = [screen.scores(layout, base, screen.sites) for base in range(5)]
     assert np.array(quick) == pytest.approx(np.array(plain), rel=1e-5)
-    assert screen.score(screen.relocate(layout, [], 1)) == pytest.approx(np.min(plain), rel=1e-5)
+    assert screen.score(screen.relocate(layout, [], range(5), 1)) == pytest.approx(
+        np.min(plain), rel=1e-5
+    )
 
 
 def test_the_on_time_share_improves_with_redispatch_on_roads(town):
@@ -101,3 +103,8 @@ def test_the_map_marks_what_moved(town):
 def test_too_many_moves_are_refused(town):
     with pytest.raises(desim.InputError, match="cannot move 6 of 5"):
         relocation_problem(town, move=6)
+
+
+def test_bases_that_are_kept_do_not_move(town):
+    assert 0 in relocation_problem(town, move=2).system.movable
+    assert 0 not in relocation_problem(town, move=2, keep=["$0^$"]).system.movable

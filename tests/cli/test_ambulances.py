@@ -1,0 +1,108 @@
+import csv
+import json
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from desim.optimizers import Result
+
+QUICK = ("--replications", 10, "--days", 3)
+
+
+@pytest.fixture
+def town(tmp_path):
+    """Calls on a grid of streets, with all three bases in one corner."""
+    graph = nx.grid_2d_graph(8, 8)
+    for (i, j), data in graph.nodes(data=True):
+        data.update(x=-70 + 0.01 * i, y=40 + 0.01 * j)
+    nx.write_graphml(nx.convert_node_labels_to_integers(graph), tmp_path / "roads.graphml")
+    points = 0.07 * np.random.default_rng(0).random((200, 2))
+    rows = [f"2024-03-{13 + i % 10},{40 + y:.4f},{x - 70:.4f}" for i, (x, y) in enumerate(points)]
+    (tmp_path / "calls.csv").write_text("\n".join(["date,lat,lon", *rows, "2024-03-13,44,-70"]))
+    (tmp_path / "bases.csv").write_text(
+        "id,name,lat,lon\n01,=<b>West,40.001,-70\n02,Mill,40.01,-70\n03,Quay,40,-69.99\n"
+    )
+    return tmp_path / "calls.csv", "--bases", tmp_path / "bases.csv"
+
+
+def test_an_example_is_optimised_from_the_given_start(desim_cli):
+    options = "--example two-bases --start 0,20 --budget 60 --replications 5 --json"
+    found = desim_cli("ambulances", "optimize", *options.split()).json
+    assert (found["start_solution"], found["replications"]) == ([0, 20], 60)
+    assert found["solution"] == pytest.approx([9.5, 9.5], abs=1)
+
+
+def test_a_plan_on_roads_scores_the_same_when_read_back(desim_cli, town, tmp_path):
+    files, out = (*town, "--roads", tmp_path / "roads.graphml", *QUICK, "--json"), tmp_path / "out"
+    ran = desim_cli("ambulances", "optimize", *files, "--move", 2, "--budget", 60, "--out", out)
+    found = ran.json
+    assert found["significant"]
+    assert found["calls"]["first_strays"][0]["where"].endswith("row 202")
+    assert "20 calls a day, as in the file" in ran.err
+    assert found == json.loads((out / "result.json").read_text())
+    assert Result.load(out / "result.json").solution.tolist() == found["solution"]
+    plan = list(csv.DictReader((out / "plan.csv").read_text().splitlines()))
+    assert [row["base_id"] for row in plan] == ["01", "02", "03"]
+    assert plan[0]["name"] == "'=<b>West"
+    assert "<b>West" not in (out / "report.html").read_text()
+    moved = [
+        float(row[axis]) for row in plan if row["change"] == "moved" for axis in ("lon", "lat")
+    ]
+    assert moved == found["solution"] == pytest.approx(np.round(moved, 2), abs=1e-9)
+    scored = desim_cli("ambulances", "evaluate", *files, "--plan", out / "plan.csv").json
+    assert [scored[k] for k in ("present", "plan", "gain")] == [
+        found[k] for k in ("start", "best", "gain")
+    ]
+
+
+def test_added_bases_are_compared_with_the_present_ones_too(desim_cli, town):
+    options = "--add 1 --objective on-time --limit 6 --budget 40 --json"
+    found = desim_cli("ambulances", "optimize", *town, *QUICK, *options.split()).json
+    assert [base["change"] for base in found["bases"]] == ["stays"] * 3 + ["new"]
+    assert found["present"]["mean"] >= found["start"]["mean"] > found["best"]["mean"]
+    assert found["measures"]["best"]["on_time"]["mean"] == pytest.approx(1 - found["best"]["mean"])
+    assert any("IPA gradient is zero" in note for note in found["notes"])
+
+
+def test_bases_are_placed_from_scratch(desim_cli, town):
+    ran = desim_cli("ambulances", "optimize", town[0], "--add", 2, "--budget", 20, *QUICK)
+    assert "Adding 2 bases cuts" in ran.out
+
+
+@pytest.mark.parametrize("flag", ["--speed 20", "--scene 150", "--turnout 3", "--metric manhattan"])
+def test_a_harder_assumption_gives_slower_responses(desim_cli, town, flag):
+    usual, harder = (
+        desim_cli("ambulances", "evaluate", *town, *QUICK, "--json", *more).json["mean"]
+        for more in ([], flag.split())
+    )
+    assert harder > usual + 1
+
+
+def test_an_overloaded_service_is_called_so(desim_cli, town):
+    ran = desim_cli("ambulances", "evaluate", *town, *QUICK, "--calls-per-day", 150)
+    assert "queues may not settle" in ran.out
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("optimize", "give a file of calls"),
+        ("optimize --example two-bases --start 1,2,3", "3 values where 2"),
+        ("optimize --example two-bases --start here", "--start takes numbers"),
+        ("optimize --example two-bases --move 1", "--move is for a file"),
+        ("optimize --example two-bases --speed 30", "--speed is for a file"),
+        ("evaluate --example two-bases --at 5,25", "not between 0 and 20"),
+        ("optimize TOWN --move 4", "cannot move 4 of 3"),
+        ("optimize TOWN --keep 1", "cannot keep base '1'"),
+        ("optimize TOWN --method magic", "there are relocation"),
+        ("optimize TOWN --budget 2", "too small"),
+        ("evaluate TOWN --speed nan", "--speed must be above 0"),
+        ("evaluate TOWN --handover 5", "needs --hospitals"),
+        ("evaluate TOWN --dispatch random", "nearest, nearest-call"),
+    ],
+)
+def test_bad_input(desim_cli, town, command, cause):
+    words = [part for word in command.split() for part in (town if word == "TOWN" else [word])]
+    ran = desim_cli("ambulances", *words)
+    assert (ran.code, cause in ran.err) == (2, True), ran.err
