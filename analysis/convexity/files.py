@@ -1,0 +1,115 @@
+"""Observations from any simulator, and designs, in users' files."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
+
+import numpy as np
+
+from desim.analysis.convexity._faces import MOST_POINTS, Geometry
+from desim.errors import InputError
+from desim.io import ReadOptions, Sheet, read_sheet
+from desim.types import Array
+
+_REPLICATION = ("replication", "rep", "replicate", "replication id", "run", "seed")
+_VALUE = ("value", "objective", "response", "output", "result")
+# Row numbers and labels of points would pass for coordinates, and bend the design.
+_LABEL = re.compile(r"column \d+|unnamed.*|(point|scenario)([ _]?id)?|id|index|row|seed", re.I)
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """``values`` has a row for each replication and a column for each of ``points``.
+
+    ``coordinates`` are the columns that gave the points, and ``notes`` say what was left out.
+    """
+
+    points: Array
+    values: Array
+    coordinates: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+
+
+def read_observations(
+    path: str | PathLike[str], options: ReadOptions | None = None, coordinates: Sequence[str] = ()
+) -> Observations:
+    """Read columns ``replication``, ``value`` and ``coordinates``, by default all the others.
+
+    The rows may come in any order, and the points are returned sorted.
+    """
+    sheet = read_sheet(path, options)
+    replication, value = sheet.find("replication", _REPLICATION), sheet.find("value", _VALUE)
+    names, places = _coordinates(sheet, coordinates, roles=(replication, value))
+    numbers = sheet.numbers(value)
+    runs, labels = sheet.categories(replication)
+    sheet.refuse(labels[runs] == "", replication, "names no replication")
+    taken = _taken(names)
+    points, at = np.unique(places, axis=0, return_inverse=True)
+    if len(points) > MOST_POINTS:
+        raise InputError(
+            f"{sheet.label} has {len(points):,} points, past the limit of {MOST_POINTS:,}. {taken}"
+        )
+    distinct, same = np.unique(Geometry(points).first_copies(), return_inverse=True)
+    points, at = points[distinct], same[at]
+
+    def cell(run: int, point: int) -> str:
+        where = ", ".join(f"{n} = {x:.12g}" for n, x in zip(names, points[point], strict=True))
+        return f"replication {labels[run]} at {where}"
+
+    cells, counts = np.unique(runs.astype(np.int64) * len(points) + at, return_counts=True)
+    if missing := len(labels) * len(points) - len(cells):
+        first = int(np.argmax(np.append(cells, -1) != np.arange(len(cells) + 1)))
+        more = f" (and {missing - 1:,} more)" if missing > 1 else ""
+        raise InputError(
+            f"{sheet.label} has no value for {cell(*divmod(first, len(points)))}{more}. Each "
+            f"replication needs a value at each of the {len(points):,} points. {taken}"
+        )
+    counts = counts.reshape(len(labels), len(points))
+    if (extra := np.argwhere(counts > counts.min(axis=0))).size:
+        run, point = extra[0]
+        row = np.flatnonzero((runs == run) & (at == point))[-1]
+        raise InputError(
+            f"{sheet.where(row)} repeats {cell(run, point)}. Remove it, or repeat that point in "
+            "every replication."
+        )
+    values = numbers[np.lexsort((at, runs))].reshape(len(labels), -1)
+    return Observations(np.repeat(points, counts[0], axis=0), values, names, _notes(sheet))
+
+
+def read_points(
+    path: str | PathLike[str], options: ReadOptions | None = None, coordinates: Sequence[str] = ()
+) -> Observations:
+    """Read a design, a row for each point. Nothing has been observed at it yet."""
+    sheet = read_sheet(path, options)
+    names, points = _coordinates(sheet, coordinates, roles=())
+    return Observations(points, np.empty((0, len(points))), names, _notes(sheet))
+
+
+def _coordinates(
+    sheet: Sheet, given: Sequence[str], roles: Sequence[str]
+) -> tuple[tuple[str, ...], Array]:
+    others = [name for name in sheet.names if name not in roles]
+    names = list(given) or [name for name in others if not _LABEL.fullmatch(name)] or others
+    if not names:
+        raise InputError(f"{sheet.label} needs a column for each coordinate, and has none")
+    if not len(sheet):
+        raise InputError(f"{sheet.label} has no rows below its header")
+    if not given and (left := [name for name in others if name not in names]):
+        sheet.notes.append(f"Not taken as coordinates: {', '.join(left)}. See --coordinates.")
+    try:
+        return tuple(names), np.column_stack([sheet.numbers(name) for name in names])
+    except InputError as error:
+        advice = "" if given else f". {_taken(names)}"
+        raise InputError(f"{str(error).rstrip('. ')}{advice}") from None
+
+
+def _taken(names: Sequence[str]) -> str:
+    return f"The coordinates were taken to be {', '.join(names)}; --coordinates names others."
+
+
+def _notes(sheet: Sheet) -> tuple[str, ...]:
+    dropped = (f"Rows left out, {reason}: {count:,}." for reason, count in sheet.dropped.items())
+    return (*sheet.notes, *dropped)

@@ -1,0 +1,112 @@
+"""The whole procedure in one call: observe, estimate, and observe again."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from desim.analysis.convexity._faces import as_points
+from desim.analysis.convexity.analyzer import ConvexityAnalyzer, as_replications
+from desim.analysis.convexity.designs import random_lines
+from desim.analysis.convexity.result import ConvexityResult
+from desim.errors import InputError
+from desim.problem import Problem
+from desim.runner import Runner
+from desim.streams import Streams
+from desim.types import Array
+from desim.workers import Workers
+
+Source: TypeAlias = Problem | Callable[[Array, Streams], Any] | ArrayLike
+
+_ESTIMATES = 20
+
+
+def analyze_convexity(
+    source: Source,
+    points: ArrayLike | None = None,
+    *,
+    replications: int | None = None,
+    every: int | None = None,
+    method: str = "conditional",
+    samples: int = 1000,
+    tolerance: float = 0.0,
+    concave: bool = False,
+    covariance: ArrayLike | None = None,
+    seed: int = 0,
+    workers: Workers = 1,
+    callback: Callable[[ConvexityResult], object] | None = None,
+) -> ConvexityResult:
+    """How probable it is that the mean of ``source`` is convex at ``points``.
+
+    Args:
+        source: a ``Problem``, a noisy ``function(x, streams)``, or observed values with a row for
+            each replication. All points are simulated on the same random numbers.
+        points: the design. For a problem the default is ``random_lines`` of its space.
+        replications: at each point. The default is all that were observed, or else 100 or twice
+            the number of points, whichever is more.
+        every: replications between estimates. By default there are about twenty estimates.
+        callback: hears each estimate, and stops the analysis by returning True.
+
+    The other options are those of ``ConvexityAnalyzer`` and its ``estimate``.
+    """
+    if points is None:
+        if not isinstance(source, Problem):
+            raise InputError("give the points: only a Problem has a space to choose them from")
+        points = random_lines(source.space, seed=seed)
+    design = as_points(points)
+    analyzer = ConvexityAnalyzer(
+        design, covariance=covariance, tolerance=tolerance, concave=concave, seed=seed
+    )
+    if callable(source):
+        source = Problem.from_function(source)
+    if isinstance(source, Problem):
+        total = default_replications(len(design)) if replications is None else replications
+        # The model gets the points in their own number type, so that integers stay integers.
+        observing = _simulating(source, np.reshape(np.asarray(points), design.shape), seed, workers)
+    else:
+        values = as_replications(source, len(design))
+        total = len(values) if replications is None else replications
+        if total > len(values):
+            raise InputError(f"{total} replications were asked for, but there are {len(values)}")
+        observing = _recalling(values)
+    analyzer.check(total, method, samples)
+    with observing as observe:
+        for stop in _stops(analyzer.needed, total, every):
+            analyzer.add(observe(range(analyzer.replications, stop)))
+            result = analyzer.estimate(method, samples)
+            if callback and callback(result):
+                break
+    return result
+
+
+def default_replications(points: int) -> int:
+    """Enough for the posterior's tails to be nearly normal."""
+    return max(100, 2 * points)
+
+
+def _stops(first: int, last: int, every: int | None) -> list[int]:
+    if every is None:
+        return sorted({round(stop) for stop in np.linspace(first, last, _ESTIMATES)})
+    if every < 1:
+        raise InputError(f"every must be at least 1, not {every}")
+    return [*range(first, last, every), last]
+
+
+@contextmanager
+def _simulating(
+    problem: Problem, points: Array, seed: int, workers: Workers
+) -> Iterator[Callable[[range], Array]]:
+    decisions = [problem.check(x, f"point {i} (counting from 0)") for i, x in enumerate(points)]
+    with Runner(problem, seed=seed, workers=workers) as runner:
+        yield (
+            lambda numbers: np.array([s.values for s in runner.evaluate_many(decisions, numbers)]).T
+        )
+
+
+@contextmanager
+def _recalling(values: Array) -> Iterator[Callable[[range], Array]]:
+    yield lambda numbers: values[numbers.start : numbers.stop]
