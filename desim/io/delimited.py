@@ -18,7 +18,8 @@ from desim.io.options import ReadOptions
 from desim.io.sources import Source
 
 _SPACES, _ONE_COLUMN = " ", "\x1f"
-_DECLARED = re.compile(rb'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+_UNTIDY = 2**17
+_DECLARED = re.compile(rb'"?sep=([\t!#-~])"?[,;\t]*\n', re.IGNORECASE)
 _COMMA_NUMBER = re.compile(rb"[-+]?\d[\d.]*(,\d+([eE][-+]?\d+)?)?|[-+]?\d{1,3}(,\d{3})+\.\d+")
 _BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]")
 
@@ -26,6 +27,8 @@ _BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]")
 def delimited_grid(source: Source, options: ReadOptions) -> Grid:
     label = source.label
     start = next(_pieces(source, 2**18), b"")
+    if not start.strip():
+        raise InputError(f"{label} is empty")
     if len(_BINARY.findall(start[:2000])) > len(start[:2000]) / 50:
         raise InputError(f"{label} is not a table: use CSV, TSV, xlsx, Parquet, gz or zip")
     if re.match(rb"\s*<(!doctype|html|\?xml)", start, re.IGNORECASE):
@@ -47,8 +50,7 @@ def delimited_grid(source: Source, options: ReadOptions) -> Grid:
                 lines = io.StringIO(piece.decode("latin-1"))
                 seen += len(list(islice(_reader(lines, separator), header.skip - seen)))
                 piece = piece[lines.tell() :]
-            if piece:
-                block = _parse(piece, separator, len(header.names), label, seen)
+            for block in _parse(piece, separator, len(header.names), label, seen):
                 seen += len(block.columns[0])
                 yield block
 
@@ -160,27 +162,42 @@ def _rows(piece: bytes, separator: str, label: str, before: int) -> Iterator[lis
         ) from None
 
 
-def _parse(piece: bytes, separator: str, width: int, label: str, before: int) -> Block:
+def _parse(piece: bytes, separator: str, width: int, label: str, before: int) -> Iterator[Block]:
+    sources.check_rows(label, before + piece.count(b"\n"))
+    if not piece:
+        return
+    if block := _parse_regular(piece, separator, width):
+        yield block
+    elif len(piece) > _UNTIDY and (cut := _last_row_end(piece[: len(piece) // 2])):
+        # Halving keeps one untidy row from slowing all its neighbours.
+        for half in (piece[:cut], piece[cut:]):
+            for block in _parse(half, separator, width, label, before):
+                before += len(block.columns[0])
+                yield block
+    else:
+        yield block_of(list(_rows(piece, separator, label, before)), width)
+
+
+def _parse_regular(piece: bytes, separator: str, width: int) -> Block | None:
+    """The block, if each line is one row of the right width."""
     import pyarrow as pa
     from pyarrow import csv as arrow
 
-    lines = piece.count(b"\n")
-    sources.check_rows(label, before + lines)
-    last_line = piece[piece.rfind(b"\n", 0, -1) + 1 :]
-    tidy = f'{separator} "'.encode("latin-1") not in piece and last_line.count(b'"') % 2 == 0
-    if separator != _SPACES and tidy:
-        names = [str(j) for j in range(width)]
-        try:
-            table = arrow.read_csv(
-                pa.BufferReader(piece),
-                arrow.ReadOptions(column_names=names, use_threads=False, block_size=len(piece) + 1),
-                arrow.ParseOptions(
-                    delimiter=separator, newlines_in_values=True, ignore_empty_lines=False
-                ),
-                arrow.ConvertOptions(column_types=dict.fromkeys(names, pa.binary())),
-            )
-            if len(table) == lines:
-                return Block([column.combine_chunks() for column in table.columns])
-        except pa.ArrowInvalid:
-            pass
-    return block_of(list(_rows(piece, separator, label, before)), width)
+    open_quote = piece[piece.rfind(b"\n", 0, -1) + 1 :].count(b'"') % 2
+    if separator == _SPACES or open_quote or f'{separator} "'.encode("latin-1") in piece:
+        return None
+    names = [str(j) for j in range(width)]
+    try:
+        table = arrow.read_csv(
+            pa.BufferReader(piece),
+            arrow.ReadOptions(column_names=names, use_threads=False, block_size=len(piece) + 1),
+            arrow.ParseOptions(
+                delimiter=separator, newlines_in_values=True, ignore_empty_lines=False
+            ),
+            arrow.ConvertOptions(column_types=dict.fromkeys(names, pa.binary())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if len(table) != piece.count(b"\n"):
+        return None
+    return Block([column.combine_chunks() for column in table.columns])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -47,6 +48,8 @@ def text_of(source: Source, options: ReadOptions) -> str:
         (text,), _ = decode([content], options.encoding, source.label)
     if not text.strip():
         raise InputError(f"{source.label} is empty")
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
     return _FENCED.sub(r"\1", text.replace("\r\n", "\n").replace("\r", "\n"))
 
 

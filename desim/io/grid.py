@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -17,7 +18,10 @@ from desim.types import Array
 
 HEAD_ROWS = 200
 _TITLE_ROWS = 40
-_VALUE = re.compile(r"[-+−(]?[.,]?\d[\d\s.,:/+\-−TZ)%]*([eE][-+]?\d+|[AP]M|UTC)?")
+_VALUE = re.compile(
+    r"[-+−(]?[.,]?\d[\d\s.,:/+\-−TZ)%]*([eE][-+]?\d+|[AP]M|UTC)?"
+    r"|[-+]?[iI]nf(inity)?|#(DIV/0|VALUE|NUM|REF)!"
+)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-–%°#]|[mk]?[ms]|h|hrs?|(sec|min)s?|(second|minute|hour|degree|unit)s?|deg"
     r"|km/h|mph|count|text|id|[ymdhs]{1,4}([-/:. ][ymdhs]{1,4})+",
@@ -73,7 +77,7 @@ class Body:
 
 def is_value(cell: str) -> bool:
     """Whether a cell looks like a number, a date or a time."""
-    return bool(_VALUE.fullmatch(cell.strip()))
+    return bool(_VALUE.fullmatch(unicodedata.normalize("NFKC", cell).strip()))
 
 
 def find_header(head: Sequence[Sequence[str]]) -> Header:
@@ -120,6 +124,8 @@ def _is_remark(row: Sequence[str]) -> bool:
 
 def _is_units(row: Sequence[str], numeric: Sequence[int]) -> bool:
     cells = [row[j] for j in numeric if not is_missing(row[j])]
+    if not cells and len(row) > 1:
+        cells = [cell for cell in row if cell]
     return bool(cells) and all(_UNIT.fullmatch(cell) for cell in cells)
 
 
@@ -146,7 +152,7 @@ def grid_of(label: str, rows: Sequence[Sequence[str]], header: Header, **more: A
 
 
 def read_body(grid: Grid, wanted: Iterable[int]) -> Body:
-    """Read these columns, less empty rows, repeats of the header and a last row of totals."""
+    """Read these columns, without empty rows, repeats of the header and a last row of totals."""
     import pyarrow as pa
 
     chunks: dict[int, list[Any]] = {j: [] for j in wanted}
@@ -171,6 +177,9 @@ def read_body(grid: Grid, wanted: Iterable[int]) -> Body:
         seen += size
     rows = np.concatenate(numbers)
     count = len(rows)
+    if count and len(grid.header.names) == 1:  # Here an empty row is a missing value.
+        gaps = int(rows[-1]) - grid.header.skip - count
+        skipped["an empty row"] = gaps - skipped.total()
     if count > 1 and _is_total([cell.decode(errors="replace") for cell in last], grid.head[:-1]):
         skipped["a row of totals"] += 1
         count -= 1

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 
 from desim.io.decoding import words
@@ -51,16 +52,17 @@ def number(cell: str, decimal: str) -> float:
     return value if math.isfinite(value) else math.nan
 
 
-def decimal_marks(cells: Iterable[str]) -> tuple[dict[str, int], str | None]:
-    """How many cells are numbers by one mark alone, and a cell that each mark reads its own way."""
-    votes, either = {".": 0, ",": 0}, None
+def decimal_marks(cells: Iterable[str]) -> tuple[Counter[str], list[str]]:
+    """How many cells are numbers by one mark alone, and the cells that both marks can read."""
+    votes: Counter[str] = Counter()
+    either = []
     for cell in cells:
         if "." in cell or "," in cell:
-            fits = [mark for mark in votes if not math.isnan(number(cell, mark))]
+            fits = [mark for mark in _WRITTEN if not math.isnan(number(cell, mark))]
             if len(fits) == 1:
                 votes[fits[0]] += 1
-            elif fits and either is None:
-                either = cell
+            elif fits:
+                either.append(cell)
     return votes, either
 
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from desim.errors import InputError
 from desim.io.delimited import delimited_grid
 from desim.io.documents import is_json, json_values, text_of
-from desim.io.grid import Grid
+from desim.io.grid import Grid, is_value
 from desim.io.options import ReadOptions
 from desim.io.sheet import Sheet
 from desim.io.sources import Location, Source, find_sources, one_source
@@ -15,10 +16,12 @@ from desim.io.typed import parquet_grid, records_grid, workbook_grids
 
 
 def read_sheet(path: Location, options: ReadOptions | None = None) -> Sheet:
-    """The table in one file; of a workbook, the first unless ``options`` names a worksheet."""
-    sheet = next(sheets_of(one_source(path), options or ReadOptions()))
+    """The table in one file; of a workbook, the worksheet named or the first with numbers."""
+    sheets = sheets_of(one_source(path), options or ReadOptions())
+    first = next(sheets)
+    sheet = next(filter(_has_values, chain([first], sheets)), first)
     if sheet.label.endswith("]") and sheet.options.worksheet is None:
-        sheet.notes.append(f"Read {sheet.label}, the first worksheet; --worksheet names another.")
+        sheet.notes.append(f"Read {sheet.label}; --worksheet names another.")
     return sheet
 
 
@@ -38,6 +41,10 @@ def sheets_of(source: Source, options: ReadOptions) -> Iterator[Sheet]:
             yield Sheet(grid, options)
     if empty:
         raise InputError(f"{source.label} is empty")
+
+
+def _has_values(sheet: Sheet) -> bool:
+    return any(is_value(cell) for name in sheet.names for cell in sheet.sample(name))
 
 
 def _grids(source: Source, options: ReadOptions) -> Iterator[Grid]:

@@ -129,6 +129,7 @@ class Sheet:
         Bare numbers are in the unit that the options or the column's name give, or else in
         ``unit``: ms, s, min or h. 8:15 is hours and minutes.
         """
+        column = self.names[self._index(column)]
         scale = SECONDS_IN[self.options.duration_unit or unit_in(column) or unit]
         values = scale * self.numbers(column, strict=False)
         if np.isnan(values).any():
@@ -268,32 +269,37 @@ class Sheet:
             values = pc.if_else(pc.equal(cells, b""), None, cells).cast(pa.float64()).to_numpy()
         except pa.ArrowInvalid:
             return None
-        if pc.any(pc.match_substring(cells, ".")).as_py():
-            shown = decimal_marks(self.sample(column))[0]["."]
-            if (self._given_decimal(column) or ("." if shown else None)) != ".":
-                return None
+        points = pc.any(pc.match_substring(cells, ".")).as_py()
+        if points and not decimal_marks(self.sample(column))[0]:
+            return None
         return np.where(np.isfinite(values), values, np.nan)
 
-    def _given_decimal(self, column: str) -> str | None:
-        return "." if self._index(column) in self._grid.typed else self.options.decimal
-
     def _decimal(self, column: str, cells: Array) -> str:
-        """The mark that was given, or that the column shows, or else the rest of the table."""
-        if given := self._given_decimal(column):
-            return given
+        """The mark that the column shows, or that was given, or that the other columns show."""
+        if self._index(column) in self._grid.typed:
+            return "."
         votes, either = decimal_marks(cells)
-        if either is None or any(votes.values()):
-            return max(votes, key=lambda mark: votes[mark])
-        votes, _ = decimal_marks(tidy(cell) for row in self._grid.head for cell in row)
-        shown = [mark for mark in votes if votes[mark]]
-        if len(shown) == 1:
-            return shown[0]
-        if not shown and self._grid.decimal and not any("," in cell for cell in cells):
+        best = max(".,", key=lambda mark: votes[mark])
+        grouped = sum(best not in cell for cell in either)
+        # One stray 40,25 must not turn every 40.253 into thousands; 1.234,5 is no stray.
+        proven = 4 * votes[best] > grouped or any(
+            cell.count(".") + cell.count(",") > 1 and math.isfinite(number(cell, best))
+            for cell in cells
+        )
+        if not either or (proven and 2 * votes[best] > votes.total()):
+            return best if len(votes) < 2 else self.options.decimal or best
+        if self.options.decimal:
+            return self.options.decimal
+        shown, _ = decimal_marks(tidy(cell) for row in self._grid.head for cell in row)
+        if len(shown) == 1 and not votes:
+            return next(iter(shown))
+        if self._grid.decimal and not any("," in cell for cell in either) and "," not in shown:
             return self._grid.decimal
-        row = int(np.argmax(self.text(column, strict=False) == either))
+        cell = either[0]
+        row = int(np.argmax(self.text(column, strict=False) == cell))
         raise InputError(
-            f"{self.where(row)}, column {column!r}: {either!r} may be {number(either, '.'):g} or "
-            f"{number(either, ','):g}: give --decimal point or --decimal comma"
+            f"{self.where(row)}, column {column!r}: {cell!r} may be {number(cell, '.'):g} or "
+            f"{number(cell, ','):g}: give --decimal point or --decimal comma"
         )
 
     def _checked(

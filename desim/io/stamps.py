@@ -105,8 +105,8 @@ class Stamps:
         )
 
     @cached_property
-    def orders(self) -> tuple[str, ...]:
-        """The orders that the dates allow. Those that read every date alike count as one."""
+    def possible(self) -> list[str]:
+        """The orders that the dates allow. A caller with more evidence may strike some out."""
         kind, first, _, last = self.dates.T
         valid = {order: ~np.isnat(self._days(order)) for order in DATE_ORDERS}
         most = max(valid, key=lambda order: self._counts[valid[order]].sum())
@@ -118,14 +118,21 @@ class Stamps:
         if len(orders) > 1 and len(set(first[short])) > len(set(last[short])):
             orders = [order for order in orders if order != "ymd"]  # Years change least.
         if "dmy" in orders and not np.isin(kind, (_OPEN, _OPEN_OR_YEAR_FIRST)).any():
-            return ("dmy",)  # No country writes month.day.year.
-        return tuple({self._days(order).tobytes(): order for order in orders[::-1]}.values())[::-1]
+            return ["dmy"]  # No country writes month.day.year.
+        return orders
 
     @cached_property
+    def orders(self) -> list[str]:
+        """The possible orders, less any that read every date as an earlier one does."""
+        readings: dict[bytes, str] = {}
+        for order in self.possible:
+            readings.setdefault(self._days(order).tobytes(), order)
+        return list(readings.values())
+
+    @property
     def telling(self) -> bool:
         """Whether these dates show which order their writer uses."""
-        same = np.array_equal(self._days("dmy"), self._days("mdy"), equal_nan=True)
-        return len(self.orders) == 1 and (not same or self.orders == ("ymd",))
+        return len(self.possible) == 1 and bool((self.dates[:, 0] > _SETTLED).any())
 
     def ambiguity(self) -> InputError:
         days = np.array([self._days(order) for order in self.orders])

@@ -7,6 +7,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from desim.errors import InputError
@@ -14,6 +15,8 @@ from desim.io import sources
 from desim.io.decoding import key
 from desim.io.grid import HEAD_ROWS, Block, Grid, Header, find_header, grid_of
 from desim.io.sources import Source
+
+MAX_CELLS = 20_000_000
 
 
 def workbook_grids(source: Source, worksheet: str | None) -> Iterator[Grid]:
@@ -45,15 +48,19 @@ def _page_grid(page: Any, label: str, hint: str) -> Grid | None:
     page.reset_dimensions()  # Many programs record a wrong size.
     rows: list[list[str]] = []
     numeric: set[int] = set()
+    count = 0
     with warnings.catch_warnings(action="ignore"):
         for cells in page.iter_rows():
             rows.append([_cell_text(cell) for cell in cells])
+            count += len(cells) + 1
+            if count > MAX_CELLS:
+                raise InputError(f"{label} is too large: the limit is {MAX_CELLS:,} cells. Use CSV")
             numeric.update(j for j, cell in enumerate(cells) if isinstance(cell.value, float))
     width = max(map(len, rows[:HEAD_ROWS]), default=0)
     header = find_header([row + [""] * (width - len(row)) for row in rows[:HEAD_ROWS]])
     if not header.names:
         return None
-    return grid_of(label, rows, header, typed=frozenset(numeric), hint=hint)
+    return grid_of(label, rows, header, decimal=None, typed=frozenset(numeric), hint=hint)
 
 
 def _cell_text(cell: Any) -> str:
@@ -82,7 +89,10 @@ def parquet_grid(source: Source) -> Grid:
                 sources.check_size(source.label, unpacked, sources.MAX_BYTES)
                 sources.check_rows(source.label, file.metadata.num_rows)
                 yield file.schema_arrow
+                unpacked = 0  # The recorded size leaves out what dictionaries stand for.
                 for batch in file.iter_batches(size, use_threads=False):
+                    unpacked += batch.nbytes
+                    sources.check_size(source.label, unpacked, sources.MAX_BYTES)
                     yield Block([_as_bytes(column) for column in batch.columns])
             except pa.ArrowException as error:
                 raise InputError(f"{source.label} is not readable Parquet: {error}") from None
@@ -109,6 +119,10 @@ def _as_bytes(column: Any) -> Any:
     if pa.types.is_duration(column.type):
         seconds = pc.divide(column.cast(pa.duration("ms"), safe=False).cast(pa.int64()), 1000.0)
         column = pc.binary_join_element_wise(seconds.cast(pa.string()), "s", " ")
+    if pa.types.is_float64(column.type):
+        # pandas stores whole numbers with gaps as floats, which Arrow would write as 1.6e+12.
+        with suppress(pa.ArrowInvalid):
+            column = column.cast(pa.int64())
     try:
         return column.cast(pa.string()).cast(pa.binary()).fill_null(b"")
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # Lists and shapes fill no role.
@@ -122,7 +136,8 @@ def records_grid(label: str, records: Sequence[Any]) -> Grid:
             raise InputError(f"{label}, row {number}: expected a JSON object with named values")
     names = list(dict.fromkeys(name for record in records for name in record))
     rows = [[_json_text(record.get(name)) for name in names] for record in records]
-    return grid_of(label, rows, Header(names, [""] * len(names), 0))
+    typed = frozenset(j for j in range(len(names)) if not any("," in row[j] for row in rows))
+    return grid_of(label, rows, Header(names, [""] * len(names), 0), typed=typed)
 
 
 def _json_text(value: Any) -> str:

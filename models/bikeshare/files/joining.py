@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from desim.types import Array
 UNKNOWN, BLANK = -1, -2
 FIELDS = ("station_id", "short_name", "name")
 _NUMBER = re.compile(r"(\d+)(?:[.,](\d*))?")
+_GROUPED = re.compile(r"[1-9]\d{0,2}([,. ]\d{3})+")
 _LEADING_CODE = re.compile(r"^\d+\w?\s*[-–:.]?\s+")
 
 
@@ -60,6 +62,7 @@ class Directory:
             field: [(spell, _index(self._values[field], spell)) for spell in _spellings(field)]
             for field in FIELDS
         }
+        self._look_up = cache(self._station)  # A history repeats its labels in every file.
 
     def join(self, *sides: Sequence[tuple[str, Array, Array]]) -> list[Join]:
         """Join each side's best (column, codes, labels), all sides on the same field."""
@@ -82,21 +85,23 @@ class Directory:
         return ", ".join(f"{field} {value!r}" for field, value in firsts.items() if value)
 
     def _match(self, column: str, codes: Array, labels: Array, field: str) -> Match:
-        (_, exactly), *loosely = self._indexes[field]
-        found = np.array([exactly.get(label, UNKNOWN) for label in labels], np.int32)
-        counts = np.bincount(codes, minlength=len(labels))
-        exact = int(counts[found >= 0].sum())
-        taken = set(found.tolist())
-        for j in np.flatnonzero(found < 0):
-            label = labels[j]
-            if is_missing(label):
-                found[j] = BLANK
-                continue
-            found[j] = next((i[s(label)] for s, i in loosely if s(label) in i), UNKNOWN)
+        looked_up = [self._look_up(label, field) for label in labels]
+        found, exact = np.array(looked_up, np.int32).reshape(-1, 2).T
+        if field != "name":
             # A file that has both 6170.10 and 6170.1 has not lost its zeros: they are two ids.
-            if field != "name" and found[j] in taken and re.fullmatch(r"\d+\.\d*[1-9]0*", label):
-                found[j] = UNKNOWN
-        return Match(column, field, codes, labels, found, int(counts[found >= 0].sum()), exact)
+            for j in np.flatnonzero((exact == 0) & np.isin(found, found[exact == 1])):
+                if re.fullmatch(r"\d+\.\d*[1-9]0*", labels[j]):
+                    found[j] = UNKNOWN
+        counts = np.bincount(codes, minlength=len(labels))
+        hits = int(counts[found >= 0].sum())
+        return Match(column, field, codes, labels, found, hits, int(counts[exact == 1].sum()))
+
+    def _station(self, label: str, field: str) -> tuple[int, bool]:
+        """The station that a label stands for, and whether it is spelt exactly so."""
+        for spell, index in self._indexes[field]:
+            if (station := index.get(spell(label))) is not None:
+                return station, spell is str and station >= 0
+        return BLANK if is_missing(label) else UNKNOWN, False
 
 
 def _spellings(field: str) -> list[Callable[[str], str]]:
@@ -113,7 +118,9 @@ def _index(values: Sequence[str], spell: Callable[[str], str]) -> dict[str, int]
 
 
 def _as_number(label: str) -> str:
-    """An id as a spreadsheet leaves it, which makes 7 of 007 and of 7.0."""
+    """An id as a spreadsheet leaves it, which makes 7 of 007 and of 7.0, and 2,002 of 2002."""
+    if _GROUPED.fullmatch(label):
+        label = re.sub(r"\D", "", label)
     if found := _NUMBER.fullmatch(label):
         return f"{found[1].lstrip('0')}.{(found[2] or '').rstrip('0')}"
     return label.casefold()

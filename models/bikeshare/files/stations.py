@@ -59,8 +59,7 @@ def read_stations(path: Location, options: ReadOptions | None = None) -> Station
     columns = (
         ids,
         np.where(names == "", ids, names),
-        _degrees(sheet, "lat", _LATITUDES, 90),
-        _degrees(sheet, "lon", _LONGITUDES, 180),
+        *_positions(sheet),
         counts(sheet, capacity, blank=-1) if capacity else np.full(len(ids), -1),
         sheet.text(short_name) if short_name else np.full(len(ids), "", object),
     )
@@ -86,16 +85,19 @@ def _station_sheet(path: Location, options: ReadOptions) -> Sheet:
         found = [each for each in found if telling in key(each.label.split("/")[-1])] or found
     if found[1:]:
         raise InputError(f"{path} holds {len(found)} files: name the one that lists the stations")
-    sheets = [_json_sheet(found[0], options)] if is_json(found[0]) else None
-    first = None
-    for sheet in sheets or sheets_of(found[0], options):
-        first = sheet if first is None else first
-        if not is_trip_table(sheet) or sheet.find("station_id", IDS[:1], required=False):
-            return sheet
-    assert first is not None
-    if first.find("capacity", _CAPACITIES, required=False):
-        return first
-    raise InputError(f"{first.label} looks like a table of trips, not of stations")
+    if is_json(found[0]):
+        return _json_sheet(found[0], options)
+    sheet = max(sheets_of(found[0], options), key=_likeness)
+    if is_trip_table(sheet) and _likeness(sheet) < 2:
+        raise InputError(f"{sheet.label} looks like a table of trips, not of stations")
+    return sheet
+
+
+def _likeness(sheet: Sheet) -> int:
+    """How many of a station table's columns are there."""
+    present = set(map(key, sheet.names))
+    roles = (IDS, NAMES, _LATITUDES, _CAPACITIES)
+    return sum(not present.isdisjoint(map(key, known)) for known in roles)
 
 
 def _json_sheet(source: Source, options: ReadOptions) -> Sheet:
@@ -116,10 +118,16 @@ def _like_capacity(sheet: Sheet) -> list[str]:
     return [name for name in sheet.names if "capaci" in key(name) or "kapa" in key(name)]
 
 
-def _degrees(sheet: Sheet, role: str, known: tuple[str, ...], limit: int) -> Array:
-    column = sheet.find(role, known, required=False)
-    if column is None:
-        return np.full(len(sheet), math.nan)
+def _positions(sheet: Sheet) -> tuple[Array, Array]:
+    if sheet.find("lat", _LATITUDES, required=False) or sheet.find(
+        "lon", _LONGITUDES, required=False
+    ):
+        lat, lon = sheet.find("lat", _LATITUDES), sheet.find("lon", _LONGITUDES)
+        return _degrees(sheet, lat, 90), _degrees(sheet, lon, 180)
+    return np.full(len(sheet), math.nan), np.full(len(sheet), math.nan)
+
+
+def _degrees(sheet: Sheet, column: str, limit: int) -> Array:
     values = sheet.numbers(column, blank=math.nan)
     sheet.refuse(np.abs(values) > limit, column, f"is not in degrees from -{limit} to {limit}")
     return values

@@ -43,10 +43,18 @@ class _Readings:
     """One file's readings. ``moments`` gives each its entry in ``times``."""
 
     label: str
-    join: Join
+    stations: Array
+    field: str
+    strangers: str
     bikes: Array
     times: Times | None
     moments: Array | slice
+
+    @classmethod
+    def of(
+        cls, label: str, join: Join, bikes: Array, times: Times | None, moments: Array | slice
+    ) -> _Readings:
+        return cls(label, join.stations, join.match.field, join.strangers(), bikes, times, moments)
 
 
 def read_status(
@@ -61,7 +69,7 @@ def read_status(
     files = list(_files(paths, Directory(stations), options, notes))
     if not files:
         raise InputError(" ".join(["There is no status to read.", *notes[:3]]))
-    at = np.concatenate([file.join.stations for file in files])
+    at = np.concatenate([file.stations for file in files])
     bikes = np.concatenate([file.bikes for file in files])
     faults = {"of an unknown station": at < 0, "with no readable count": ~is_count(bikes)}
     usable = (at >= 0) & is_count(bikes)
@@ -88,9 +96,11 @@ def read_status(
     rows = rows[fresh]
     notes.append(
         f"Status: {len(rows):,} readings cover {covered:,} of {len(stations):,} stations, "
-        f"joined on {files[0].join.match.field}."
+        f"joined on {files[0].field}."
     )
-    notes += [f"Status: left out {n:,} readings {reason}." for reason, n in (+dropped).items()]
+    notes += [
+        f"Status: readings {reason} were left out ({n:,})." for reason, n in (+dropped).items()
+    ]
     return Status(at[rows], times[rows], bikes[rows].astype(np.int64), tuple(notes))
 
 
@@ -100,24 +110,24 @@ def _files(
     options: ReadOptions,
     notes: list[str],
 ) -> Iterator[_Readings]:
-    for source in find_sources(paths, (*TABLES, *JSON)):
+    known = set(map(key, (*_BIKES, *options.columns.get("bikes", "").split("|")))) - {""}
+    for source in {each.label: each for each in find_sources(paths, (*TABLES, *JSON))}.values():
         feed = _feed(source, directory, options) if is_json(source) else None
         if isinstance(feed, _Readings):
             yield feed
             continue
-        for sheet in [feed] if feed is not None else sheets_of(source, options):
-            known = {key(name) for name in (*_BIKES, options.columns.get("bikes", "bikes"))}
-            if not source.named and not known & set(map(key, sheet.names)):
-                notes.append(f"{sheet.label} has no counts of bikes and was left out.")
-            elif sheet.is_empty:
+        sheets = list(sheets_of(source, options)) if feed is None else [feed]
+        counted = [sheet for sheet in sheets if not known.isdisjoint(map(key, sheet.names))]
+        if not counted and not source.named:
+            notes.append(f"{source.label} has no counts of bikes and was left out.")
+            continue
+        for sheet in counted or sheets[:1]:
+            if sheet.is_empty:
                 notes.append(f"{sheet.label} has no readings.")
-            else:
-                yield _table(sheet, directory)
-                notes += sheet.notes
-                notes += [
-                    f"{sheet.label}: left out {what} ({n})." for what, n in sheet.dropped.items()
-                ]
-            break
+                continue
+            yield _table(sheet, directory)
+            notes += sheet.notes
+            notes += [f"{sheet.label}: left out {what} ({n})." for what, n in sheet.dropped.items()]
 
 
 def _table(sheet: Sheet, directory: Directory) -> _Readings:
@@ -136,7 +146,7 @@ def _table(sheet: Sheet, directory: Directory) -> _Readings:
         sheet.want(name)
     (join,) = directory.join([(name, *sheet.categories(name, strict=False)) for name in places])
     times = Times.read(sheet, date, moment.clock) if date else None
-    return _Readings(sheet.label, join, sheet.numbers(bikes, strict=False), times, slice(None))
+    return _Readings.of(sheet.label, join, sheet.numbers(bikes, strict=False), times, slice(None))
 
 
 def _feed(source: Source, directory: Directory, options: ReadOptions) -> _Readings | Sheet:
@@ -160,7 +170,7 @@ def _feed(source: Source, directory: Directory, options: ReadOptions) -> _Readin
     (join,) = directory.join([("station_id", np.concatenate(codes), names)])
     times = Times(stamps_of(stamps, f"{source.label}: last_updated"), None)
     moments = np.repeat(np.arange(len(codes)), [len(each) for each in codes])
-    return _Readings(source.label, join, np.concatenate(bikes), times, moments)
+    return _Readings.of(source.label, join, np.concatenate(bikes), times, moments)
 
 
 def _snapshots(source: Source, options: ReadOptions) -> Iterator[Any]:
@@ -193,8 +203,7 @@ def _times(file: _Readings, files: list[_Readings], options: ReadOptions, snapsh
 
 def _too_few(file: _Readings, stations: Stations, usable: int, total: int) -> str:
     cause = "The counts of bikes are not whole numbers."
-    if strangers := file.join.strangers():
-        cause = (
-            f"It has {strangers}, and the stations have such as {Directory(stations).examples()}."
-        )
+    if file.strangers:
+        examples = Directory(stations).examples()
+        cause = f"It has {file.strangers}, and the stations have such as {examples}."
     return f"{file.label}: only {usable:,} of {total:,} readings join the stations. {cause}"

@@ -36,7 +36,8 @@ class Times:
             stamps.assume_utc()
         if clock is None:
             return cls(stamps, None)
-        return cls(stamps, sheet.durations(clock, strict=False))
+        codes, labels = sheet.categories(clock, strict=False)
+        return cls(stamps, np.array([spelt_seconds(label) for label in labels], float)[codes])
 
     def local(self, order: str, timezone: str | None) -> Array:
         return self.stamps.at(self.of_day).local(order, timezone)
@@ -97,16 +98,16 @@ class TripTimes:
     def _narrow_orders(self) -> None:
         """A trip past midnight ends on the next day, not a month later: that shows the order."""
         stamps = self.start.stamps
-        if self.end is None or len(stamps.orders) == 1:
+        if self.end is None or len(stamps.possible) == 1:
             return
         fits = {}
-        for order in stamps.orders:
+        for order in stamps.possible:
             seconds = np.asarray(self._elapsed(order))
             fits[order] = (
                 ((seconds >= 0) & (seconds <= LONGEST)).sum(),
                 np.isfinite(seconds).sum(),
             )
-        stamps.orders = tuple(order for order in fits if fits[order] == max(fits.values()))
+        stamps.possible = [order for order in fits if fits[order] == max(fits.values())]
 
     def _unit(
         self, amounts: Array, elapsed: Array | None, options: ReadOptions

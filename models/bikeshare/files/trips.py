@@ -55,6 +55,8 @@ def read_trips(
         kept = _sift(file, starts, seconds, dropped)
         parts.append([each[kept] for each in (starts, seconds, file.origins, file.destinations)])
         notes.append(f"{file.times.label}: {file.joined}; {how}.")
+        if kept.sum() > 20 and not (starts[kept].astype(np.int64) % 3_600_000).any():
+            notes.append(f"{file.times.label} gives starts only to the hour.")
     columns = [np.concatenate(each) for each in zip(*parts, strict=True)]
     fresh = np.flatnonzero(~_repeated(columns, [len(part[0]) for part in parts]))
     dropped[_REPEATED] += len(columns[0]) - len(fresh)
