@@ -59,24 +59,29 @@ class FiniteDifference(_Differences):
         lower, upper = _bounds(problem, problem.start)
         return 1 + (1 + self.central) * int((lower < upper).sum())
 
-    def replicate(self, problem: Problem, x: Array, seed: int, replication: int) -> Outcome:
-        outcome = problem.replicate(x.copy(), seed, replication)
-        steps = self.steps(problem, x)
-        free = np.flatnonzero(steps).tolist()
-        moves, changes = np.zeros((len(free), x.size)), np.zeros(len(free))
-        for row, i in enumerate(free):
+    def pairs(self, problem: Problem, x: Array) -> list[tuple[Array, Array]]:
+        """For each variable that can move, the two decisions whose values are compared."""
+        steps, pairs = self.steps(problem, x), []
+        for i in np.flatnonzero(steps).tolist():
             ahead, behind = (_nudged(problem, x, i, sign * steps[i]) for sign in (1, -1))
-            if not self.central:
-                # Forward, unless there is clearly more room behind.
+            if self.central:
+                pairs.append((ahead, behind))
+            else:  # Forward, unless there is clearly more room behind.
                 blocked = abs(ahead[i] - x[i]) < 0.99 * abs(behind[i] - x[i])
-                ahead, behind = behind if blocked else ahead, x
-            moves[row] = (ahead - behind) / steps[i]
+                pairs.append((behind if blocked else ahead, x))
+        return pairs
+
+    def replicate(self, problem: Problem, x: Array, seed: int, replication: int) -> Outcome:
+        outcome, pairs = problem.replicate(x.copy(), seed, replication), self.pairs(problem, x)
+        moves, changes = np.zeros((len(pairs), x.size)), np.zeros(len(pairs))
+        for row, (ahead, behind) in enumerate(pairs):
+            moves[row] = ahead - behind
             base = problem.replicate(behind, seed, replication) if self.central else outcome
-            changes[row] = (problem.replicate(ahead, seed, replication).value - base.value) / steps[
-                i
-            ]
+            changes[row] = problem.replicate(ahead, seed, replication).value - base.value
         # In a box the moves are diagonal. Elsewhere they mix variables, and may not span them all.
-        outcome.gradient = np.linalg.pinv(moves, rcond=1e-6) @ changes
+        steps = self.steps(problem, x)
+        steps = steps[steps > 0]
+        outcome.gradient = np.linalg.pinv(moves / steps[:, None], rcond=1e-9) @ (changes / steps)
         return outcome
 
 

@@ -1,0 +1,38 @@
+"""The audit at a glance."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from desim.analysis.audit.verdict import Audit
+from desim.analysis.figures import BLUE, GREY, ORANGE, axes_or_new
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_audit(audit: Audit, ax: Axes | None = None) -> Axes:
+    """Each partial derivative at each point against the reference. Unbiased means on the line."""
+    ax = axes_or_new(ax, 6.0, 4.6)
+    pairs = [pair for p in audit.points for pair in zip(p.reference, p.estimate, strict=True)]
+    opposed = [r.high < 0 < e.low or e.high < 0 < r.low for r, e in pairs]
+    for wrong, colour, label in [(False, BLUE, None), (True, ORANGE, "wrong sign")]:
+        if chosen := [pair for pair, flag in zip(pairs, opposed, strict=True) if flag == wrong]:
+            ax.errorbar(
+                [r.mean for r, _ in chosen],
+                [e.mean for _, e in chosen],
+                xerr=[r.half_width for r, _ in chosen],
+                yerr=[e.half_width for _, e in chosen],
+                fmt="o",
+                markersize=4,
+                linewidth=1,
+                color=colour,
+                label=label,
+            )
+    ends = [min(*ax.get_xlim(), *ax.get_ylim()), max(*ax.get_xlim(), *ax.get_ylim())]
+    ax.plot(ends, ends, color=GREY, linewidth=1, zorder=0, label="no bias")
+    for zero in (ax.axhline, ax.axvline):
+        zero(0, color=GREY, linewidth=0.5, linestyle=":", zorder=0)
+    ax.set(xlabel="central differences", ylabel=audit.estimator, xlim=ends, ylim=ends)
+    ax.legend(frameon=False)
+    return ax
