@@ -9,6 +9,7 @@ from desim.optimizers.local_search import LocalSearch
 from desim.optimizers.methods import methods
 from desim.optimizers.proposers import Matches, Proposer, Transfers, Windows
 from desim.optimizers.result import Result
+from desim.optimizers.sample_average import Gap, SampleAverage, optimality_gap
 from desim.optimizers.search import Search, minimize
 from desim.optimizers.selection import *  # noqa: F403
 from desim.optimizers.spaces import Allocation, Box, FixedSum, Polytope
@@ -20,12 +21,14 @@ __all__ = [
     "Box",
     "ConstraintLevel",
     "FixedSum",
+    "Gap",
     "LocalSearch",
     "Matches",
     "Optimizer",
     "Polytope",
     "Proposer",
     "Result",
+    "SampleAverage",
     "Search",
     "Step",
     "StockAllocation",
@@ -33,6 +36,7 @@ __all__ = [
     "Windows",
     "methods",
     "minimize",
+    "optimality_gap",
 ]
 __all__ += continuous.__all__
 __all__ += discrete.__all__

@@ -6,10 +6,17 @@ from collections.abc import Iterator
 from typing import Any
 
 from desim.errors import InputError
+from desim.gradients.stock_replay import StockReplay
 from desim.optimizers.base import Optimizer
 from desim.optimizers.continuous import choose_continuous
+from desim.optimizers.discrete import Hyperbox
 from desim.optimizers.local_search import LocalSearch
+from desim.optimizers.sample_average import SampleAverage
+from desim.optimizers.spaces import Allocation
+from desim.optimizers.stock_allocation import StockAllocation
 from desim.problem import Problem
+
+_EXPLORE = 0.1  # A few draws from anywhere let the hyperbox leave a poor local optimum.
 
 
 def methods() -> dict[str, type[Optimizer]]:
@@ -32,9 +39,19 @@ def resolve(method: str | Optimizer | None, problem: Problem) -> tuple[Optimizer
 
 def choose(problem: Problem) -> tuple[Optimizer, str]:
     """A suitable optimiser, from the feasible set and the gradient at hand, and the reason."""
-    if not problem.space.integer:
-        return choose_continuous(problem), "the decision is continuous"
-    return LocalSearch(), "the decision shares out whole units"
+    space, gradient = problem.space, problem.gradient
+    if problem.constraints:
+        if not space.integer:
+            return SampleAverage(), "the decision is continuous and its constraints are simulated"
+        return Hyperbox(explore=_EXPLORE), "the decision is whole and its constraints are simulated"
+    if not space.integer:
+        at_hand = "a gradient" if gradient else "no gradient of its own"
+        return choose_continuous(problem), f"the decision is continuous and has {at_hand}"
+    if isinstance(space, Allocation | StockAllocation) and isinstance(gradient, StockReplay):
+        return LocalSearch(), "the decision shares out stock and the trace can be replayed"
+    if isinstance(space, Allocation) and gradient:
+        return LocalSearch(), "the decision shares out whole units and has a gradient"
+    return Hyperbox(explore=_EXPLORE), "the decision is made of whole numbers"
 
 
 def _descendants(kind: Any) -> Iterator[type[Optimizer]]:
