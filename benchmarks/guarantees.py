@@ -20,8 +20,8 @@ from desim.analysis.steady_state import TimeWeighted, fixed_precision, mser, ste
 from desim.compiled import compiled
 from desim.gradients.base import Gradient
 from desim.models.textbook import activity_network
-from desim.models.textbook.inventory import inventory
 from desim.models.textbook.network_lp import solve_sample
+from desim.models.textbook.reorder import inventory
 from desim.optimizers import (
     Box,
     Hyperbox,

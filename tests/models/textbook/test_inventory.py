@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from desim import evaluate
-from desim.models.textbook.inventory import inventory
+from desim.models.textbook.reorder import inventory
 from desim.optimizers import RandomSearch, minimize
 
 LEVELS = np.arange(-70, 101)
