@@ -6,6 +6,7 @@ from collections.abc import Generator, Iterator
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from desim.errors import InputError
 from desim.gradients.stock_replay import StockReplay
@@ -26,6 +27,7 @@ class LocalSearch(Optimizer):
 
     Args:
         proposer: by default ``Windows`` if the gradient is a ``StockReplay``, else ``Transfers``.
+        initial: where to set out from; the problem's start remains the decision to beat.
         replications: for each trial before the first restart; fewer if the budget is small.
         step: the most moves in one trial; by default the proposer's.
         max_failures: by default the proposer's.
@@ -37,6 +39,7 @@ class LocalSearch(Optimizer):
 
     proposer: Proposer | None = None
     _: KW_ONLY
+    initial: ArrayLike | None = None
     replications: int = 30
     step: int | None = None
     max_failures: int | None = None
@@ -55,12 +58,12 @@ class LocalSearch(Optimizer):
         proposer = self.proposer or _default_proposer(problem)
         gradient = proposer.gradient(problem)
         cost = gradient.cost(problem) if gradient else 1
-        x, restarts = problem.start, 0
+        x, restarts = problem.start if self.initial is None else problem.check(self.initial), 0
         count = max(1, min(self.replications, runner.remaining // (10 * cost)))
         while True:
             x = yield from self._descend(runner, proposer, x, runner.fresh(count), rng)
             # A round is worth starting only if it can afford a few trials, no smaller than before.
-            affordable = runner.remaining // (4 * cost)
+            affordable = runner.remaining // (3 * cost)
             if restarts == self.restarts or affordable < count:
                 return
             count, restarts = min(round(count * self.growth), affordable), restarts + 1
@@ -78,11 +81,14 @@ class LocalSearch(Optimizer):
             if trial.tobytes() not in tried and trial in space:
                 tried.add(trial.tobytes())
                 result = runner.evaluate(trial, numbers, gradient)
-                if result.mean < sample.mean:
+                gain = sample.mean - result.mean
+                if gain > 0:
                     x, sample, failures = trial, result, 0
                 yield Step(x, sample.estimate)
+                if abs(gain) < proposer.tolerance * sample.values.std() / len(sample) ** 0.5:
+                    break
             if failures >= (self.max_failures or proposer.max_failures):
-                step, failures = min(step, moves) // 2, 0
+                step, failures = proposer.next_step(min(step, moves)), 0
         return x
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from desim.errors import InputError
+from desim.errors import InfeasibleError, InputError
 from desim.optimizers.spaces import Allocation
 from desim.space import Space
 from desim.types import Array
@@ -53,7 +53,13 @@ class StockAllocation(Space):
         most = np.minimum(most, sizes.sum())
         self.lower = np.concatenate([np.zeros(len(sizes)), np.maximum(least, 0)]).astype(float)
         self.upper = np.concatenate([most, most]).astype(float)
-        self.present = self.check(self.present, "the present allocation")
+        whole = (self.present % 1 == 0).all()
+        if not (
+            whole and (self.present >= 0).all() and (self.present[: len(sizes)] <= sizes).all()
+        ):
+            raise InputError("present levels and capacities must be whole, and levels within them")
+        self.present = self.present.astype(np.int64)
+        self.center()  # Refuses an empty set at once.
 
     def moved(self, x: Array) -> Array:
         """How many items, and how much capacity, must change stock to get to ``x``."""
@@ -78,12 +84,14 @@ class StockAllocation(Space):
         return None
 
     def center(self) -> Array:
-        return self.present.copy()
+        return self.project(self.present)
 
     def project(self, x: ArrayLike) -> Array:
         """The nearest capacities, then the nearest levels, drawn back to meet limits on moves."""
         change = np.asarray(x, dtype=float) - self.present
         while (rounded := self._rounded(change)) not in self:
+            if np.abs(change).max() < 0.01:
+                raise InfeasibleError(f"the bounds cannot be met: {self.violation(rounded)}")
             change *= 0.9
         return rounded
 
@@ -94,6 +102,12 @@ class StockAllocation(Space):
             for bound in (self.lower, self.upper)
         )
         more_items, more_capacity = change.reshape(2, -1)
+        least, most = np.ceil(least), np.floor(most)
+        if (least > most).any() or not least.sum() <= 0 <= most.sum():
+            raise InfeasibleError(
+                f"the total capacity, {capacities.sum()}, cannot be shared within the bounds "
+                f"in blocks of {self.block}"
+            )
         blocks = Allocation(0, lower=least, upper=most).project(more_capacity / self.block)
         capacities = capacities + self.block * blocks
         levels = Allocation(levels.sum(), upper=capacities).project(levels + more_items)

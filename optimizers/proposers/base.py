@@ -19,6 +19,9 @@ class Proposer(ABC):
     max_failures = 30
     """Rejections in a row before the step halves; 1 for a proposer that draws no random numbers."""
 
+    tolerance = 0.0
+    """The search restarts when a trial changes the objective by under this many standard errors."""
+
     @abstractmethod
     def propose(
         self, x: Array, sample: Sample, space: Space, step: int, rng: np.random.Generator
@@ -32,3 +35,7 @@ class Proposer(ABC):
     def first_step(self, space: Space) -> int:
         """The step with which a search starts and restarts."""
         return 32
+
+    def next_step(self, step: int) -> int:
+        """The step to use after this one has stopped gaining; 0 ends the round."""
+        return step // 2

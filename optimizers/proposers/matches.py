@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 
@@ -12,15 +13,13 @@ from desim.sample import Sample
 from desim.space import Space
 from desim.types import Array
 
-_TRIES_PER_MATCH = 5
-
 
 @dataclass
 class Matches(Proposer):
     """Takes the five matches in turn, each at stocks drawn from the ``shortlist`` best for it.
 
     A match that the replay expects to do harm is passed over. The shortlist is the thesis's d_R,
-    cut to a third of the stocks in a small system.
+    cut to a third of the stocks in a small system and halved when no match gains.
     """
 
     shortlist: int = 30
@@ -29,19 +28,17 @@ class Matches(Proposer):
         self, x: Array, sample: Sample, space: Space, step: int, rng: np.random.Generator
     ) -> Array | None:
         around = Neighbourhood(x, sample, space)
-        cells, made = around.start(), 0
+        cells, made, misses = around.start(), 0, 0
         shortlist = max(1, min(self.shortlist, len(cells) // 3))
-        while not made:
-            for attempt in range(_TRIES_PER_MATCH * len(around.matches) * step):
-                match = around.matches[attempt % len(around.matches)]
-                moved = _draw(around.costs, cells, match, shortlist, rng)
-                if moved is not None and around.decision(moved) in space:
-                    cells, made = moved, made + 1
-                    if made == step:
-                        break
-            if shortlist == 1:
+        for match in cycle(around.matches):
+            moved = _draw(around.costs, cells, match, shortlist, rng)
+            if moved is not None and around.decision(moved) in space:
+                cells, made, misses = moved, made + 1, 0
+            elif (misses := misses + 1) == len(around.matches):
+                # Only the very best stocks may have anything left to gain.
+                shortlist, misses = shortlist // 2, 0
+            if made == step or not shortlist:
                 break
-            shortlist //= 2  # Only the very best stocks may have anything left to gain.
         return around.decision(cells) if made else None
 
 

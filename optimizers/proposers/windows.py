@@ -27,6 +27,8 @@ class Windows(Proposer):
     """
 
     max_failures = 1
+    # Each trial takes most of what is left to gain, so after a small one only noise remains.
+    tolerance = 1.0
 
     def first_step(self, space: Space) -> int:
         return 2**30
