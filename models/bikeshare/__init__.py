@@ -1,1 +1,41 @@
 """Bike sharing: how many bikes and docks each station should start the day with."""
+
+from desim.models.bikeshare.days import Day
+from desim.models.bikeshare.events import BadEnd, FailedEnd, FailedStart
+from desim.models.bikeshare.examples import synthetic_city
+from desim.models.bikeshare.files import read_stations, read_status, read_trips
+from desim.models.bikeshare.fit import fit_system, recorded_days
+from desim.models.bikeshare.model import BikeModel
+from desim.models.bikeshare.moves import cheapest_moves
+from desim.models.bikeshare.problem import bike_problem, present_plan
+from desim.models.bikeshare.records import Stations, Status, Trips
+from desim.models.bikeshare.search import bike_search, gain_curve
+from desim.models.bikeshare.storage import load_system, save_system
+from desim.models.bikeshare.system import BikeSystem, Flows, RideTimes
+
+__all__ = [
+    "BadEnd",
+    "BikeModel",
+    "BikeSystem",
+    "Day",
+    "FailedEnd",
+    "FailedStart",
+    "Flows",
+    "RideTimes",
+    "Stations",
+    "Status",
+    "Trips",
+    "bike_problem",
+    "bike_search",
+    "cheapest_moves",
+    "fit_system",
+    "gain_curve",
+    "load_system",
+    "present_plan",
+    "read_stations",
+    "read_status",
+    "read_trips",
+    "recorded_days",
+    "save_system",
+    "synthetic_city",
+]

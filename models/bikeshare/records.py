@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, replace
 
 from desim.types import Array
 
@@ -13,6 +13,7 @@ class Stations:
     """An array a field, a row a station. ``ids`` are the station file's own, as text.
 
     ``short_names`` are further ids that trips may use, and empty text where there is none.
+    Where the file does not say, ``docks`` is −1 and a position NaN.
     """
 
     ids: Array
@@ -21,12 +22,14 @@ class Stations:
     longitudes: Array
     docks: Array
     short_names: Array
+    notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.ids)
 
     def __getitem__(self, rows: Array) -> Stations:
-        return Stations(*(getattr(self, each.name)[rows] for each in fields(self)))
+        columns = {name: each[rows] for name, each in vars(self).items() if name != "notes"}
+        return replace(self, **columns)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,51 @@
+"""Where and when trips fail under each of several plans."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from desim.models.bikeshare.model import BikeModel
+from desim.models.bikeshare.problem import MEASURES, failures_and_bad_ends
+from desim.problem import Problem
+from desim.runner import Runner
+from desim.sample import Sample
+from desim.stock import StockFailure, stock_failures
+from desim.trace import Trace
+from desim.types import Array
+from desim.workers import Workers
+
+
+def hours_of(model: BikeModel) -> Array:
+    """The hours of the day that the model touches."""
+    return np.arange(int(model.system.opens // 60), math.ceil(model.system.closes / 60))
+
+
+def breakdown(
+    model: BikeModel,
+    plans: Sequence[Array],
+    replications: int = 100,
+    seed: int = 0,
+    workers: Workers = 1,
+    count_bad_ends: bool = False,
+) -> list[Sample]:
+    """Score any plans on the same days, with failures ``by station`` and ``by hour`` as measures.
+
+    The days are the model's recorded ones, once each, or else fresh ones.
+    """
+    stations, hours = len(model.system.stations), hours_of(model)
+
+    def by_station(trace: Trace) -> Array:
+        return np.bincount(trace[StockFailure].stock, minlength=stations)
+
+    def by_hour(trace: Trace) -> Array:
+        hour = (trace[StockFailure].time // 60).astype(np.int64)
+        return np.bincount(hour - hours[0], minlength=len(hours))
+
+    objective = failures_and_bad_ends if count_bad_ends else stock_failures
+    measures = {**MEASURES, "by station": by_station, "by hour": by_hour}
+    with Runner(Problem(model, objective, measures=measures), seed=seed, workers=workers) as runner:
+        days = range(len(model.days)) if model.days else runner.fresh(replications, "final")
+        return runner.evaluate_many(plans, days)

@@ -1,0 +1,160 @@
+"""A bike-sharing system: stations, demand and ride times. Times are minutes after midnight."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from desim.errors import InputError
+from desim.models.bikeshare.records import Stations
+from desim.types import Array
+
+PERIOD = 30.0
+ATTEMPTS = 3
+_EARTH_RADIUS_KM = 6371.0
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """Demand, held sparsely: ``trips`` a day from ``origins`` to ``destinations`` in ``periods``.
+
+    Periods are half-hours, counted from the time at which the system opens.
+    """
+
+    periods: Array
+    origins: Array
+    destinations: Array
+    trips: Array
+
+    @classmethod
+    def summed(
+        cls, periods: ArrayLike, origins: ArrayLike, destinations: ArrayLike, trips: ArrayLike
+    ) -> Flows:
+        """Add up the entries that share a period, origin and destination, and sort them."""
+        *index, trips = np.broadcast_arrays(
+            *map(np.atleast_1d, (periods, origins, destinations)), trips
+        )
+        if any(each.dtype.kind not in "iu" or (each < 0).any() for each in index):
+            raise InputError("periods, origins and destinations must be whole numbers from 0")
+        shape = tuple(int(each.max(initial=0)) + 1 for each in index)
+        cells, cell_of = np.unique(np.ravel_multi_index(index, shape), return_inverse=True)
+        period, origin, destination = np.array(np.unravel_index(cells, shape), np.int32)
+        return cls(period, origin, destination, np.bincount(cell_of.ravel(), trips.ravel()))
+
+
+@dataclass(frozen=True)
+class RideTimes:
+    """Lognormal minutes: the log is ``intercept + slope * log(km)`` plus noise of sd ``spread``.
+
+    A ride that ends where it began has the log-mean ``round_trip`` and sd ``round_trip_spread``.
+    """
+
+    intercept: float = 2.1
+    slope: float = 0.8
+    spread: float = 0.4
+    round_trip: float = 2.7
+    round_trip_spread: float = 1.0
+
+    def median(self, km: Array) -> Array:
+        """The typical minutes for rides of these straight-line lengths."""
+        one_way = self.intercept + self.slope * np.log(np.where(km > 0, km, 1))
+        return np.exp(np.where(km > 0, one_way, self.round_trip))
+
+    def log_spread(self, km: Array) -> Array:
+        """The standard deviation of their logarithm."""
+        return np.where(km > 0, self.spread, self.round_trip_spread)
+
+
+@dataclass(frozen=True, eq=False)
+class BikeSystem:
+    """Everything that a simulated day needs, apart from the plan.
+
+    ``bikes`` is the present number at each station, if known. ``notes`` and ``dropped`` say how
+    the system was fitted and which rows of the input were left out.
+    """
+
+    stations: Stations
+    flows: Flows
+    ride_times: RideTimes = RideTimes()
+    opens: float = 360.0
+    closes: float = 1440.0
+    bikes: Array | None = None
+    notes: tuple[str, ...] = ()
+    dropped: Counter[str] = field(default_factory=Counter)
+
+    def __post_init__(self) -> None:
+        flows, docks = self.flows, self.stations.docks
+        if not self.opens < self.closes:
+            raise InputError(f"the system opens at {self.opens} but closes at {self.closes}")
+        if not (np.isfinite(flows.trips) & (flows.trips >= 0)).all() or not flows.trips.any():
+            raise InputError("flows must be finite, none negative and one at least above zero")
+        if (np.diff(flows.periods) < 0).any():
+            raise InputError("flows must be in order of period: build them with Flows.summed")
+        if flows.periods[-1] >= len(self.period_lengths):
+            raise InputError(f"period {flows.periods[-1]} begins after the system closes")
+        if (last := max(flows.origins.max(), flows.destinations.max())) >= len(docks):
+            raise InputError(f"a flow names station {last}, but there are only {len(docks)}")
+        if (docks < 0).any():
+            raise InputError(f"station {self.stations.ids[docks.argmin()]} has no number of docks")
+        if not np.isfinite([self.stations.latitudes, self.stations.longitudes]).all():
+            raise InputError("every station needs a latitude and a longitude")
+        if self.bikes is not None:
+            self.check_plan(self.bikes, docks)
+
+    @property
+    def trips_a_day(self) -> float:
+        """The expected number of riders who want a bike."""
+        return float(self.flows.trips.sum())
+
+    @property
+    def period_lengths(self) -> Array:
+        """The minutes in each period; the last may be short."""
+        count = math.ceil((self.closes - self.opens) / PERIOD)
+        return np.minimum(PERIOD, self.closes - self.opens - PERIOD * np.arange(count))
+
+    @cached_property
+    def detours(self) -> tuple[Array, Array]:
+        """For each station, the nearest others that a rider may try, and the minutes to each."""
+        everyone, count = np.arange(len(self.stations)), min(ATTEMPTS, len(self.stations)) - 1
+        km = distances(self.stations, everyone[:, None], everyone)
+        np.fill_diagonal(km, np.inf)
+        nearest = np.argsort(km, axis=1, kind="stable")[:, :count].copy()
+        return nearest, self.detour_minutes(everyone[:, None], nearest)
+
+    def detour_minutes(self, origins: ArrayLike, destinations: ArrayLike) -> Array:
+        """The time that it takes to ride on from a full station."""
+        km = distances(self.stations, origins, destinations)
+        return np.where(km > 0, self.ride_times.median(km), 0.0)
+
+    def scaled(self, factor: float) -> BikeSystem:
+        """The same system with all demand multiplied by ``factor``."""
+        if not 0 < factor < math.inf:
+            raise InputError(f"the demand scale must be positive, not {factor}")
+        flows = replace(self.flows, trips=self.flows.trips * factor)
+        return replace(self, flows=flows, notes=(*self.notes, f"Demand is scaled by {factor:g}."))
+
+    def check_plan(self, bikes: Array, docks: Array) -> None:
+        """Refuse a plan that no station could start the day with."""
+        if not len(bikes) == len(docks) == len(self.stations):
+            raise InputError(f"a plan needs bikes and docks for {len(self.stations)} stations")
+        wrong = (bikes < 0) | (bikes > docks) | (bikes % 1 != 0) | (docks % 1 != 0)
+        if wrong.any():
+            i = int(wrong.argmax())
+            raise InputError(
+                f"station {self.stations.ids[i]} cannot hold {bikes[i]:g} bikes "
+                f"in {docks[i]:g} docks"
+            )
+
+
+def distances(stations: Stations, origins: ArrayLike, destinations: ArrayLike) -> Array:
+    """Great-circle kilometres between stations, by index."""
+    north, east = np.radians(stations.latitudes), np.radians(stations.longitudes)
+    i, j = np.asarray(origins), np.asarray(destinations)
+    across = np.cos(north)[i] * np.cos(north)[j] * np.sin((east[i] - east[j]) / 2) ** 2
+    half_chord = np.sqrt(np.minimum(np.sin((north[i] - north[j]) / 2) ** 2 + across, 1))
+    return np.asarray(2 * _EARTH_RADIUS_KM * np.arcsin(half_chord))
