@@ -57,7 +57,7 @@ class Output:
         self,
         result: Mapping[str, Any],
         report: Callable[[], Report],
-        files: Mapping[str, str] | None = None,
+        files: Mapping[str, str | bytes] | None = None,
     ) -> None:
         """Print ``result`` if JSON was asked for, and write it, the report and ``files`` if asked.
 

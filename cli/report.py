@@ -28,7 +28,7 @@ class Report:
     _sections: list[dict[str, Any]] = field(default_factory=list, init=False)
 
     @classmethod
-    def of_search(cls, title: str, answer: str, result: Result) -> Self:
+    def of_search(cls, title: str, answer: str, result: Result, notes: Sequence[str] = ()) -> Self:
         """A report that opens with a search's start, best and gain."""
         figures: dict[str, object] = {
             f"{result.objective}, start": result.start,
@@ -39,7 +39,7 @@ class Report:
             f"95% intervals from {len(result.best_sample):,} replications that the search never "
             f"saw. By {result.method}: {result.replications:,} replications, seed {result.seed}."
         )
-        return cls(title, answer, figures, [method, *result.notes])
+        return cls(title, answer, figures, [*notes, method, *result.notes])
 
     def add_plot(self, heading: str, ax: Axes, caption: str = "") -> None:
         """Add the figure that ``ax`` belongs to."""

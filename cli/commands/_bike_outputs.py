@@ -1,0 +1,155 @@
+"""What the ``bikes`` commands print and write."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from desim.cli.report import Report
+from desim.estimate import Comparison, Estimate
+from desim.io.stored import to_csv
+from desim.models.bikeshare import BikeModel, BikeSystem, Stations, cheapest_moves, plots
+from desim.models.bikeshare.breakdown import hours_of
+from desim.models.bikeshare.problem import MEASURES, OBJECTIVE
+from desim.models.bikeshare.search import CurvePoint
+from desim.sample import Sample
+from desim.types import Array
+
+_WORST = 12
+
+
+def shown(estimate: Estimate) -> str:
+    """An estimate in words; a single recorded day is a fact and has no interval."""
+    return f"{estimate.mean:,.0f}" if math.isinf(estimate.half_width) else str(estimate)
+
+
+def verdict(before: Sample, after: Sample) -> str:
+    """The paired difference, in a sentence."""
+    pair = Comparison.of(before.values, after.values)
+    change = replace(pair.difference, mean=abs(pair.difference.mean))
+    share = f" ({change.mean / before.mean:.1%})" if before.mean else ""
+    if pair.relative:
+        share = f" ({replace(pair.relative, mean=abs(pair.relative.mean)):.1%})"
+    verb = "avoids" if pair.difference.mean >= 0 else "adds"
+    return f"The plan {verb} {shown(change)} failed trips a day{share}{_doubt(pair)}."
+
+
+def _doubt(pair: Comparison) -> str:
+    if pair.difference.count == 1:
+        return " on this one day"
+    return "" if pair.significant else ", which is not significant"
+
+
+def outcome_lines(before: Sample, after: Sample) -> list[str]:
+    """Failed trips a day, before and after, as a small table."""
+    rows = [
+        ("", "before", "after"),
+        *((name, *map(shown, pair)) for name, *pair in _outcomes(before, after)),
+    ]
+    return [f"{name:<20}{first:>16}{second:>16}" for name, first, second in rows]
+
+
+def _outcomes(before: Sample, after: Sample) -> list[tuple[str, Estimate, Estimate]]:
+    parts = [(f"  {name}", before.measure(name), after.measure(name)) for name in MEASURES]
+    return [(OBJECTIVE, before.estimate, after.estimate), *parts]
+
+
+def plan_csv(stations: Stations, plan: Array) -> str:
+    """``plan.csv``."""
+    rows = zip(stations.ids, stations.names, *plan.reshape(2, -1), strict=True)
+    return to_csv(["station_id", "name", "bikes", "docks"], rows)
+
+
+def moves_csv(stations: Stations, before: Array, after: Array) -> str:
+    """``moves.csv``: what the crews carry."""
+    rows = [
+        [
+            what,
+            *_named(stations, move.origin),
+            *_named(stations, move.destination),
+            move.amount,
+            round(move.km, 2),
+        ]
+        for what, old, new in zip(
+            ("bikes", "docks"), before.reshape(2, -1), after.reshape(2, -1), strict=True
+        )
+        for move in cheapest_moves(stations, old, new)
+    ]
+    header = ["what", "from_station_id", "from_name", "to_station_id", "to_name", "count", "km"]
+    return to_csv(header, rows)
+
+
+def _named(stations: Stations, row: int) -> tuple[str, str]:
+    return stations.ids[row], stations.names[row]
+
+
+def curve_lines(curve: Sequence[CurvePoint]) -> list[str]:
+    """The gain against the moves, as a small table."""
+    rows = [(f"{p.bikes_moved:,}", f"{p.docks_moved:,}", str(p.gain)) for p in curve]
+    rows.insert(0, ("bikes moved", "docks moved", "failures avoided"))
+    return [f"{bikes:>12}{docks:>14}{gain:>20}" for bikes, docks, gain in rows]
+
+
+def add_maps(
+    report: Report, stations: Stations, plans: Sequence[Array], samples: Sequence[Sample]
+) -> None:
+    """Maps of what changes and of where trips fail. ``samples`` are from a breakdown problem."""
+    bikes, docks = (plans[1] - plans[0]).reshape(2, -1)
+    changes = {"Bikes at opening": bikes} | ({"Docks": docks} if docks.any() else {})
+    report.add_plot("What changes", plots.plot_maps(stations, changes), "North is up.")
+    before, after = (sample.measures["by station"].mean(axis=0) for sample in samples)
+    failures = plots.plot_maps(stations, {"Before": before, "After": after}, signed=False)
+    report.add_plot("Where trips fail", failures, "Failed starts and ends a day at each station.")
+
+
+def add_failures(
+    report: Report, model: BikeModel, plans: Sequence[Array], samples: Sequence[Sample]
+) -> None:
+    """Failures by hour, by kind and at the worst stations."""
+    stations, (before, after) = model.system.stations, samples
+    hourly = {"before": before.measures["by hour"], "after": after.measures["by hour"]}
+    report.add_plot("When trips fail", plots.plot_failures_by_hour(hourly, hours_of(model)))
+    report.add_table(
+        "How trips fail",
+        ["", "before", "after"],
+        [(name.strip(), *map(_cell, pair)) for name, *pair in _outcomes(before, after)],
+        "A failed start finds no bike and a failed end no dock. A third failed end is also a bad "
+        "end: the rider abandons the bike.",
+    )
+    worst = np.argsort(-after.measures["by station"].mean(axis=0), kind="stable")[:_WORST]
+    old, new = (plan.reshape(2, -1) for plan in plans)
+    rows = [
+        [
+            f"{stations.names[i]} ({stations.ids[i]})",
+            *(f"{old[k, i]}\u00a0→\u00a0{new[k, i]}" for k in (0, 1)),
+            *(_cell(Estimate.of(sample.measures["by station"][:, i])) for sample in samples),
+        ]
+        for i in worst
+    ]
+    header = ["station", "bikes", "docks", "failures before", "failures after"]
+    report.add_table("The worst stations under the plan", header, rows)
+
+
+def _cell(estimate: Estimate) -> Estimate | float:
+    return estimate.mean if math.isinf(estimate.half_width) else estimate
+
+
+def add_input(report: Report, system: BikeSystem) -> None:
+    """How the input was read, and what was dropped from it."""
+    report.add_list("The input", system.notes)
+    if system.dropped:
+        report.add_table("Trips left out", ["reason", "trips"], system.dropped.most_common())
+
+
+def summary(system: BikeSystem) -> dict[str, object]:
+    """The system's part of every JSON result."""
+    return {
+        "stations": len(system.stations),
+        "docks": system.stations.docks.sum(),
+        "trips_a_day": system.trips_a_day,
+        "dropped": system.dropped,
+        "input_notes": system.notes,
+    }
