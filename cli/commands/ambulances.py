@@ -81,7 +81,7 @@ def optimize(
         optimizer = _optimizer(method, real=inputs.example is None)
         present, goal, fitted = inputs.load()
         _introduce(output, fitted)
-        problem = _problem(inputs, present, goal, move, add, keep)
+        problem = posed = _problem(inputs, present, goal, move, add, keep)
         if start is not None:
             moved = problem.system.moved_to(problem.check(coordinates(start, "--start"), "--start"))
             problem = AmbulanceProblem(moved, goal, limit=inputs.limit, guess=problem.guess)
@@ -101,7 +101,8 @@ def optimize(
             if inputs.bases and (add or start is not None):
                 unchanged = AmbulanceProblem(present, goal, limit=inputs.limit)
                 today = desim.evaluate(unchanged, replications=len(result.best_sample), **scoring)
-            _publish_search(output, problem, result, present, today, fitted)
+            # A real base moves from where it stands, wherever the search began.
+            _publish_search(output, posed if fitted else problem, result, present, today, fitted)
 
 
 def evaluate(
@@ -219,9 +220,9 @@ def _publish_search(
         extra = {"present": comparison.first, "gain_on_present": comparison.difference}
         result.notes.append(f"The present bases alone give {comparison.first}.")
     if present.bases[0].new:
-        result.notes.append("With no present bases, the start has them all amid the calls.")
+        result.notes.append("With no present bases, all start amid the calls, or at --start.")
     elif fitted:
-        if system.bases[-1].new:
+        if system.bases[-1].new and (result.start_solution == system.start).all():
             result.notes.append("The start houses the new ambulances at the best present bases.")
         result.notes += account.losers(present, system.moved_to(result.solution))
     result.notes += [_ON_TIME] * (problem.goal == "on-time")

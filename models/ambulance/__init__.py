@@ -16,6 +16,7 @@ from desim.models.ambulance.plots import plot_map
 from desim.models.ambulance.problem import AmbulanceProblem
 from desim.models.ambulance.processes import AmbulanceModel
 from desim.models.ambulance.relocation import Relocation, relocation_problem
+from desim.models.ambulance.road_files import read_roads
 from desim.models.ambulance.roads import Roads
 from desim.models.ambulance.speeds import Speeds
 from desim.models.ambulance.system import AmbulanceSystem, Base, Hospitals
@@ -49,5 +50,6 @@ __all__ = [
     "example",
     "fit_service",
     "plot_map",
+    "read_roads",
     "relocation_problem",
 ]

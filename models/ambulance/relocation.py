@@ -19,7 +19,7 @@ from desim.runner import Runner
 from desim.types import Array
 
 _FINALISTS = 4
-_PLANE_SHARE = 0.25
+_PLANE_SHARE = 0.35
 
 
 def relocation_problem(
@@ -109,7 +109,7 @@ class Relocation(Optimizer):
             raise InputError(f"Relocation needs 2 replications at least, not {self.replications}")
 
     def default_budget(self, problem: Problem) -> int:
-        return self.replications * min(100, 20 + 3 * problem.space.size)
+        return self.replications * min(60, 20 + 2 * problem.space.size)
 
     def search(self, runner: Runner, rng: np.random.Generator) -> Iterator[Step]:
         problem = runner.problem
