@@ -111,5 +111,5 @@ def _listed(series: Any) -> list[Any]:
         return list(series) if several else [series]
     if isinstance(series, TimeWeighted) or np.ndim(series) != 2 or not len(series):
         return [series]
-    table = np.asarray(series)
+    table = np.asarray(series).T if hasattr(series, "columns") else np.asarray(series)
     return [table[:, 0]] if table.shape[1] == 1 else list(table)

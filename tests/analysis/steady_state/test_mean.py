@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -43,6 +44,7 @@ def test_replications_share_one_deletion_and_give_the_interval(ar1):
     assert result.estimate.mean == pytest.approx(means.mean())
     assert result.estimate.half_width == pytest.approx(stats.t.ppf(0.975, 11) * stats.sem(means))
     assert result.curve == pytest.approx(table.mean(axis=0))
+    assert steady_state_mean(pd.DataFrame(table.T)).estimate == result.estimate
     assert "cutting all" in steady_state_mean([table[0], table[1, :300]]).warnings[0]
 
 

@@ -1,0 +1,46 @@
+import pytest
+
+from desim import Constraint, Problem
+from desim.gradients import FiniteDifference, StockReplay
+from desim.optimizers import Allocation, Box, Polytope, Search, StockAllocation, minimize
+
+LIMITED = {"measures": ["level"], "constraints": [Constraint("level", at_least=1)]}
+STOCKS = StockAllocation([1, 4], [5, 5])
+
+
+def problem(space, **options):
+    def run(x, streams):
+        return {"value": (x[0] - 3) ** 2 + streams["z"].normal(), "level": x[1]}
+
+    return Problem.from_function(run, space, **options)
+
+
+@pytest.mark.parametrize(
+    ("space", "options", "method"),
+    [
+        (Box(0, 9, size=2), {}, "stochastic-approximation"),
+        (Box(0, 9, size=2), {"gradient": FiniteDifference()}, "stochastic-approximation"),
+        (Box(0, 9, size=2), LIMITED, "sample-average"),
+        (Box(0, 9, size=2, integer=True), {}, "hyperbox"),
+        (Box(0, 9, size=2, integer=True), LIMITED, "hyperbox"),
+        (Polytope(0, 9, A_ub=[[1, 1]], b_ub=[9], integer=True), {}, "hyperbox"),
+        (Allocation(9, 2), {}, "hyperbox"),
+        (Allocation(9, 2), LIMITED, "hyperbox"),
+        (STOCKS, {}, "hyperbox"),
+    ],
+)
+def test_the_chosen_method_solves_the_problem_and_is_named(space, options, method):
+    result = minimize(problem(space, **options), budget=400, final_replications=2)
+    assert result.method == method
+    assert f"Chose {method}, since the decision" in repr(result)
+    assert result.solution[0] == pytest.approx(3, abs=0.2)
+    assert result.feasible
+
+
+@pytest.mark.parametrize("space", [Allocation(9, 2), STOCKS])
+def test_a_replay_gets_the_local_search(space):
+    assert Search(problem(space, gradient=StockReplay())).method.name == "local-search"
+
+
+def test_a_named_method_needs_no_reason():
+    assert minimize(problem(Allocation(9, 2)), "random-search", budget=20).reason == ""
