@@ -41,6 +41,8 @@ def delimited_grid(source: Source, options: ReadOptions) -> Grid:
     ]
     if declared:
         head[0] = []
+    if separator == _SPACES:
+        _clear_titles(head)
     header = find_header(head)
 
     def blocks() -> Iterator[Block]:
@@ -56,6 +58,18 @@ def delimited_grid(source: Source, options: ReadOptions) -> Grid:
 
     decimal = None if separator == ";" else "."
     return Grid(label, header, head[header.skip :], blocks, source.size, decimal)
+
+
+def _clear_titles(head: list[list[str]]) -> None:
+    """Between spaces a title falls into many cells, and NumPy puts # before a header."""
+    width = Counter(len(row) for row in head[::-1] if row).most_common(1)[0][0]
+    for row in head:
+        if row and any(map(is_value, row)) and len(row) == width and row[0] != "#":
+            break
+        if row[:1] == ["#"]:
+            del row[0]
+        if len(row) != width:
+            row.clear()
 
 
 def _pieces(source: Source, size: int) -> Iterator[bytes]:
@@ -101,7 +115,7 @@ def _separator(start: bytes, label: str, options: ReadOptions) -> str:
     lines = [line for line in start.split(b"\n", HEAD_ROWS)[:HEAD_ROWS] if line.strip()]
     lines = [line for line in lines if not line.startswith((b"```", b"# "))] or lines
     scores = {each: _regularity(lines, each) for each in ("\t", ";", "|", ",")}
-    best = max(scores, key=lambda each: scores[each])
+    best = max(scores, key=lambda each: scores[each] - _cuts_quotes(lines[-1], each) / 2)
     numbers = [bool(_COMMA_NUMBER.fullmatch(line.strip())) for line in lines]
     if best == "," and scores[best] and 2 * sum(numbers) >= len(lines):
         # One column with decimal commas, or two of whole numbers? A header tells.
@@ -123,6 +137,12 @@ def _separator(start: bytes, label: str, options: ReadOptions) -> str:
     if 2 * spaced > len(lines) and not one_stamp and len(lines[0].split()) > 1:
         return _SPACES
     return _ONE_COLUMN
+
+
+def _cuts_quotes(line: bytes, separator: str) -> bool:
+    """Whether this separator leaves quotation marks inside the cells, as a wrong one does."""
+    cells = next(_reader(io.StringIO(line[:100_000].decode("latin-1")), separator), [])
+    return any('"' in cell for cell in cells)
 
 
 def _regularity(lines: Sequence[bytes], separator: str) -> int:

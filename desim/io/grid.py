@@ -109,7 +109,9 @@ def find_header(head: Sequence[Sequence[str]]) -> Header:
     if width > 1 and data and len(set(rows[top]) - {""}) == 1 and rows[top][0] and usual > 2:
         top = data[0]
     width = max(len(head[top]), 1)
-    if all(is_value(cell) or is_missing(cell) for cell in rows[top]):
+    # Whole numbers may name columns; decimals are data.
+    measured = top in data and any(re.fullmatch(r"-?\d+\.\d+", rows[top][j]) for j in numeric)
+    if measured or all(is_value(cell) or is_missing(cell) for cell in rows[top]):
         return Header([""] * width, [""] * width, top)
     below = rows[top + 1] if top + 1 < len(rows) else []
     if numeric and any(below) and top + 1 not in data and _is_units(below, numeric):
@@ -119,7 +121,8 @@ def find_header(head: Sequence[Sequence[str]]) -> Header:
 
 def _is_remark(row: Sequence[str]) -> bool:
     alone = not any(row[1:])
-    return row[0].endswith(":") or (alone and (row[0].startswith("#") or ": " in row[0]))
+    labelled = row[0].endswith(":") and not row[-1].endswith(":")
+    return labelled or (alone and (row[0].startswith("#") or ": " in row[0]))
 
 
 def _is_units(row: Sequence[str], numeric: Sequence[int]) -> bool:

@@ -25,6 +25,8 @@ SAME = {
     "semicolons": PLAIN.replace(",", ";").replace("1.5", "1,5").replace("3.25", "3,25"),
     "declared": "sep=|\n" + PLAIN.replace(",", "|"),
     "spaces": PLAIN.replace(",", "   "),
+    "spaces below a title": "The run of May 3\n" + PLAIN.replace(",", " "),
+    "numpy": "# " + PLAIN.replace(",", " "),
     "padded": PLAIN.replace(",", ", ").replace("Park", '"Park"'),
     "title": "Stations, north\n\n" + PLAIN,
     "title and date": "Last Updated,11/4/2021,\n" + PLAIN,
@@ -77,6 +79,14 @@ def test_bare_pairs_are_not_guessed(sheet_of):
 def test_a_bad_first_value_is_not_taken_for_a_header(sheet_of):
     with pytest.raises(InputError, match="row 2, column 'wait': 'oops'"):
         sheet_of("wait\noops\n1\n2\n").numbers("wait")
+
+
+def test_a_first_row_of_data_is_not_taken_for_a_header(sheet_of):
+    assert list(sheet_of("A,1.5\nB,2.5\n").text("column 1")) == ["A", "B"]
+
+
+def test_separators_inside_quotes_do_not_count(sheet_of):
+    assert sheet_of('x,"a;b;c"\n1,"d;e;f"\n').names == ("x", "a;b;c")
 
 
 def test_numbers_may_name_columns(sheet_of):
