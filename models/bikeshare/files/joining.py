@@ -79,6 +79,10 @@ class Directory:
             field = next(f for f in fields if sum(m.hits for m in best[f]) >= 0.9 * most)
         return [_completed(match, name) for match, name in zip(best[field], names, strict=True)]
 
+    def by_id(self, labels: Array) -> Array:
+        """The station of each id, or a negative number."""
+        return self._match("", np.arange(len(labels)), labels, "station_id").found
+
     def examples(self) -> str:
         """What the stations are called, for a message."""
         firsts = {field: next(filter(None, self._values[field]), "") for field in FIELDS}

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -52,8 +54,7 @@ def read_stations(path: Location, options: ReadOptions | None = None) -> Station
     capacity = sheet.find("capacity", (*_CAPACITIES, *_like_capacity(sheet)), required=False)
     if capacity is None and any("available" in key(each) for each in sheet.names) and not name:
         raise InputError(f"{sheet.label} holds the status of stations, not the list of them")
-    ids = sheet.text(identity)
-    sheet.refuse(np.array([is_missing(each) for each in ids]), identity, "is not a station's id")
+    ids = station_ids(sheet, identity)
     names = sheet.text(name) if name else ids
     last = np.array(list({each: row for row, each in enumerate(ids)}.values()))
     columns = (
@@ -63,7 +64,21 @@ def read_stations(path: Location, options: ReadOptions | None = None) -> Station
         counts(sheet, capacity, blank=-1) if capacity else np.full(len(ids), -1),
         sheet.text(short_name) if short_name else np.full(len(ids), "", object),
     )
-    return Stations(*(column[last] for column in columns))
+    notes = [*sheet.notes, *(f"{sheet.label}: left out {what}." for what in sheet.dropped)]
+    if len(last) < len(ids):
+        notes.append(
+            f"{sheet.label} has {len(ids):,} rows for {len(last):,} ids: the last of each counts."
+        )
+    return replace(Stations(*columns)[last], notes=tuple(notes))
+
+
+def station_ids(sheet: Sheet, column: str) -> Array:
+    """A column of ids, none of them missing or past recognition."""
+    ids = sheet.text(column)
+    sheet.refuse(np.array([is_missing(each) for each in ids]), column, "is not a station's id")
+    rounded = np.array([bool(re.fullmatch(r"\d[.,]\d+E\+\d\d", each, re.I)) for each in ids])
+    sheet.refuse(rounded, column, "is an id that a spreadsheet has rounded: import ids as text")
+    return ids
 
 
 def counts(sheet: Sheet, column: str, blank: int | None = None) -> Array:

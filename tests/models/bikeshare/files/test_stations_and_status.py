@@ -42,6 +42,10 @@ def test_forms_of_one_station(write, text):
     assert (*stations.latitudes, *stations.longitudes) == (1.234, -2.5)
 
 
+def test_repeated_ids_are_noted(write):
+    assert "2 rows for 1 ids" in read_stations(write("id,name", "1,Quay", "1,Park")).notes[0]
+
+
 def test_what_a_station_file_leaves_out_is_marked(write):
     stations = read_stations(write('[{"station_id": 6170.10}, {"station_id": "b", "capacity": 4}]'))
     assert list(stations.names) == ["6170.10", "b"]
@@ -57,6 +61,7 @@ def test_what_a_station_file_leaves_out_is_marked(write):
         (snapshot(NOON, 3), "holds the status"),
         (feed(PLACE | {"capacity": -3}), "row 1, column 'capacity': '-3'"),
         (feed(PLACE | {"lat": 123}), "'123' is not in degrees"),
+        ("id,name\n1.8178E+18,Quay\n1.8178E+18,Park", "spreadsheet has rounded"),
         ("id,name,lat\n1,Quay,3", "--columns lon="),
         ("id,name\n1,Quay\n,Park", "row 3.*not a station's id"),
         ("start_time,start_station,end_station\n2021-01-01,1,2", "table of trips"),
@@ -114,6 +119,12 @@ def test_one_snapshot_given_twice_is_still_a_snapshot(write, stations):
 def test_an_unusable_status_says_why(write, stations, text, message):
     with pytest.raises(InputError, match=message):
         read_status(write(text), stations)
+
+
+def test_a_plan_saved_by_a_spreadsheet_finds_its_stations(write):
+    stations = read_stations(write("id,name", "007,Quay", "6170.10,Park"))
+    plan = read_plan(write("station_id,bikes", "6170.1,1", "7,2", "8,3"))
+    assert list(plan.matched(stations).ids) == ["6170.10", "007", "8"]
 
 
 def test_a_plan_reads_back(write):
