@@ -36,6 +36,14 @@ def vectorised(x, streams):
     return np.maximum(x * streams["a"].exponential(size=(1000, 10)), 1).mean()
 
 
+def lindley(x, streams):
+    wait = total = 0.0
+    for gap, work in streams["a"].exponential(size=(2000, 2)).tolist():
+        wait = max(0.0, wait + x[0] * work - gap)
+        total += wait
+    return total
+
+
 def cases():
     """The name, the problem, and whether its decisions are parameters of distributions."""
     line, objective = TANDEM["line"], TANDEM["problem"].objective
@@ -48,6 +56,7 @@ def cases():
     for name in ("two-bases", "five-bases", "unit-square-3"):
         yield name, ambulance.example(name), False
     yield "bare timeouts", desim.Problem(ticks, lambda t: t.end, start=[1.0] * 10), True
+    yield "arithmetic only", desim.Problem.from_function(lindley, start=[0.8]), False
     yield "NumPy only", desim.Problem.from_function(vectorised, start=[1.0] * 10), False
 
 

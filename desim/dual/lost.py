@@ -17,9 +17,13 @@ _OPT_OUT = "Where the gradient does not matter, take desim.gradients.value_of(nu
 _RENAMED = {"fsum": "sum", "dist": "linalg.norm", "fabs": "abs", "pow": "power"}
 _IN_SCIPY = {"erf": "erf", "erfc": "erfc", "gamma": "gamma", "lgamma": "gammaln"}
 _LIKE = "make the array with like=x, as in np.zeros(n, like=x) or np.array([...], like=x)"
-_CORE = re.escape(f"{Path(__file__).parent.parent}{os.sep}")
-_LIBRARY = re.compile(rf"^{_CORE}|site-packages|contextlib\.py$|\.pyx$|^<string>$")
-_SYMPTOMS = re.compile(r"dtype\('O'\)|loop of ufunc|not supported for the input types|'Dual'|pyobj")
+_CORE, _STANDARD = (
+    re.escape(f"{Path(file).parents[1]}{os.sep}") for file in (__file__, re.__file__)
+)
+_LIBRARY = re.compile(rf"^{_CORE}|^{_STANDARD}|site-packages|\.pyx$|^<string>$")
+_SYMPTOMS = re.compile(
+    r"dtype\('O'\)|loop of ufunc|not supported for the input types|\bDual['(]|pyobj"
+)
 
 
 class LostGradientError(DesimError, TypeError):
@@ -34,7 +38,7 @@ def lost_in_float() -> LostGradientError:
         advice = f"Use {advice}."
     else:
         advice = (
-            "Leave out float() and dtype=float; use NumPy's functions for those of math, as "
+            "Leave out float() and dtype=float; use NumPy in place of math and statistics, as "
             f"np.sqrt for math.sqrt; and to store the number in an array, {_LIKE}."
         )
     return LostGradientError(
@@ -64,9 +68,9 @@ def explained() -> Iterator[None]:
             origin = origin.__cause__
         place, _ = _culprit(reversed(traceback.extract_tb(origin.__traceback__)))
         raise LostGradientError(
-            f"a function cannot take numbers with gradients{place} ({error}). For NumPy's, "
-            f"{_LIKE}; for a draw, use a desim distribution; or else use FiniteDifference(). "
-            + _OPT_OUT
+            f"a function cannot take numbers with gradients{place} ({error}). Use NumPy or "
+            f"scipy.special in place of statistics, pandas and scipy.stats; {_LIKE}; draw from a "
+            f"desim distribution; or else use FiniteDifference(). {_OPT_OUT}"
         ) from error
 
 

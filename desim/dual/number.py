@@ -145,6 +145,9 @@ class Dual:
     def __round__(self, digits: int | None = None) -> float:
         return round(self.value, digits)
 
+    def round(self, decimals: int = 0, out: None = None) -> float:
+        return round(self.value, decimals)
+
     def __float__(self) -> NoReturn:
         raise lost_in_float()
 

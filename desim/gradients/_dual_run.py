@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import simpy
+from numpy.typing import ArrayLike
 from simpy.events import NORMAL, URGENT, EventPriority
 from simpy.resources.base import Get, Put
 
@@ -15,6 +16,7 @@ from desim.dual import Dual, DualArray, gradient_of, has_dual, value_of, variabl
 from desim.dual.lost import explained
 from desim.errors import InputError
 from desim.events import Event
+from desim.model import Model
 from desim.problem import FunctionModel, Problem
 from desim.recorder import Recorder
 from desim.sample import Outcome
@@ -106,10 +108,20 @@ class _Streams(Streams):
 
 
 def dual_trace(
-    problem: Problem, x: Array, seed: int, replication: int, generator: Callable[[Any], Any]
+    problem: Problem, x: ArrayLike, seed: int, replication: int, generator: Callable[[Any], Any]
 ) -> Trace:
     """The trace, with gradients. ``generator`` makes each stream from its bit generator."""
     model, decision = problem.model, variables(x)
+    for own, base, name in (
+        (model, Model, "run"),
+        (problem, Problem, "run"),
+        (problem, Problem, "replicate"),
+    ):
+        if getattr(type(own), name) is not getattr(base, name):
+            raise InputError(
+                f"{type(own).__name__} has its own {name}(), which gradients cannot be followed "
+                "through; use FiniteDifference() or SPSA()"
+            )
     streams = _Streams(seed, replication, generator)
     with explained():
         if isinstance(model, FunctionModel):

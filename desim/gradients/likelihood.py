@@ -9,7 +9,7 @@ import numpy as np
 
 from desim.gradients._dual_run import dual_outcome, dual_trace
 from desim.gradients._scored_draws import Ledger, ScoreGenerator
-from desim.gradients.base import Gradient
+from desim.gradients.flat import WarnsIfFlat
 from desim.problem import Problem
 from desim.sample import Outcome, Sample
 from desim.types import Array
@@ -17,7 +17,7 @@ from desim.types import Array
 _SCORE = "desim.gradients.LikelihoodRatio"
 
 
-class LikelihoodRatio(Gradient):
+class LikelihoodRatio(WarnsIfFlat):
     """The objective times the score of the draws that a replication used: one run.
 
     It suits decisions that are parameters of distributions, and needs no continuity, so it works
@@ -31,6 +31,11 @@ class LikelihoodRatio(Gradient):
             aside.
     """
 
+    _why_flat = (
+        "No distribution has the decision among its parameters: `rng.random() < p`, for one, "
+        "must be written as rng.binomial(1, p) or a Discrete. Or use FiniteDifference() or SPSA()."
+    )
+
     def __init__(self, baseline: bool | float = True) -> None:
         self.baseline = baseline
 
@@ -38,6 +43,7 @@ class LikelihoodRatio(Gradient):
         ledger = Ledger()
         trace = dual_trace(problem, x, seed, replication, partial(ScoreGenerator, ledger))
         outcome, score = dual_outcome(problem, trace), ledger.score(x.size)
+        self._mark(problem, outcome, scored=bool(score.any()))
         weight = outcome.value - (0.0 if problem.costs is None else problem.costs @ x)
         if self.baseline is True:
             outcome.measures[_SCORE] = np.append(score, weight)
@@ -48,6 +54,7 @@ class LikelihoodRatio(Gradient):
         return outcome
 
     def finish(self, sample: Sample) -> Sample:
+        sample = super().finish(sample)
         if self.baseline is not True or sample.gradients is None:
             return sample
         measures = dict(sample.measures)

@@ -2,6 +2,7 @@ import copy
 import functools
 import math
 import pickle
+import statistics
 
 import numpy as np
 import pytest
@@ -141,6 +142,7 @@ def add_in_place(x):
         (lambda x: math.erf(x[0]), "scipy.special.erf for"),
         (lambda x: np.asarray(x, dtype=float), "dtype=float"),
         (lambda x: range(x[0]), r"int\(number\)"),
+        (lambda x: statistics.mean(x), "in place of statistics"),
         (store, "like=x"),
         (add_in_place, "like=x"),
         (lambda x: np.sqrt([x[0], 1.0]), "like=x"),

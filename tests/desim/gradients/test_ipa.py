@@ -216,3 +216,15 @@ def test_a_gradient_that_is_only_sometimes_zero_is_not():
     problem = desim.Problem.from_function(lambda x, s: min(x[0], s["a"].random()))
     with warnings.catch_warnings(action="error"):
         assert desim.evaluate(problem, [0.9], gradient=IPA()).gradient > 0
+
+
+def test_a_run_of_the_models_own_is_not_passed_over():
+    class Warmed(desim.Model):
+        def build(self, sim, x):
+            return conditions(sim, x)
+
+        def run(self, *arguments, **options):
+            return super().run(*arguments, **options).after(3)
+
+    with pytest.raises(desim.InputError, match="its own run"):
+        IPA().trace(desim.Problem(Warmed(), weighted), [1, 1])

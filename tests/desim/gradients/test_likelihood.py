@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import desim
-from desim.gradients import LikelihoodRatio
+from desim.gradients import LikelihoodRatio, ZeroGradientWarning
 
 SIZE = 3
 
@@ -146,3 +146,9 @@ def test_a_missing_score_is_an_error(draw, cause):
     problem = desim.Problem.from_function(lambda x, streams: draw(x, streams["a"]))
     with pytest.raises(desim.InputError, match=cause):
         LikelihoodRatio().replicate(problem, np.ones(1), 0, 0)
+
+
+def test_a_decision_that_is_in_no_distribution_is_explained():
+    problem = desim.Problem.from_function(lambda x, streams: streams["a"].random() < x[0])
+    with pytest.warns(ZeroGradientWarning, match="binomial"):
+        desim.evaluate(problem, [0.5], gradient=LikelihoodRatio())
