@@ -24,6 +24,9 @@ from desim.types import Array
 Direction: TypeAlias = Callable[[Array, Array], Array]
 """From a gradient and its part that no wall blocks, to a direction with elements of about 1."""
 
+_TOWARDS_A_BOUND = 0.5
+_CLOSE = 1e-3
+
 _MOST_STEPS = 500
 _CALIBRATION_STEPS = 10
 _FLAT = (
@@ -83,7 +86,7 @@ class _GradientDescent(Descent):
             reversals += bool(free @ previous < 0)
             previous, flat = free, flat and not gradient.any()
             move = self.steps.size(done, reversals) * direction(gradient * scale, free)
-            x = space.project(x - scale * move)
+            x = _moved(geometry, x, -scale * move)
             geometry.visit(x)
             sums.append(sums[-1] + x)
             values.append(sample.values)
@@ -173,6 +176,15 @@ class Adam(_GradientDescent):
             return np.asarray(np.divide(mean, np.sqrt(square), out=0 * mean, where=square > 0))
 
         return direction
+
+
+def _moved(geometry: Geometry, x: Array, move: Array) -> Array:
+    project = geometry.space.project
+    down, up = geometry.room(x, _TOWARDS_A_BOUND, _CLOSE * geometry.scale)
+    if geometry.is_box:
+        return project(x + move.clip(-down, up))
+    move = project(x + move) - x
+    return project(x + move / max(1, np.maximum(move / up, -move / down).max()))
 
 
 def _forgetting(seen: int) -> float:

@@ -36,6 +36,23 @@ class Geometry:
             typical = np.exp(np.log(self._ranges[self._movable]).mean())
             self.scale = np.where(self._movable, typical, 0.0)
 
+    def extent(self, x: Array) -> Array:
+        """The widest span worth a look: a variable's range, or a few times its size if none."""
+        guessed = 3 * np.maximum(self.scale, np.abs(x))
+        return np.where(self._open & self.is_box, guessed, self.scale)
+
+    def gaps(self, x: Array) -> Array:
+        """Two rows: the distances to the lower bounds and to the upper ones."""
+        return np.array([x - self.space.lower, self.space.upper - x])
+
+    def room(self, x: Array, share: float, close: Array) -> Array:
+        """How far to step down and up: a ``share`` of each gap, or freely once it is ``close``.
+
+        Objectives often blow up at a bound, as a queue does, so one is approached in stages.
+        """
+        gaps = self.gaps(x)
+        return np.where(gaps > close, share * gaps, np.inf)
+
     def free_part(self, x: Array, gradient: Array) -> Array:
         """The gradient without the part that only pushes against the walls at ``x``."""
         if self.is_box:

@@ -141,3 +141,13 @@ def test_unsuitable_problems_are_refused(bowl):
     bounded = {"measures": ["wait"], "constraints": [Constraint("wait", at_most=1)]}
     with pytest.raises(InputError, match="simulated measures"):
         solve(bowl(1, Box(0, 5), **bounded), "adam")
+
+
+@METHODS
+def test_a_bound_where_the_objective_blows_up_is_approached_in_stages(known, method):
+    slope = known(lambda x, streams: streams["times"].exponential() - 0.25 / x**2)
+    problem = Problem.from_function(
+        lambda x, streams: x[0] + 0.25 / x[0], Box(1e-6, 20), gradient=slope
+    )
+    (x,) = solve(problem, method, 500).solution
+    assert x + 0.25 / x < 1.1  # It is 10 at the start and 1 at best.
