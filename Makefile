@@ -4,7 +4,7 @@ BIN := $(abspath $(VENV))/bin
 READY := $(VENV)/.ready
 TYPED := build/typed/desim
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint check-install clean
 
 demo: $(READY)
 	$(BIN)/desim bikes optimize --move-docks
@@ -20,6 +20,9 @@ lint: $(READY)
 	ln -s "$(CURDIR)"/desim/* $(TYPED)/
 	for part in optimizers analysis models cli; do ln -s "$(CURDIR)/$$part" $(TYPED)/; done
 	cd build/typed && $(BIN)/mypy --config-file ../../pyproject.toml --strict -p desim
+
+check-install:
+	PYTHON=$(PYTHON) bash tests/check_install.sh
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
