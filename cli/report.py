@@ -39,7 +39,13 @@ class Report:
             f"95% intervals from {len(result.best_sample):,} replications that the search never "
             f"saw. By {result.method}: {result.replications:,} replications, seed {result.seed}."
         )
-        return cls(title, answer, figures, [*notes, method, *result.notes])
+        chosen = [f"Chose {result.method}, since {result.reason}."] if result.reason else []
+        return cls(
+            title,
+            answer,
+            figures,
+            [*notes, *result.describe_constraints(), method, *chosen, *result.notes],
+        )
 
     def add_plot(self, heading: str, ax: Axes, caption: str = "") -> None:
         """Add the figure that ``ax`` belongs to."""

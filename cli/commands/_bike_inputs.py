@@ -73,12 +73,12 @@ class Inputs:
         settings = replace(self, trips=(), stations=None, status=())
         return [*self.trips, self.stations, *self.status, settings]
 
-    def system(self, station_ids: Sequence[str] | None = None) -> BikeSystem:
-        """The fitted, saved or synthetic system. Trips are fitted on ``station_ids`` if given."""
-        system = self._ready_made() or self._fitted(self._read_trips(), station_ids)
+    def system(self, plan: PlanTable | None = None) -> BikeSystem:
+        """The fitted, saved or synthetic system. Trips are fitted on the stations of any plan."""
+        system = self._ready_made() or self._fitted(self._read_trips(), plan)
         return system if self.demand_scale == 1 else system.scaled(self.demand_scale)
 
-    def recorded(self, station_ids: Sequence[str]) -> tuple[BikeSystem, dict[str, Day]]:
+    def recorded(self, plan: PlanTable) -> tuple[BikeSystem, dict[str, Day]]:
         """The system and its recorded days, by date."""
         if self._ready_made():
             raise InputError("--replay needs trip files: only they hold the recorded days")
@@ -87,7 +87,7 @@ class Inputs:
                 "--replay takes the days as recorded: no --demand-scale or --smoothing"
             )
         trips = self._read_trips()
-        system = replace(self, smoothing=0.0)._fitted(trips, station_ids)
+        system = replace(self, smoothing=0.0)._fitted(trips, plan)
         return system, bikeshare.recorded_days(trips, system, days=self.days or DAYS)
 
     def _ready_made(self) -> BikeSystem | None:
@@ -114,14 +114,14 @@ class Inputs:
         stations = bikeshare.read_stations(self.stations, self.reading)
         return bikeshare.read_trips(self.trips, stations, self.reading)
 
-    def _fitted(self, trips: bikeshare.Trips, station_ids: Sequence[str] | None) -> BikeSystem:
+    def _fitted(self, trips: bikeshare.Trips, plan: PlanTable | None) -> BikeSystem:
         options: dict[str, Any] = {"days": self.days, "hours": self.hours}
         options = {name: value for name, value in options.items() if value is not None}
         if self.status:
             options["status"] = bikeshare.read_status(self.status, trips.stations, self.reading)
-        return bikeshare.fit_system(
-            trips, smoothing=self.smoothing, station_ids=station_ids, **options
-        )
+        if plan:
+            options["station_ids"] = plan.matched(trips.stations).ids.tolist()
+        return bikeshare.fit_system(trips, smoothing=self.smoothing, **options)
 
 
 def describe(system: BikeSystem) -> list[str]:
@@ -151,6 +151,7 @@ def describe_start(system: BikeSystem, bikes: int | None, start: Array) -> str:
 
 def plan_for(system: BikeSystem, table: PlanTable, path: Path) -> Array:
     """The plan in the system's order of stations; without a column of docks, the present ones."""
+    table = table.matched(system.stations)
     row_of = {station: row for row, station in enumerate(table.ids)}
     if missing := [each for each in system.stations.ids if each not in row_of]:
         raise InputError(f"{path} has no row for station {missing[0]!r}")

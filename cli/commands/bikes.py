@@ -185,8 +185,7 @@ def evaluate(
     )
     with Output(out, as_json) as output, connected(workers, scheduler) as pool:
         table = read_plan(plan, reading)
-        ids = table.ids.tolist()
-        system, recorded = inputs.recorded(ids) if replay else (inputs.system(ids), {})
+        system, recorded = inputs.recorded(table) if replay else (inputs.system(table), {})
         model = BikeModel(system, days=list(recorded.values()))
         fleet = int(min(table.bikes.sum(), system.stations.docks.sum()))
         plans = present_plan(system, fleet), given.plan_for(system, table, plan)

@@ -146,7 +146,7 @@ class _Selection:
 def _rows(trips: Trips, ids: Sequence[str]) -> Array:
     row_of = {each: row for row, each in enumerate(trips.stations.ids)}
     if unknown := [each for each in ids if each not in row_of]:
-        raise InputError(f"the station file has no station {unknown[0]!r}")
+        raise InputError(f"the station file has no station {unknown[0]!r}, which the plan names")
     return np.array([row_of[each] for each in ids])
 
 

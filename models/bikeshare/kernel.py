@@ -76,15 +76,17 @@ def _simulate(
     # A detour is (time, trip, attempt, station, the station before); the last one never comes.
     detours = [(np.inf, 0, 0, 0, 0)]
     started = ended = 0
+    next_detour = np.inf
     while True:
         start = starts[started] if started < trips else np.inf
         trip = by_end[ended] if ended < trips else 0
         time = ends[trip] if ended < trips else np.inf
-        detour_first = detours[0][0] < time or (detours[0][0] == time and detours[0][1] < trip)
-        if min(start, time, detours[0][0]) >= closes:
+        soonest = min(start, time)
+        if min(soonest, next_detour) >= closes:
             break
-        if detour_first and detours[0][0] <= start:
+        if next_detour <= soonest and (next_detour < time or detours[0][1] < trip):
             time, trip, attempt, here, before = heappop(detours)
+            next_detour = detours[0][0]
         elif time <= start:
             attempt, here, before, ended = 1, int(destinations[trip]), -1, ended + 1
             if refused[trip]:
@@ -109,7 +111,7 @@ def _simulate(
             if nearest[here, k] != before:
                 there = nearest[here, k]
                 heappush(detours, (time + minutes[here, k], trip, attempt + 1, there, here))
-                f_abandoned[failures] = False
+                next_detour, f_abandoned[failures] = detours[0][0], False
                 break
         failures += 1
 

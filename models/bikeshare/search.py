@@ -27,7 +27,7 @@ from desim.problem import Problem
 from desim.runner import compare
 from desim.workers import Workers
 
-BUDGET = 5000
+BUDGET = 4000
 METHODS: dict[str, Callable[[], Proposer]] = {
     "windows": Windows,
     "matches": Matches,
@@ -52,7 +52,7 @@ def bike_search(problem: Problem, method: str = "windows", start: str = "markov"
         raise InputError("bike_search needs a problem made by bike_problem")
     initial = STARTS[start](problem.model.system, problem.space) if start in STARTS else None
     if method == "windows":
-        return LocalSearch(Windows(), initial=initial, replications=15, growth=4)
+        return LocalSearch(Windows(), initial=initial, replications=15, growth=6)
     return LocalSearch(METHODS[method](), initial=initial, growth=1)
 
 
