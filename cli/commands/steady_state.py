@@ -81,6 +81,7 @@ def steady_state(
     wanted = _precision(precision)
     with Output(out, as_json) as output:
         sheet = read_sheet(series, reading)
+        require_rows(sheet)
         replication = sheet.find("replication", REPLICATIONS, required=False)
         time = time and _named(sheet, time, "--time")
         name = _named(sheet, column, "--column") if column else _guess(sheet, [replication, time])
@@ -111,9 +112,7 @@ def _guess(sheet: Sheet, taken: list[str | None]) -> str:
         return found
     names = [name for name in sheet.names if name not in taken]
     if len(names) > 1:
-        names = [name for name in names if _numeric(sheet, name)]
-    if len(names) > 1:
-        names = [name for name in names if not _counter(sheet, name)]
+        names = [name for name in names if _numeric(sheet, name) and not _counter(sheet, name)]
     if len(names) != 1:
         known = ", ".join(sheet.names[:30])
         raise InputError(f"{sheet.label}: name the series with --column, one of {known}")
@@ -133,7 +132,6 @@ def _counter(sheet: Sheet, name: str) -> bool:
 
 
 def _runs(sheet: Sheet, name: str, time: str | None, replication: str | None) -> list[Any]:
-    require_rows(sheet)
     values = sheet.numbers(name)
     parts = list(groups(sheet, replication).values()) if replication else [np.arange(len(values))]
     if time is None:

@@ -55,6 +55,7 @@ def test_time_weighted(run, clock):
     ("text", "arguments", "message"),
     [
         ("wait\n", [], "has no rows"),
+        ("customer,wait\n1,\n2,\n", [], "--column"),
         ("wait\n3\n", [], "at least 2 observations"),
         ("wait\n3\nsoon\n4\n", [], "row 3"),
         ("a,b\n1,2\n4,3\n", [], "--column, one of a, b"),
