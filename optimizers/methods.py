@@ -45,7 +45,7 @@ def choose(problem: Problem) -> tuple[Optimizer, str]:
             return SampleAverage(), "the decision is continuous and its constraints are simulated"
         return Hyperbox(explore=_EXPLORE), "the decision is whole and its constraints are simulated"
     if not space.integer:
-        at_hand = "a gradient" if gradient else "no gradient of its own"
+        at_hand = "a gradient" if gradient else "no gradient"
         return choose_continuous(problem), f"the decision is continuous and has {at_hand}"
     if isinstance(space, Allocation | StockAllocation) and isinstance(gradient, StockReplay):
         return LocalSearch(), "the decision shares out stock and the trace can be replayed"

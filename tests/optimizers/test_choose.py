@@ -18,7 +18,7 @@ def problem(space, **options):
 @pytest.mark.parametrize(
     ("space", "options", "method"),
     [
-        (Box(0, 9, size=2), {}, "stochastic-approximation"),
+        (Box(0, 9, size=2), {}, "trust-region"),
         (Box(0, 9, size=2), {"gradient": FiniteDifference()}, "stochastic-approximation"),
         (Box(0, 9, size=2), LIMITED, "sample-average"),
         (Box(0, 9, size=2, integer=True), {}, "hyperbox"),
