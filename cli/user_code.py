@@ -26,7 +26,11 @@ def load_problem(spec: str) -> Problem:
         raise InputError(f"{path} is not a Python file; expected FILE.py:problem")
     # As when Python runs a script, the file can import its neighbours.
     sys.path.insert(0, str(path.resolve().parent))
-    names = runpy.run_path(str(path), run_name="desim_user_code")
+    try:
+        names = runpy.run_path(str(path), run_name="desim_user_code")
+    except SyntaxError as error:
+        place = f"{error.filename or path}" + (f", line {error.lineno}" if error.lineno else "")
+        raise InputError(f"{place} is not valid Python in UTF-8: {error.msg}") from None
     if name not in names:
         found = [key for key, value in names.items() if isinstance(value, Problem)]
         raise InputError(f"{path} defines no {name!r}; its problems: {', '.join(found) or 'none'}")

@@ -31,7 +31,9 @@ def verdict(before: Sample, after: Sample) -> str:
     pair = Comparison.of(before.values, after.values)
     change = replace(pair.difference, mean=abs(pair.difference.mean))
     share = f" ({change.mean / before.mean:.1%})" if before.mean else ""
-    if pair.relative:
+    if len(after) > 1 and before.mean and not after.values.any():
+        share = f", and none failed on {len(after):,} days, though a rare one may"
+    elif pair.relative:
         share = f" ({replace(pair.relative, mean=abs(pair.relative.mean)):.1%})"
     verb = "avoids" if pair.difference.mean >= 0 else "adds"
     return f"The plan {verb} {shown(change)} failed trips a day{share}{_doubt(pair)}."

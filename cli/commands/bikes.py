@@ -129,6 +129,8 @@ def optimize(
                 with suppress(KeyboardInterrupt):  # The plan is found, and must not be lost.
                     points = gain_curve(problem, result, workers=pool)
                     output.say("\n".join(["", *show.curve_lines(points)]))
+            elif curve is None:
+                output.say("Most of the gain may take far fewer moves: see --curve.")
 
             def report() -> Report:
                 page = Report.of_search("Bike plan", answer, result, [baseline])
@@ -214,6 +216,8 @@ def evaluate(
         pair = Comparison.of(before.values, after.values)
         result = {
             "objective": OBJECTIVE,
+            "mean": pair.second.mean,
+            "half_width": pair.second.half_width,
             "start": pair.first,
             "plan": pair.second,
             "gain": pair.difference,
