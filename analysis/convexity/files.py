@@ -75,6 +75,12 @@ def read_observations(
             f"{sheet.where(row)} repeats {cell(run, point)}. Remove it, or repeat that point in "
             "every replication."
         )
+    if counts.max() > 1 and not coordinates and len(names) + 2 < len(sheet.names):
+        # A column that was passed over, such as a policy's name, may be what tells them apart.
+        raise InputError(
+            f"{sheet.label} has several values for {cell(0, counts[0].argmax())}. To average them "
+            f"whatever the other columns say, give --coordinates {','.join(names)}"
+        )
     values = numbers[np.lexsort((at, runs))].reshape(len(labels), -1)
     return Observations(np.repeat(points, counts[0], axis=0), values, names, _notes(sheet))
 
@@ -92,7 +98,8 @@ def _coordinates(
     sheet: Sheet, given: Sequence[str], roles: Sequence[str]
 ) -> tuple[tuple[str, ...], Array]:
     others = [name for name in sheet.names if name not in roles]
-    names = list(given) or [name for name in others if not _LABEL.fullmatch(name)] or others
+    numeric = [name for name in others if not given and _has_numbers(sheet, name)]
+    names = list(given) or [n for n in numeric if not _LABEL.fullmatch(n)] or numeric or others
     if not names:
         raise InputError(f"{sheet.label} needs a column for each coordinate, and has none")
     if not len(sheet):
@@ -104,6 +111,10 @@ def _coordinates(
     except InputError as error:
         advice = "" if given else f". {_taken(names)}"
         raise InputError(f"{str(error).rstrip('. ')}{advice}") from None
+
+
+def _has_numbers(sheet: Sheet, name: str) -> bool:
+    return not np.isnan(sheet.numbers(name, strict=False)).all()
 
 
 def _taken(names: Sequence[str]) -> str:

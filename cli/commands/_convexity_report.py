@@ -55,11 +55,11 @@ def report(
             "The 95% intervals hold for all chords at once.",
         )
     means = map(Estimate, result.means, result.half_widths, [result.replications] * len(fit.values))
-    rows = enumerate(zip(means, fit.values, result.points, strict=True))
+    rows = enumerate(zip(means, fit.values - result.means, result.points, strict=True))
     page.add_table(
         "Points",
-        ["point", "mean", "nearest fit", *names],
-        [(i, mean, fitted, *x) for i, (mean, fitted, x) in rows],
+        ["point", "mean", "fit − mean", *names],
+        [(i, mean, change, *map("{:.8g}".format, x)) for i, (mean, change, x) in rows],
     )
     return page
 

@@ -50,9 +50,16 @@ def test_a_file_in_any_order_gives_the_librarys_answer(desim_cli, table):
 def test_columns_can_be_named(desim_cli, table):
     path = table([f"{row},text" for row in ROWS], "day,a,b,cost,remark")
     named = ["--columns", "replication=day,value=cost"]
-    assert "--coordinates" in desim_cli("convexity", path, *named).err
+    assert "Not taken as coordinates: remark" in desim_cli("convexity", path, *named).err
     found = desim_cli("convexity", path, *named, "--coordinates", "a,b", "--json").json
     assert found["means"] == pytest.approx(VALUES.mean(axis=0))
+
+
+def test_rows_that_only_a_word_tells_apart_are_not_averaged_unasked(desim_cli, table):
+    rows = [f"{row},{policy}" for row in ROWS for policy in ("fifo", "lifo")]
+    ran = desim_cli("convexity", table(rows, "replication,a,b,value,policy"))
+    assert ran.code == 2
+    assert "--coordinates a,b" in ran.err
 
 
 def test_a_point_that_every_replication_repeats_is_averaged(desim_cli, table):
