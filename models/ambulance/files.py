@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -115,11 +115,21 @@ def positions(sheet: Sheet, prefix: str = "", strict: bool = True) -> Array:
         owners = ("call", "incident", "station", "base")
         qualified = [f"{owner}_{name}" for owner in owners for name in known[:-1]]
         column = sheet.find(prefix + role, [*given, *known, *qualified])
-        columns.append(values := sheet.numbers(column, strict=strict))
+        columns.append(values := _degrees(sheet, column, strict))
         wrong = ~(np.abs(values) <= most)
         if strict or wrong.all():
             sheet.refuse(wrong, column, f"is not a {known[1]} in degrees")
     return np.column_stack(columns)
+
+
+def _degrees(sheet: Sheet, column: str, strict: bool) -> Array:
+    # Degrees never reach a thousand, so the mark in 40.121 or 40,121 can only be decimal.
+    given, cells = sheet.options, "".join(sheet.sample(column))
+    sheet.options = replace(given, decimal=given.decimal or max(".,", key=cells.count))
+    try:
+        return sheet.numbers(column, strict=strict)
+    finally:
+        sheet.options = given
 
 
 def _is_clock(cell: str) -> bool:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -69,6 +71,9 @@ def _from_graphml(source: Source, options: ReadOptions) -> nx.Graph:
 
     import networkx as nx
 
+    declared = re.search(rb"<\?xml[^>]*encoding=[\"']([\w-]+)", source.start(200))
+    if declared and not options.encoding and declared[1].lower() != b"utf-8":
+        options = replace(options, encoding=declared[1].decode())
     text = text_of(source, options)
     if "<!ENTITY" in text:
         raise InputError(f"{source.label} defines XML entities, which GraphML has no use for")

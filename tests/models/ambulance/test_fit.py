@@ -95,6 +95,18 @@ def test_bases_keep_their_ids_as_text(write):
     ]
 
 
+@pytest.mark.parametrize("row", ["40.121;-75.341", "40,121;-75,341"])
+def test_three_decimals_of_a_degree_are_not_thousands(write, row):
+    (base,) = read_bases(write("bases.csv", "lat;lon", row))
+    assert (base.x, base.y) == (-75.341, 40.121)
+
+
+def test_graphml_is_read_in_the_encoding_that_it_declares(streets, tmp_path):
+    streets.graph["name"] = "Улица"
+    nx.write_graphml_xml(streets, tmp_path / "town.graphml", encoding="cp1251")
+    assert len(read_roads(tmp_path / "town.graphml").points) == 81
+
+
 def test_graphml_and_tables_give_the_graph_s_own_times(streets, write, tmp_path):
     packed = tmp_path / "town.graphml.gz"
     packed.write_bytes(gzip.compress("".join(nx.generate_graphml(streets)).encode()))
