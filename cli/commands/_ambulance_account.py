@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from desim.analysis.landscape import plot_landscape, survey
 from desim.cli.report import Report
 from desim.estimate import Estimate
 from desim.io.stored import to_csv
-from desim.models.ambulance import AmbulanceSystem, Fitted, Roads, plot_map
+from desim.models.ambulance import AmbulanceProblem, AmbulanceSystem, Fitted, Roads, plot_map
+from desim.optimizers import Result
 from desim.sample import Sample
 from desim.types import Array
+from desim.workers import Workers
 
 _LISTED = 100
 _IDLE, _OVERLOADED = 0.03, 0.8
@@ -170,6 +173,27 @@ def losers(before: AmbulanceSystem, after: AmbulanceSystem) -> list[str]:
         f"base, and the worst hit goes from {old[np.argmax(new - old)]:.0f} to "
         f"{new[np.argmax(new - old)]:.0f} minutes."
     ]
+
+
+def add_contour(
+    report: Report, problem: AmbulanceProblem, result: Result, workers: Workers, real: bool
+) -> None:
+    """The objective for every place of the one movable base, if it has an area to move in."""
+    if (problem.space.lower == problem.space.upper).any():
+        return
+    arrows = problem.goal != "on-time"  # A few runs of SPSA would point anywhere.
+    landscape = survey(
+        problem, points=9, replications=5, gradient=arrows, seed=result.seed, workers=workers
+    )
+    ax = plot_landscape(landscape, [result])
+    ax.set(xlabel="longitude" if real else "x", ylabel="latitude" if real else "y")
+    ax.ticklabel_format(useOffset=False)
+    ax.locator_params(nbins=5)
+    caption = (
+        f"A rough guide, from {landscape.replications} common replications at each point. "
+        f"{'Arrows point against the gradient. ' * arrows}The search runs from ring to star."
+    )
+    report.add_plot("Wherever the movable base stands", ax, caption)
 
 
 class Plan:

@@ -25,6 +25,7 @@ from desim.models.ambulance import (
 )
 from desim.models.ambulance.files import read_bases
 from desim.optimizers import Optimizer, Result, methods
+from desim.workers import Workers
 
 _CALLS_TO_SCORE = 100_000
 _ON_TIME = (
@@ -102,7 +103,9 @@ def optimize(
                 unchanged = AmbulanceProblem(present, goal, limit=inputs.limit)
                 today = desim.evaluate(unchanged, replications=len(result.best_sample), **scoring)
             # A real base moves from where it stands, wherever the search began.
-            _publish_search(output, posed if fitted else problem, result, present, today, fitted)
+            _publish_search(
+                output, posed if fitted else problem, result, present, today, fitted, pool
+            )
 
 
 def evaluate(
@@ -209,6 +212,7 @@ def _publish_search(
     present: AmbulanceSystem,
     today: desim.Sample | None,
     fitted: Fitted | None,
+    workers: Workers,
 ) -> None:
     system, best = problem.system, result.best_sample
     plan = account.Plan(system, result.solution, best, real=fitted is not None)
@@ -237,6 +241,8 @@ def _publish_search(
     def report() -> Report:
         page = Report.of_search("Ambulance bases", answer, result)
         plan.add_to(page, service, fitted)
+        if len(system.movable) == 1 and not result.interrupted:
+            account.add_contour(page, problem, result, workers, real=fitted is not None)
         if result.method != Relocation.__name__:  # Its gain comes before its first step.
             page.add_progress(result)
         return page

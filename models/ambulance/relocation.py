@@ -16,6 +16,7 @@ from desim.optimizers.base import Optimizer, Step
 from desim.optimizers.continuous import KestenSteps, StochasticApproximation
 from desim.problem import Problem
 from desim.runner import Runner
+from desim.sample import Sample
 from desim.types import Array
 
 _FINALISTS = 4
@@ -130,7 +131,7 @@ class Relocation(Optimizer):
             guess = _matched(system, layout)[system.movable].ravel()
         finalists = [problem.start, polished(guess)]
         samples = runner.evaluate_many(finalists, numbers)
-        best = int(np.argmin([sample.mean for sample in samples]))
+        best = _best(samples)
         step = Step(finalists[best], samples[best].estimate)
         yield step
 
@@ -142,7 +143,7 @@ class Relocation(Optimizer):
                 yield step
             finalists += [problem.settled(end.x), polished(problem.settled(end.x))]
             samples += runner.evaluate_many(finalists[2:], numbers)
-            best = int(np.argmin([sample.mean for sample in samples]))
+            best = _best(samples)
             yield Step(finalists[best], samples[best].estimate)
         yield from self._local_search(runner, problem, screen, finalists[best], len(numbers))
 
@@ -164,3 +165,9 @@ class Relocation(Optimizer):
                         if Estimate.of(sample.values - result.values).low > 0:
                             x, sample, moved = trial, result, True
                         yield Step(x, sample.estimate)
+
+
+def _best(samples: list[Sample]) -> int:
+    """The first is the start. The formula speaks against it, so a lucky mean is not enough."""
+    best = 1 + int(np.argmin([sample.mean for sample in samples[1:]]))
+    return 0 if Estimate.of(samples[best].values - samples[0].values).low > 0 else best

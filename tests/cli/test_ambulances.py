@@ -65,6 +65,12 @@ def test_added_bases_are_compared_with_the_present_ones_too(desim_cli, town):
     assert any("IPA gradient is zero" in note for note in found["notes"])
 
 
+def test_one_movable_base_gets_a_contour_plot(desim_cli, town, tmp_path):
+    options = "--move 1 --budget 20 --replications 2 --days 1 --out"
+    assert desim_cli("ambulances", "optimize", *town, *options.split(), tmp_path).code == 0
+    assert "Wherever the movable base stands" in (tmp_path / "report.html").read_text()
+
+
 def test_bases_are_placed_from_scratch(desim_cli, town):
     ran = desim_cli("ambulances", "optimize", town[0], "--add", 2, "--budget", 20, *QUICK)
     assert "Adding 2 bases cuts" in ran.out

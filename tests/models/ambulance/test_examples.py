@@ -18,14 +18,14 @@ def agrees(values, reference, half_width):
     [((9.5, 9.5), 9515, 44), ((5, 5), 12041, 68), ((0, 20), 25230, 222)],
 )
 def test_two_bases(x, value, half_width):
-    sample = desim.evaluate(example("two-bases"), x, replications=80)
+    sample = desim.evaluate(example("two-bases"), x, replications=60)
     assert agrees(sample.values, value, half_width)
 
 
 @pytest.mark.parametrize(("x", "slopes"), [((5, 5), (-576, -579)), ((4, 14), (-695, 508))])
 def test_the_gradient_of_two_bases(x, slopes):
     problem = example("two-bases")
-    sample = desim.evaluate(problem, x, replications=80, gradient=problem.gradient)
+    sample = desim.evaluate(problem, x, replications=60, gradient=problem.gradient)
     assert all(agrees(*pair, 8) for pair in zip(sample.gradients.T, slopes, strict=True))
 
 

@@ -87,9 +87,9 @@ def test_the_on_time_share_improves_with_redispatch_on_roads(town):
 
 
 def test_it_needs_no_guess_and_keeps_to_its_budget(square):
-    result = minimize(AmbulanceProblem(square()), Relocation(), budget=50, final_replications=2)
+    result = minimize(AmbulanceProblem(square()), Relocation(), budget=50, final_replications=40)
     assert result.replications <= 50
-    assert result.solution.tolist() != result.start_solution.tolist()
+    assert result.significant
 
 
 def test_the_map_marks_what_moved(town):
