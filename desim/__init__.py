@@ -29,6 +29,20 @@ from desim.problem import Problem
 from desim.recorder import Recorder
 from desim.runner import Runner, compare, evaluate
 from desim.sample import Outcome, Sample
+from desim.server_pool import (
+    JobAbandoned,
+    JobArrived,
+    JobFinished,
+    JobStarted,
+    Offered,
+    OnTime,
+    Roster,
+    ServerDuty,
+    ServerGroup,
+    ServerPool,
+    Shift,
+    server_utilization,
+)
 from desim.simulation import Entity, Simulation
 from desim.space import Space
 from desim.stock import Stock, StockAttempt, StockFailure, StockLevel, StockOpened, stock_failures
@@ -55,18 +69,29 @@ __all__ = [
     "Gamma",
     "InfeasibleError",
     "InputError",
+    "JobAbandoned",
+    "JobArrived",
+    "JobFinished",
+    "JobStarted",
     "Level",
     "Lognormal",
     "Model",
     "Observer",
+    "Offered",
+    "OnTime",
     "Outcome",
     "ParquetRecorder",
     "PoissonArrivals",
     "Problem",
     "Recorder",
     "ReplicationError",
+    "Roster",
     "Runner",
     "Sample",
+    "ServerDuty",
+    "ServerGroup",
+    "ServerPool",
+    "Shift",
     "Simulation",
     "Space",
     "StalledError",
@@ -83,6 +108,7 @@ __all__ = [
     "Utilization",
     "compare",
     "evaluate",
+    "server_utilization",
     "simulate",
     "stock_failures",
 ]
