@@ -5,7 +5,11 @@ from desim.gradients.base import Gradient, TraceGradient
 from desim.gradients.differences import SPSA, FiniteDifference
 from desim.gradients.flat import ZeroGradientWarning
 from desim.gradients.ipa import IPA
+from desim.gradients.late_and_last import LateAndLast
 from desim.gradients.likelihood import LikelihoodRatio
+from desim.gradients.margins import MarginalGradient, Margins, UnitDifferences
+from desim.gradients.pool_replay import PoolReplay
+from desim.gradients.service_rate import ServiceRateIPA, ServiceRateLR
 from desim.gradients.stock_replay import StockReplay
 
 __all__ = [
@@ -14,10 +18,17 @@ __all__ = [
     "Dual",
     "FiniteDifference",
     "Gradient",
+    "LateAndLast",
     "LikelihoodRatio",
     "LostGradientError",
+    "MarginalGradient",
+    "Margins",
+    "PoolReplay",
+    "ServiceRateIPA",
+    "ServiceRateLR",
     "StockReplay",
     "TraceGradient",
+    "UnitDifferences",
     "ZeroGradientWarning",
     "value_of",
 ]
