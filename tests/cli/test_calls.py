@@ -1,0 +1,96 @@
+import json
+
+import pytest
+
+CENTER = """
+name = "<b>desk</b>"
+opens = "09:00"
+period_minutes = 60
+[target]
+each_period = 0.6
+each_type = 0.7
+[[types]]
+name = "sales"
+calls_per_hour = [20, 50, 40, 10]
+handle_seconds = 240
+patience_seconds = 200
+[[types]]
+name = "help"
+calls_per_hour = 10
+handle_seconds = 300
+[[groups]]
+name = "=juniors"
+skills = ["sales"]
+cost_per_hour = 15
+[[groups]]
+name = "seniors"
+cost_per_hour = 19
+max_agents = 9
+[[shifts]]
+start = { first = "09:00", last = "11:00", every_minutes = 60 }
+hours = [2, 4]
+"""
+
+
+@pytest.fixture
+def center(tmp_path):
+    path = tmp_path / "center.toml"
+    path.write_text(CENTER)
+    return path
+
+
+def test_optimize_then_evaluate_its_plan(desim_cli, center, tmp_path):
+    out = tmp_path / "out"
+    result = desim_cli("calls", "optimize", center, "--budget", 1200, "--out", out, "--json").json
+    assert result["best"]["mean"] < result["start"]["mean"]
+    assert result["feasible"]
+    assert len(result["constraints"]) == 1 + 4 + 2
+    assert result["replications"] <= 1200
+    assert (out / "plan.csv").read_text().startswith("group,shift,agents\n'=juniors,")
+    assert "<b>desk" not in (out / "report.html").read_text()
+    assert json.loads((out / "result.json").read_text()) == result
+    arguments = "--plan", out / "plan.csv", "--replications", 100, "--json"
+    scored = desim_cli("calls", "evaluate", center, *arguments).json
+    assert scored["cost"] == pytest.approx(result["best"]["mean"])
+    assert scored["service_level"] == pytest.approx(result["service_level"])
+
+
+def test_a_present_plan_that_falls_short_is_strengthened(desim_cli, center, tmp_path):
+    plan = tmp_path / "now.csv"
+    plan.write_text("Group;Shift;Agents\nSeniors;09:00-13:00;2\n")
+    few = "--replications", 20
+    assert "below its target" in desim_cli("calls", "evaluate", center, "--plan", plan, *few).out
+    ran = desim_cli("calls", "optimize", center, "--plan", plan, "--budget", 600, *few)
+    assert "the present plan misses the target" in ran.out
+    assert "hold with 95% confidence" in ran.out
+
+
+def test_too_few_agents_exits_3_with_the_reason(desim_cli, center):
+    center.write_text(CENTER.replace("max_agents = 9", "max_agents = 1"))
+    ran = desim_cli("calls", "optimize", center, "--budget", 400)
+    assert ran.code == 3
+    assert "where at least" in ran.err
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("seniors,night,1", "row 2, column 'shift': 'night' is not a shift"),
+        ("seniors,09:00-13:00,1.5", "is not a number of agents"),
+        ("seniors,09:00-13:00,1\nseniors,09:00-13:00,1", "row 3"),
+        ("seniors,09:00-13:00,12", "group 'seniors' has 12 agents"),
+    ],
+)
+def test_a_bad_plan_is_refused(desim_cli, center, tmp_path, rows, message):
+    (tmp_path / "plan.csv").write_text(f"group,shift,agents\n{rows}\n")
+    ran = desim_cli("calls", "optimize", center, "--plan", tmp_path / "plan.csv")
+    assert (ran.code, message in ran.err) == (2, True), ran.err
+
+
+def test_fit_prints_a_file_that_optimize_takes_and_keeps_an_edited_one(desim_cli, center, tmp_path):
+    forecast = tmp_path / "forecast.csv"
+    forecast.write_text("time,calls\n09:00,12\n09:30,20\n10:00,16\n")
+    refused = desim_cli("calls", "fit", forecast, "--aht", 200, "--out", tmp_path)
+    assert (refused.code, center.read_text()) == (2, CENTER)
+    center.write_text(desim_cli("calls", "fit", forecast, "--aht", 200).out)
+    assert desim_cli("calls", "optimize", center, "--budget", 300, "--json").json["plan"]

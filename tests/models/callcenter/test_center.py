@@ -1,0 +1,211 @@
+import csv
+import itertools
+import math
+import runpy
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import desim
+from desim import InputError, Shift
+from desim.models.callcenter import (
+    AgentGroup,
+    CallCenter,
+    CallDay,
+    CallType,
+    Erlang,
+    Target,
+    assess,
+    erlang_plan,
+    example,
+    headcount_bounds,
+    staffing_problem,
+)
+from desim.models.callcenter.center_file import parse_center
+from desim.optimizers import minimize
+
+
+def steady(patience, **target):
+    calls = CallType("calls", [120], 240, patience_seconds=patience)
+    return CallCenter(
+        [calls],
+        [AgentGroup("agents", ["calls"])],
+        [Shift(0, 6100, name="always")],
+        Target(**target),
+        period_minutes=6000,
+        warmup_minutes=100,
+    )
+
+
+@pytest.mark.parametrize(("patience", "agents"), [(math.inf, 10), (180, 9), (180, 5)])
+def test_erlang_agrees_with_simulation(patience, agents):
+    found, queue = (
+        assess(steady(patience), [agents], replications=40),
+        Erlang(1 / 30, 240, patience),
+    )
+    for estimate, exact in [
+        (found.service_level, queue.service_level(agents, 20)),
+        (found.abandoned, queue.abandonment(agents)),
+    ]:
+        assert abs(estimate.mean - exact) <= 1.6 * estimate.half_width < 0.02
+    busy = 8 * (1 - queue.abandonment(agents)) / agents
+    assert found.utilization["agents"].mean == pytest.approx(busy, rel=0.03)
+
+
+def test_erlang_is_stable_for_thousands_of_agents_and_in_overload():
+    from scipy.stats import poisson
+
+    # With patience equal to the handle time, the number in the system is Poisson.
+    for agents in (1, 4000, 5000, 5100, 9000):
+        waiting = Erlang(5000, 1, 1).waiting(agents)
+        assert waiting == pytest.approx(poisson.sf(agents - 1, 5000), abs=1e-9)
+    assert Erlang(5000, 1, 3).abandonment(2500) == pytest.approx(0.5)
+    assert Erlang(5000, 1).service_level(5000, 1) == 0
+    assert Erlang(2, 1).waiting(3) == pytest.approx(4 / 9)
+    patient = Erlang(5000, 1, 1e7).service_level(5050, 0.01)
+    assert patient == pytest.approx(Erlang(5000, 1).service_level(5050, 0.01), abs=1e-5)
+    needed = Erlang(5000, 1).agents(0.8, 0.01)
+    levels = [Erlang(5000, 1).service_level(n, 0.01) for n in (needed - 1, needed)]
+    assert levels[0] < 0.8 <= levels[1]
+
+
+def test_both_engines_agree_across_shift_ends_and_breaks():
+    small = example("small")
+    types = [replace(small.types[0], handle_sd_seconds=300), small.types[1]]
+    model, x = CallDay(replace(small, types=types, volume_cv=0.2)), erlang_plan(small, 0.5)
+    trace = model.run(x, seed=1, engine="kernel")
+    assert trace == model.run(x, seed=1, engine="simpy")
+    assert len(trace["JobStarted"]) + len(trace["JobAbandoned"]) == len(trace["JobArrived"])
+    assert len(trace["JobAbandoned"]) > 0
+
+
+def test_the_calls_follow_their_inputs():
+    center = replace(example("small"), volume_cv=0.1)
+    days = [CallDay(center).demand.draw(desim.Streams(0, day)) for day in range(300)]
+    counts = np.array([np.bincount(day.kind) for day in days])
+    assert counts.mean(axis=0) == pytest.approx(15 * center.rates.sum(axis=1), rel=0.02)
+    assert counts.sum(axis=1).std() == pytest.approx(math.hypot(40, 160), rel=0.12)
+    patience = np.concatenate([day.patience for day in days])
+    assert (patience.mean(), (patience == 0).mean()) == pytest.approx((10, 0.001), rel=0.15)
+
+
+def test_ignoring_short_abandons_raises_the_level():
+    late, ignored = (
+        assess(steady(60, short_abandons=rule), [7], replications=2).service_level.mean
+        for rule in ("late", "ignored")
+    )
+    assert ignored > late + 0.05
+
+
+def test_one_queue_gets_the_agents_that_erlang_says():
+    center = steady(180, level=0.75)
+    result = minimize(
+        staffing_problem(center, [25]), "marginal-search", budget=400, final_replications=2
+    )
+    assert result.solution == [Erlang(1 / 30, 240, 180).agents(0.75, 20)]
+
+
+def test_a_tiny_centre_equals_brute_force():
+    calls = CallType("calls", [15, 45, 25], 300, patience_seconds=240)
+    shifts = [Shift(0, 120, name="early"), Shift(60, 180, name="late"), Shift(0, 180, name="long")]
+    groups = [AgentGroup("agents", ["calls"])]
+    center = CallCenter([calls], groups, shifts, period_minutes=60, paid_hours=[2, 2.1, 2.9])
+    problem = staffing_problem(center)
+
+    def holds(x):
+        def level(days):
+            seen = desim.evaluate(problem, x, replications=days).measures
+            return seen["on_time"].sum() / seen["calls"].sum()
+
+        return level(10) > 0.65 and level(300) >= 0.8
+
+    plans = (x for x in itertools.product(range(6), repeat=3) if 4 <= sum(x) <= 7)
+    best = next(filter(holds, sorted(plans, key=lambda x: problem.costs @ x)))
+    assert minimize(problem, "marginal-search", budget=4000).solution.tolist() == list(best)
+
+
+def test_the_examples_have_their_stated_sizes(shared_data):
+    assert example("large").roster.shape == (35, 285)
+    with (shared_data / "calls" / "simopt_shifts_74.csv").open() as file:
+        rows = [[480.0 + int(cell) for cell in row[1:6]] for row in list(csv.reader(file))[1:]]
+    ours = [[s.start, *(a for a, _ in s.breaks), s.end] for s in example("small").shifts]
+    assert ours == rows
+
+
+def test_the_reference_staffing_meets_its_level():
+    center = example("three-skill-1")
+    found = assess(center, [3, 7, 1, 13, 8, 0], replications=40)
+    assert found.cost == pytest.approx(34.2)
+    assert abs(found.service_level.mean - 0.805) < 1.5 * found.service_level.half_width
+    low, high = headcount_bounds(center)
+    assert low < 32 < high
+
+
+def test_the_clinic_is_staffed(root):
+    problem = runpy.run_path(str(root / "examples" / "clinic.py"))["problem"]
+    result = minimize(problem, "marginal-search", budget=360, final_replications=20)
+    assert result.feasible
+    assert result.best.mean < 0.7 * result.start.mean
+
+
+CENTER = """
+opens = "08:00"
+closes = "16:00"
+[[types]]
+name = "sales"
+calls_per_hour = 30
+handle_seconds = 300
+[[groups]]
+name = "all"
+[[shifts]]
+start = { first = "08:00", last = "16:00", every_minutes = 120 }
+hours = [4, 6]
+breaks = [{ minutes = 15, after_hours = [2, 4.5], paid = false }]
+"""
+
+
+def test_shifts_are_generated_and_those_that_do_not_fit_are_left_out():
+    center = parse_center(CENTER)
+    assert len(center.shifts) == 3 + 2 * 2
+    assert center.shifts[0] == Shift(480, 720, ((600, 615),), "08:00-12:00 off 10:00")
+    assert sorted(set(center.costs[0])) == [3.75, 5.75]
+
+
+def test_a_night_shift_wraps_round_in_a_centre_that_never_closes():
+    head = CENTER[: CENTER.index("start =")].replace("08:00", "00:00").replace("16:00", "24:00")
+    center = parse_center(head + 'start = ["06:00", "14:00", "22:00"]\nhours = 8')
+    assert center.shifts[2].spells == ((0, 360), (1320, 1440))
+    assert center.costs.tolist() == [[8, 8, 8]]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (
+            "handle_seconds",
+            "handle_secs",
+            "type 'sales' .* 'handle_secs': did you mean 'handle_sec",
+        ),
+        ('name = "all"', 'name = "all"\nskills = ["sails"]', "no type is called 'sails'"),
+        (
+            '[[groups]]\nname = "all"',
+            '[[types]]\nname = "help"\ncalls_per_hour = 1\nhandle_seconds = 9\n'
+            '[[groups]]\nname = "all"\nskills = ["sales"]',
+            "type 'help': no group has this skill",
+        ),
+        ('first = "08:00"', 'first = "10:00"', "no shift covers the period 08:00-08:30"),
+        ("= 30\n", "= [1, 2]\n", "has 2 rates for a day of 16 periods"),
+        ("= 300", '= "5 min"', "handle_seconds must be a number"),
+        ("= 300", "= nan", "handle_seconds must be a number"),
+        ('opens = "08:00"', "opens = 8", "opens must be a time of day"),
+        ("[[types]]", "[target]\nlevel = 80\n[[types]]", "level is a share"),
+        ("[[types]]", "[types]", "list of tables"),
+        ("hours = [4, 6]", "hours = 9", "makes no shift"),
+        ("every_minutes = 120", "every_minutes = 0", "rising range"),
+        ("opens", "format_version = 2\nopens", "reads up to 1"),
+    ],
+)
+def test_mistakes_are_refused_by_name(old, new, message):
+    with pytest.raises(InputError, match=message):
+        parse_center(CENTER.replace(old, new, 1))
