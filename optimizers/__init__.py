@@ -1,9 +1,15 @@
 """Optimisers and feasible sets. They see a ``Problem`` and know nothing of its model."""
 
-from desim.optimizers import continuous, discrete, selection, staffing
 from desim.optimizers.base import Optimizer, Step
-from desim.optimizers.continuous import *  # noqa: F403
-from desim.optimizers.discrete import *  # noqa: F403
+from desim.optimizers.continuous import (
+    Adam,
+    KestenSteps,
+    PowerSteps,
+    StepRule,
+    StochasticApproximation,
+    TrustRegion,
+)
+from desim.optimizers.discrete import AdaptivePenalty, Hyperbox, RandomSearch
 from desim.optimizers.levels import ConstraintLevel
 from desim.optimizers.local_search import LocalSearch
 from desim.optimizers.methods import methods
@@ -11,34 +17,55 @@ from desim.optimizers.proposers import Matches, Proposer, Transfers, Windows
 from desim.optimizers.result import Result
 from desim.optimizers.sample_average import Gap, SampleAverage, optimality_gap
 from desim.optimizers.search import Search, minimize
-from desim.optimizers.selection import *  # noqa: F403
+from desim.optimizers.selection import (
+    CleanUp,
+    Feasibility,
+    Selection,
+    check_feasibility,
+    select_best,
+    select_subset,
+)
 from desim.optimizers.spaces import Allocation, Box, FixedSum, Polytope
-from desim.optimizers.staffing import *  # noqa: F403
+from desim.optimizers.staffing import CuttingPlanes, LagrangianSearch, MarginalSearch
 from desim.optimizers.stock_allocation import StockAllocation
 
 __all__ = [
+    "Adam",
+    "AdaptivePenalty",
     "Allocation",
     "Box",
+    "CleanUp",
     "ConstraintLevel",
+    "CuttingPlanes",
+    "Feasibility",
     "FixedSum",
     "Gap",
+    "Hyperbox",
+    "KestenSteps",
+    "LagrangianSearch",
     "LocalSearch",
+    "MarginalSearch",
     "Matches",
     "Optimizer",
     "Polytope",
+    "PowerSteps",
     "Proposer",
+    "RandomSearch",
     "Result",
     "SampleAverage",
     "Search",
+    "Selection",
     "Step",
+    "StepRule",
+    "StochasticApproximation",
     "StockAllocation",
     "Transfers",
+    "TrustRegion",
     "Windows",
+    "check_feasibility",
     "methods",
     "minimize",
     "optimality_gap",
+    "select_best",
+    "select_subset",
 ]
-__all__ += continuous.__all__
-__all__ += discrete.__all__
-__all__ += selection.__all__
-__all__ += staffing.__all__

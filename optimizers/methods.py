@@ -13,6 +13,7 @@ from desim.optimizers.discrete import Hyperbox
 from desim.optimizers.local_search import LocalSearch
 from desim.optimizers.sample_average import SampleAverage
 from desim.optimizers.spaces import Allocation
+from desim.optimizers.staffing import choose_staffing
 from desim.optimizers.stock_allocation import StockAllocation
 from desim.problem import Problem
 
@@ -40,6 +41,8 @@ def resolve(method: str | Optimizer | None, problem: Problem) -> tuple[Optimizer
 def choose(problem: Problem) -> tuple[Optimizer, str]:
     """A suitable optimiser, from the feasible set and the gradient at hand, and the reason."""
     space, gradient = problem.space, problem.gradient
+    if staffing := choose_staffing(problem):
+        return staffing, "the costs are known and the constraints are simulated"
     if problem.constraints:
         if not space.integer:
             return SampleAverage(), "the decision is continuous and its constraints are simulated"

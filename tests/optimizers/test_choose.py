@@ -42,5 +42,12 @@ def test_a_replay_gets_the_local_search(space):
     assert Search(problem(space, gradient=StockReplay())).method.name == "local-search"
 
 
+def test_known_costs_under_simulated_constraints_get_a_staffing_method():
+    space, level = Box(0, 9, size=2, integer=True), {"level": lambda trace: trace.x @ [0.2, 0.5]}
+    options = {**LIMITED, "measures": level, "costs": [1, 2]}
+    result = minimize(Problem(lambda sim, x: None, None, space, **options), budget=1500)
+    assert (result.method, result.solution.tolist()) == ("marginal-search", [0, 2])
+
+
 def test_a_named_method_needs_no_reason():
     assert minimize(problem(Allocation(9, 2)), "random-search", budget=20).reason == ""
