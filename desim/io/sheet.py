@@ -172,7 +172,11 @@ class Sheet:
         row, others = int(rows.argmax()), int(rows.sum()) - 1
         if self.overlong[row]:
             raise InputError(f"{self.where(row)} {_TOO_LONG}")
-        cell = self._cells(column)[row].as_py().decode(errors="replace").strip()
+        raw = self._cells(column)[row].as_py()
+        try:
+            cell = tidy(decode([raw], self.options.encoding, self.label)[0][0])
+        except InputError:  # The fault at hand matters more than the encoding.
+            cell = raw.decode(errors="replace").strip()
         value = repr(cell[:60]) if cell else "an empty cell"
         more = f" (and {others:,} more)" if others else ""
         raise InputError(f"{self.where(row)}, column {column!r}: {value} {fault}{more}")

@@ -139,6 +139,8 @@ def test_an_assumed_encoding_is_noted(sheet_of):
     sheet = sheet_of(SAME["cp1252"])
     sheet.text("name")
     assert "Windows-1252" in sheet.notes[0]
+    with pytest.raises(InputError, match="'Café' is not a number"):
+        sheet.numbers("name")
 
 
 def test_our_own_guard_against_formulas_is_undone(sheet_of):
