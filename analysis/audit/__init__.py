@@ -1,6 +1,6 @@
 """The gradient audit: can an estimator be trusted, and how near the optimum can it lead?"""
 
-from desim.analysis.audit.bounds import optimality_gap
+from desim.analysis.audit.bounds import gap_bound
 from desim.analysis.audit.measures import Interval, PointAudit
 from desim.analysis.audit.plots import plot_audit
 from desim.analysis.audit.run import audit_gradient
@@ -12,6 +12,6 @@ __all__ = [
     "PointAudit",
     "Verdict",
     "audit_gradient",
-    "optimality_gap",
+    "gap_bound",
     "plot_audit",
 ]

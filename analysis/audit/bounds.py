@@ -7,7 +7,7 @@ import math
 from desim.errors import InputError
 
 
-def optimality_gap(
+def gap_bound(
     convexity: float,
     *,
     gradient: float = 0.0,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from desim.analysis.audit.bounds import optimality_gap
+from desim.analysis.audit.bounds import gap_bound
 from desim.analysis.audit.measures import Interval, Mean, PointAudit, angle, ratio
 from desim.analysis.audit.probe import Probe
 from desim.estimate import Estimate
@@ -56,12 +56,12 @@ class Audit:
         passes the largest at the points audited, after ``relative_bias`` of the gradient's length.
         """
         excess = [p.bias_length.high - relative_bias * p.reference_length.low for p in self.points]
-        return optimality_gap(convexity, bias=max(0, *excess), relative_bias=relative_bias)
+        return gap_bound(convexity, bias=max(0, *excess), relative_bias=relative_bias)
 
     def gaps(self, convexity: float) -> list[float]:
         """A bound on the optimality gap at each point, if σ = ``convexity``."""
         return [
-            optimality_gap(
+            gap_bound(
                 convexity,
                 gradient=p.estimate_length.value,
                 noise=p.estimate_length.high - p.estimate_length.value,

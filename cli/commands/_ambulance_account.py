@@ -85,7 +85,7 @@ def assumptions(fitted: Fitted | None) -> list[str]:
         f"dispatch: {given.dispatch}, {'also' if given.redispatch else 'never'} on the way home "
         "(--dispatch, --redispatch)",
         f"the way home is driven at {given.return_speed:.0%} of the speed (--return-speed)",
-        f"days in a replication: {given.days:,} (--days)",
+        f"days in a replication: {given.run_days:,} (--run-days)",
     ]
 
 

@@ -1,11 +1,8 @@
 """The options that describe an ambulance service, which both of its commands take."""
 
 import dataclasses
-import inspect
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -64,7 +61,9 @@ class Inputs:
     ] = None
     limit: Annotated[float, Option(metavar="MINUTES", help="What counts as on time.")] = 9.0
     calls_per_day: Annotated[float | None, _assumed("N", "The call rate.", "the file's")] = None
-    days: Annotated[int | None, _assumed("N", "Days in a replication.", "500 calls' worth")] = None
+    run_days: Annotated[int | None, _assumed("N", "Days in a replication.", "500 calls' worth")] = (
+        None
+    )
     ambulances: Annotated[
         int | None, _assumed("N", "At each base whose row does not say.", _USUAL.ambulances)
     ] = None
@@ -169,20 +168,6 @@ class Inputs:
             changes["dispatch"] = policy(changes["dispatch"])
         problem = example(name)
         return AmbulanceProblem(replace(problem.system, **changes), problem.goal)
-
-
-def with_inputs(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the fields of ``Inputs`` in the place of the command's first parameter."""
-    shared = inspect.signature(Inputs).parameters
-    parameters = [*shared.values(), *list(inspect.signature(command).parameters.values())[1:]]
-
-    @wraps(command)
-    def run(**values: Any) -> None:
-        command(Inputs(**{name: values.pop(name) for name in shared}), **values)
-
-    vars(run)["__signature__"] = inspect.Signature(parameters)
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
 
 
 def refuse(reason: str, **given: object) -> None:

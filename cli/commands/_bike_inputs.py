@@ -1,22 +1,20 @@
 """The inputs that the ``bikes`` commands share, and how they become a system."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from typer import Argument, Option
 
+from desim.cli import options
 from desim.errors import InputError
 from desim.io import ReadOptions, read_sheet
 from desim.models import bikeshare
 from desim.models.bikeshare import BikeSystem, Day
-from desim.models.bikeshare.files import PlanTable
+from desim.models.bikeshare.files import ROLES, PlanTable
 from desim.models.bikeshare.files.stations import IDS, counts
-from desim.models.bikeshare.fit import DAYS, with_status
+from desim.models.bikeshare.fit import DAYS, HOURS, with_status
 from desim.models.bikeshare.problem import ASSUMED_FILL
 from desim.models.bikeshare.storage import is_saved_system
 from desim.types import Array
@@ -24,54 +22,54 @@ from desim.types import Array
 SYSTEM_FILE = "system.parquet"
 
 
-def _fitting(flag: str, text: str, **settings: Any) -> object:
-    return Option(flag, help=text, rich_help_panel="Fitting", **settings)
-
-
-TripFiles = Annotated[
-    list[Path] | None,
-    Argument(
-        metavar="[TRIPS]...",
-        help="Trip files, folders or archives, or what `bikes fit` saved. "
-        "With none, a synthetic city.",
-    ),
-]
-StationFile = Annotated[
-    Path | None, _fitting("--stations", "GBFS station_information.json, or a table of stations.")
-]
-StatusFiles = Annotated[
-    list[Path] | None,
-    _fitting("--status", "Bikes at each station: a snapshot, or a history in a file or folder."),
-]
-Days = Annotated[
-    str | None,
-    _fitting("--days", "weekdays (the default), weekends, all, or a list: mon,tue,2024-05-01."),
-]
-Hours = Annotated[str | None, _fitting("--hours", "The part of the day; 06:00-24:00 by default.")]
-Smoothing = Annotated[
-    float | None,
-    _fitting("--smoothing", "Share of a half-hour's trips lent to each neighbour, up to 0.33."),
-]
-DemandScale = Annotated[float, _fitting("--demand-scale", "Multiply all demand by this.")]
+def _fitting(text: str) -> object:
+    return Option(help=text, rich_help_panel="Fitting")
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """What the user gave. Options that were left out are None."""
+    """Each field is an option of the command line. None leaves it to the fit's default."""
 
-    trips: Sequence[Path]
-    stations: Path | None
-    status: Sequence[Path]
-    days: str | None
-    hours: str | None
-    smoothing: float | None
-    demand_scale: float
-    reading: ReadOptions
+    trips: Annotated[
+        list[Path] | None,
+        Argument(
+            metavar="TRIPS",
+            help="Trip files, folders or archives, or what `bikes fit` saved. "
+            "With none, a synthetic city.",
+        ),
+    ] = None
+    stations: Annotated[Path | None, _fitting("GBFS station_information.json, or a table.")] = None
+    status: Annotated[
+        list[Path] | None, _fitting("Bikes at each station: a snapshot, or a history.")
+    ] = None
+    days: Annotated[
+        str | None, _fitting("weekdays (the default), weekends, all, or as in mon,2024-05-01.")
+    ] = None
+    hours: Annotated[str | None, _fitting("The part of the day; 06:00-24:00 by default.")] = None
+    smoothing: Annotated[
+        float | None, _fitting("Share of a half-hour's trips lent to each neighbour, up to 0.33.")
+    ] = None
+    demand_scale: Annotated[float, _fitting("Multiply all demand by this.")] = 1.0
+    columns: options.Columns = None
+    date_order: options.DateOrder = None
+    timezone: options.Timezone = None
+    decimal: options.Decimal = None
+    encoding: options.Encoding = None
+    duration_unit: options.DurationUnit = None
+    worksheet: options.Worksheet = None
 
+    @property
+    def reading(self) -> ReadOptions:
+        """How to read the files."""
+        given = self.columns, self.date_order, self.timezone, self.decimal, self.encoding
+        roles = (*ROLES, "min_docks", "max_docks")
+        return options.read_options(*given, self.duration_unit, self.worksheet, roles=roles)
+
+    @property
     def fingerprint(self) -> list[object]:
-        """What a checkpoint must agree on: the files' contents and the settings."""
-        settings = replace(self, trips=(), stations=None, status=())
-        return [*self.trips, self.stations, *self.status, settings]
+        """What a checkpoint must find unchanged: the files' contents and the settings."""
+        settings = replace(self, trips=None, stations=None, status=None)
+        return [*(self.trips or ()), self.stations, *(self.status or ()), settings]
 
     def system(self, plan: PlanTable | None = None) -> BikeSystem:
         """The fitted, saved or synthetic system. Trips are fitted on the stations of any plan."""
@@ -91,7 +89,7 @@ class Inputs:
         return system, bikeshare.recorded_days(trips, system, days=self.days or DAYS)
 
     def _ready_made(self) -> BikeSystem | None:
-        saved = [path / SYSTEM_FILE if path.is_dir() else path for path in self.trips]
+        saved = [path / SYSTEM_FILE if path.is_dir() else path for path in self.trips or ()]
         if self.trips and not any(map(is_saved_system, saved)):
             return None
         if len(saved) > 1:
@@ -112,16 +110,20 @@ class Inputs:
                 "trip files need --stations, a GBFS station_information.json or a table"
             )
         stations = bikeshare.read_stations(self.stations, self.reading)
-        return bikeshare.read_trips(self.trips, stations, self.reading)
+        return bikeshare.read_trips(self.trips or (), stations, self.reading)
 
     def _fitted(self, trips: bikeshare.Trips, plan: PlanTable | None) -> BikeSystem:
-        options: dict[str, Any] = {"days": self.days, "hours": self.hours}
-        options = {name: value for name, value in options.items() if value is not None}
+        status = None
         if self.status:
-            options["status"] = bikeshare.read_status(self.status, trips.stations, self.reading)
-        if plan:
-            options["station_ids"] = plan.matched(trips.stations).ids.tolist()
-        return bikeshare.fit_system(trips, smoothing=self.smoothing, **options)
+            status = bikeshare.read_status(self.status, trips.stations, self.reading)
+        return bikeshare.fit_system(
+            trips,
+            days=self.days or DAYS,
+            hours=self.hours or HOURS,
+            smoothing=self.smoothing,
+            status=status,
+            station_ids=plan.matched(trips.stations).ids.tolist() if plan else None,
+        )
 
 
 def describe(system: BikeSystem) -> list[str]:

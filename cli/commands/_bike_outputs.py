@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,10 +15,13 @@ from desim.models.bikeshare import BikeModel, BikeSystem, Stations, cheapest_mov
 from desim.models.bikeshare.breakdown import hours_of
 from desim.models.bikeshare.problem import MEASURES, OBJECTIVE
 from desim.models.bikeshare.search import CurvePoint
+from desim.optimizers import Result
 from desim.sample import Sample
 from desim.types import Array
 
 _WORST = 12
+_PLAN = ("station_id", "name", "bikes", "docks")
+_MOVES = ("what", "from_station_id", "from_name", "to_station_id", "to_name", "count", "km")
 
 
 def shown(estimate: Estimate) -> str:
@@ -59,40 +62,86 @@ def _outcomes(before: Sample, after: Sample) -> list[tuple[str, Estimate, Estima
     return [(OBJECTIVE, before.estimate, after.estimate), *parts]
 
 
-def plan_csv(stations: Stations, plan: Array) -> str:
-    """``plan.csv``."""
-    rows = zip(stations.ids, stations.names, *plan.reshape(2, -1), strict=True)
-    return to_csv(["station_id", "name", "bikes", "docks"], rows)
+@dataclass
+class Found:
+    """A search's plan, beside the ``present`` one from which crews would move things."""
 
+    model: BikeModel
+    present: Array
+    result: Result
+    baseline: str
+    curve: Sequence[CurvePoint] = ()
 
-def moves_csv(stations: Stations, before: Array, after: Array) -> str:
-    """``moves.csv``: what the crews carry."""
-    rows = [
-        [
-            what,
-            *_named(stations, move.origin),
-            *_named(stations, move.destination),
-            move.amount,
-            round(move.km, 2),
-        ]
-        for what, old, new in zip(
-            ("bikes", "docks"), before.reshape(2, -1), after.reshape(2, -1), strict=True
+    @property
+    def plans(self) -> tuple[Array, Array]:
+        """The start to beat, and the solution."""
+        return self.result.start_solution, self.result.solution
+
+    @property
+    def moved(self) -> Array:
+        """The bikes, and the docks, that change station."""
+        return np.asarray((self.result.solution - self.present).clip(0).reshape(2, -1).sum(axis=1))
+
+    @property
+    def answer(self) -> str:
+        """The gain and the moves, in words."""
+        bikes, docks = self.moved
+        moves = f"{bikes:,} bikes" + (f" and {docks:,} docks" if docks else "")
+        return f"{verdict(self.result.start_sample, self.result.best_sample)} It moves {moves}."
+
+    def text(self) -> str:
+        """For the terminal."""
+        result = self.result
+        basis = (
+            f"95% intervals from {len(result.best_sample):,} fresh days. The search "
+            f"({result.method}) simulated {result.replications:,}."
         )
-        for move in cheapest_moves(stations, old, new)
-    ]
-    header = ["what", "from_station_id", "from_name", "to_station_id", "to_name", "count", "km"]
-    return to_csv(header, rows)
+        table = outcome_lines(result.start_sample, result.best_sample)
+        return "\n".join([*table, "", self.answer, basis, *result.notes])
 
+    def curve_text(self) -> str:
+        """The gain against the moves, as a small table."""
+        rows = [(f"{p.bikes_moved:,}", f"{p.docks_moved:,}", str(p.gain)) for p in self.curve]
+        rows.insert(0, ("bikes moved", "docks moved", "failures avoided"))
+        return "".join(f"\n{bikes:>12}{docks:>14}{gain:>20}" for bikes, docks, gain in rows)
 
-def _named(stations: Stations, row: int) -> tuple[str, str]:
-    return stations.ids[row], stations.names[row]
+    def to_dict(self) -> dict[str, object]:
+        """For JSON."""
+        return (
+            self.result.to_dict()
+            | summary(self.model.system)
+            | {
+                "bikes": self.present.reshape(2, -1)[0].sum(),
+                "bikes_moved": self.moved[0],
+                "docks_moved": self.moved[1],
+                "curve": self.curve,
+                "station_ids": self.model.system.stations.ids,
+            }
+        )
 
+    def files(self) -> dict[str, str]:
+        """The plan, and what the crews carry."""
+        stations = self.model.system.stations
+        before, after = self.present.reshape(2, -1), self.result.solution.reshape(2, -1)
+        named = list(zip(stations.ids, stations.names, strict=True))
+        moves = [
+            [what, *named[move.origin], *named[move.destination], move.amount, round(move.km, 2)]
+            for what, old, new in zip(("bikes", "docks"), before, after, strict=True)
+            for move in cheapest_moves(stations, old, new)
+        ]
+        plan = zip(stations.ids, stations.names, *after, strict=True)
+        return {"plan.csv": to_csv(_PLAN, plan), "moves.csv": to_csv(_MOVES, moves)}
 
-def curve_lines(curve: Sequence[CurvePoint]) -> list[str]:
-    """The gain against the moves, as a small table."""
-    rows = [(f"{p.bikes_moved:,}", f"{p.docks_moved:,}", str(p.gain)) for p in curve]
-    rows.insert(0, ("bikes moved", "docks moved", "failures avoided"))
-    return [f"{bikes:>12}{docks:>14}{gain:>20}" for bikes, docks, gain in rows]
+    def report(self, detail: Sequence[Sample]) -> Report:
+        """The page, given a breakdown of both plans."""
+        page = Report.of_search("Bike plan", self.answer, self.result, [self.baseline])
+        add_maps(page, self.model.system.stations, self.plans, detail)
+        if self.curve:
+            page.add_plot("Gain against moves", plots.plot_gain_curve(self.curve))
+        page.add_progress(self.result)
+        add_failures(page, self.model, self.plans, detail)
+        add_input(page, self.model.system)
+        return page
 
 
 def add_maps(

@@ -10,7 +10,8 @@ import typer
 import desim
 from desim.cli import options
 from desim.cli.commands import _ambulance_account as account
-from desim.cli.commands._ambulance_inputs import Inputs, coordinates, refuse, with_inputs
+from desim.cli.commands._ambulance_inputs import Inputs, coordinates, refuse
+from desim.cli.inputs import with_inputs
 from desim.cli.output import Output
 from desim.cli.report import Report
 from desim.cli.searching import connected, searching

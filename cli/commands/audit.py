@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from desim.analysis.audit import Audit, Verdict, audit_gradient, optimality_gap, plot_audit
+from desim.analysis.audit import Audit, Verdict, audit_gradient, gap_bound, plot_audit
 from desim.cli import options
 from desim.cli.output import Output, remark
 from desim.cli.report import Report
@@ -87,7 +87,7 @@ def audit(
     """Check a gradient estimator against central differences."""
     with Output(out, as_json) as output:
         if convexity is not None:
-            optimality_gap(convexity)  # Refuses a bad value before the long part.
+            gap_bound(convexity)  # Refuses a bad value before the long part.
         problem = _problem(source, example)
         if method is not None and method.lower() not in ESTIMATORS:
             raise InputError(f"no estimator is called {method!r}; try {', '.join(ESTIMATORS)}")

@@ -10,6 +10,7 @@ from typer import Option
 from desim.cli import options as shared
 from desim.cli.commands import _bike_inputs as given
 from desim.cli.commands import _bike_outputs as show
+from desim.cli.inputs import with_inputs
 from desim.cli.output import Output
 from desim.cli.report import Report
 from desim.cli.searching import connected, searching
@@ -17,13 +18,11 @@ from desim.errors import InputError
 from desim.estimate import Comparison
 from desim.models.bikeshare import BikeModel, bike_problem, bike_search, gain_curve, plots
 from desim.models.bikeshare.breakdown import breakdown
-from desim.models.bikeshare.files import ROLES, read_plan
+from desim.models.bikeshare.files import read_plan
 from desim.models.bikeshare.problem import MAX_DOCKS, MEASURES, MIN_DOCKS, OBJECTIVE, present_plan
 from desim.models.bikeshare.search import BUDGET, METHODS
 from desim.models.bikeshare.starts import station_rates
 from desim.models.bikeshare.storage import system_bytes
-
-_ROLES = (*ROLES, "min_docks", "max_docks")
 
 
 def _limit(text: str, **settings: Any) -> object:
@@ -39,26 +38,22 @@ def register(app: typer.Typer) -> None:
     """Add the group of commands."""
     group = typer.Typer(help="Bikes and docks for each station.", no_args_is_help=True)
     for command in (optimize, evaluate, fit):
-        group.command()(command)
+        group.command()(with_inputs(command))
     app.add_typer(group, name="bikes")
 
 
 def optimize(
-    trips: given.TripFiles = None,
-    stations: given.StationFile = None,
-    status: given.StatusFiles = None,
-    days: given.Days = None,
-    hours: given.Hours = None,
-    smoothing: given.Smoothing = None,
-    demand_scale: given.DemandScale = 1.0,
+    inputs: given.Inputs,
     bikes: Annotated[int | None, _limit("The fleet; by default that of --status.", min=0)] = None,
     move_docks: Annotated[bool, _limit("Move docks too.")] = False,
     min_docks: Annotated[int, _limit("At a station, unless it has fewer now.")] = MIN_DOCKS,
     max_docks: Annotated[int, _limit("At a station, unless it has more now.")] = MAX_DOCKS,
-    dock_bounds: Annotated[Path | None, _limit("A table: station_id,min_docks,max_docks.")] = None,
+    dock_bounds: Annotated[
+        Path | None, _limit("A table: station_id, min_docks, max_docks.")
+    ] = None,
     dock_block: Annotated[int, _limit("Docks move in blocks of this, such as 3.", min=1)] = 1,
-    max_bikes_moved: Annotated[int | None, _limit("The most that crews carry.", min=0)] = None,
-    max_docks_moved: Annotated[int | None, _limit("Likewise.", min=0)] = None,
+    max_bikes_moved: Annotated[int | None, _limit("The most bikes.", min=0)] = None,
+    max_docks_moved: Annotated[int | None, _limit("The most docks.", min=0)] = None,
     curve: Annotated[bool | None, _limit("Show gain against moves; on with a limit.")] = None,
     method: Annotated[str, Option(help=f"The proposer: {', '.join(METHODS)}.")] = "windows",
     start: Annotated[
@@ -73,95 +68,58 @@ def optimize(
     out: shared.Out = None,
     resume: shared.Resume = False,
     as_json: shared.Json = False,
-    columns: shared.Columns = None,
-    date_order: shared.DateOrder = None,
-    timezone: shared.Timezone = None,
-    decimal: shared.Decimal = None,
-    encoding: shared.Encoding = None,
-    duration_unit: shared.DurationUnit = None,
-    worksheet: shared.Worksheet = None,
 ) -> None:
     """Find the bikes, and perhaps the docks, for each station that make the fewest trips fail."""
-    reading = shared.read_options(
-        columns, date_order, timezone, decimal, encoding, duration_unit, worksheet, roles=_ROLES
-    )
-    inputs = given.Inputs(
-        trips or (), stations, status or (), days, hours, smoothing, demand_scale, reading
-    )
     with Output(out, as_json) as output, connected(workers, scheduler) as pool:
-        model = BikeModel(system := inputs.system())
+        system = inputs.system()
+        bounds = dock_bounds and given.read_dock_bounds(dock_bounds, system, inputs.reading)
         rules: dict[str, Any] = {
             "move_docks": move_docks,
             "min_docks": min_docks,
             "max_docks": max_docks,
-            "dock_bounds": dock_bounds and given.read_dock_bounds(dock_bounds, system, reading),
+            "dock_bounds": bounds,
             "dock_block": dock_block,
             "max_bikes_moved": max_bikes_moved,
             "max_docks_moved": max_docks_moved,
             "count_bad_ends": count_bad_ends,
         }
+        model = BikeModel(system)
         problem = bike_problem(model, bikes, **rules)
         search = bike_search(problem, method, start)
         baseline = given.describe_start(system, bikes, problem.start)
         output.say("\n".join([*given.describe(system), baseline, ""]))
-        options: dict[str, Any] = {"budget": budget, "seed": seed, "workers": pool}
-        options |= {"resume": resume, "inputs": [*inputs.fingerprint(), rules]}
         with searching(
-            problem, search, output, final_replications=replications, **options
+            problem,
+            search,
+            output,
+            workers=pool,
+            resume=resume,
+            inputs=[*inputs.fingerprint, rules],
+            budget=budget,
+            seed=seed,
+            final_replications=replications,
         ) as result:
             result.method = f"{method} from the {start} plan"
-            plans, samples = (
-                (result.start_solution, result.solution),
-                (result.start_sample, result.best_sample),
-            )
-            present = present_plan(system, bikes)
-            moved = (result.solution - present).clip(min=0).reshape(2, -1).sum(axis=1)
-            answer = f"{show.verdict(*samples)} It moves {moved[0]:,} bikes"
-            answer += f" and {moved[1]:,} docks." if move_docks else "."
-            basis = (
-                f"95% intervals from {len(result.best_sample):,} fresh days. The search "
-                f"({result.method}) simulated {result.replications:,}."
-            )
-            output.say("\n".join([*show.outcome_lines(*samples), "", answer, basis, *result.notes]))
+            found = show.Found(model, present_plan(system, bikes), result, baseline)
+            output.say(found.text())
             limited = max_bikes_moved is not None or max_docks_moved is not None
-            points = []
             if (limited if curve is None else curve) and not result.interrupted:
                 with suppress(KeyboardInterrupt):  # The plan is found, and must not be lost.
-                    points = gain_curve(problem, result, workers=pool)
-                    output.say("\n".join(["", *show.curve_lines(points)]))
+                    found.curve = gain_curve(problem, result, workers=pool)
+                    output.say(found.curve_text())
             elif curve is None:
                 output.say("Most of the gain may take far fewer moves: see --curve.")
 
             def report() -> Report:
-                page = Report.of_search("Bike plan", answer, result, [baseline])
-                detail = breakdown(
-                    model, plans, len(result.best_sample), seed, pool, count_bad_ends
-                )
-                show.add_maps(page, system.stations, plans, detail)
-                if points:
-                    page.add_plot("Gain against moves", plots.plot_gain_curve(points))
-                page.add_progress(result)
-                show.add_failures(page, model, plans, detail)
-                show.add_input(page, system)
-                return page
+                days = len(result.best_sample)
+                return found.report(breakdown(model, found.plans, days, seed, pool, count_bad_ends))
 
-            files = {"plan.csv": show.plan_csv(system.stations, result.solution)}
-            if out:
-                files["moves.csv"] = show.moves_csv(system.stations, present, result.solution)
-            extra = {"bikes_moved": moved[0], "docks_moved": moved[1], "curve": points}
-            extra |= {"bikes": present.reshape(2, -1)[0].sum(), "station_ids": system.stations.ids}
-            output.publish(result.to_dict() | show.summary(system) | extra, report, files)
+            output.publish(found.to_dict(), report, found.files() if out else None)
 
 
 def evaluate(
+    inputs: given.Inputs,
     plan: Annotated[Path, Option(help="A table: station_id,bikes and perhaps docks.")],
-    trips: given.TripFiles = None,
-    stations: given.StationFile = None,
-    status: given.StatusFiles = None,
-    days: given.Days = None,
-    hours: given.Hours = None,
-    smoothing: given.Smoothing = None,
-    demand_scale: given.DemandScale = 1.0,
     replay: Annotated[bool, Option("--replay", help="Use the recorded days themselves.")] = False,
     count_bad_ends: BadEnds = False,
     replications: shared.Replications = 100,
@@ -170,23 +128,10 @@ def evaluate(
     scheduler: shared.Scheduler = None,
     out: shared.Out = None,
     as_json: shared.Json = False,
-    columns: shared.Columns = None,
-    date_order: shared.DateOrder = None,
-    timezone: shared.Timezone = None,
-    decimal: shared.Decimal = None,
-    encoding: shared.Encoding = None,
-    duration_unit: shared.DurationUnit = None,
-    worksheet: shared.Worksheet = None,
 ) -> None:
     """Score a plan beside the present docks with the same fleet."""
-    reading = shared.read_options(
-        columns, date_order, timezone, decimal, encoding, duration_unit, worksheet, roles=ROLES
-    )
-    inputs = given.Inputs(
-        trips or (), stations, status or (), days, hours, smoothing, demand_scale, reading
-    )
     with Output(out, as_json) as output, connected(workers, scheduler) as pool:
-        table = read_plan(plan, reading)
+        table = read_plan(plan, inputs.reading)
         system, recorded = inputs.recorded(table) if replay else (inputs.system(table), {})
         model = BikeModel(system, days=list(recorded.values()))
         fleet = int(min(table.bikes.sum(), system.stations.docks.sum()))
@@ -237,33 +182,14 @@ def evaluate(
 
 
 def fit(
-    trips: given.TripFiles = None,
-    stations: given.StationFile = None,
-    status: given.StatusFiles = None,
-    days: given.Days = None,
-    hours: given.Hours = None,
-    smoothing: given.Smoothing = None,
-    demand_scale: given.DemandScale = 1.0,
+    inputs: given.Inputs,
     out: Annotated[
         Path | None, Option(metavar="DIR", help=f"Save {given.SYSTEM_FILE} and a report here.")
     ] = None,
     as_json: shared.Json = False,
-    columns: shared.Columns = None,
-    date_order: shared.DateOrder = None,
-    timezone: shared.Timezone = None,
-    decimal: shared.Decimal = None,
-    encoding: shared.Encoding = None,
-    duration_unit: shared.DurationUnit = None,
-    worksheet: shared.Worksheet = None,
 ) -> None:
     """Fit a system once. Give the saved folder to the other commands in place of the trips."""
-    reading = shared.read_options(
-        columns, date_order, timezone, decimal, encoding, duration_unit, worksheet, roles=ROLES
-    )
-    inputs = given.Inputs(
-        trips or (), stations, status or (), days, hours, smoothing, demand_scale, reading
-    )
-    if not trips:
+    if not inputs.trips:
         raise InputError("bikes fit needs trip files, and --stations")
     with Output(out, as_json) as output:
         system = inputs.system()

@@ -11,7 +11,6 @@ from desim.errors import InputError
 from desim.io import ReadOptions, Sheet, read_sheet
 from desim.io.decoding import key
 from desim.io.sources import Location
-from desim.io.stored import FORMULA_STARTS
 from desim.models.ambulance.system import Base
 from desim.types import Array
 
@@ -92,7 +91,7 @@ def read_bases(
         wrong = (counts % 1 != 0) | (counts < 1) | (counts > _MOST_AMBULANCES)
         sheet.refuse(wrong, column, f"is not a whole number from 1 to {_MOST_AMBULANCES}")
     return [
-        Base(x, y, ambulances=int(count), id=_unguarded(id_), name=_unguarded(name))
+        Base(x, y, ambulances=int(count), id=str(id_), name=str(name))
         for (x, y), count, id_, name in zip(points.tolist(), counts, ids, names, strict=True)
     ]
 
@@ -134,8 +133,3 @@ def _degrees(sheet: Sheet, column: str, strict: bool) -> Array:
 
 def _is_clock(cell: str) -> bool:
     return bool(_CLOCK.fullmatch(cell))
-
-
-def _unguarded(text: str) -> str:
-    """Without the apostrophe that a plan puts before what looks like a formula."""
-    return str(text[1:] if text[:1] == "'" and text[1:].startswith(FORMULA_STARTS) else text)

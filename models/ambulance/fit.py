@@ -34,7 +34,7 @@ class Assumptions:
 
     Args:
         calls_per_day: by default the rate of the calls that were kept.
-        days: the length of a replication; by default enough for 500 calls.
+        run_days: the length of a replication; by default enough for 500 calls.
         ambulances: at each base whose row does not say.
         speed: on every road; or in the plane, where it is 40 by default.
         road_speeds: for classes of road, such as ``{"residential": 30}``.
@@ -51,7 +51,7 @@ class Assumptions:
     """
 
     calls_per_day: float | None = None
-    days: int | None = None
+    run_days: int | None = None
     ambulances: int = 1
     speed: float | None = None
     road_speeds: Mapping[str, float] = field(default_factory=dict)
@@ -68,7 +68,7 @@ class Assumptions:
     snap_km: float = 2.0
 
     def __post_init__(self) -> None:
-        for name in ("calls_per_day", "days", "speed", "stray_km", "snap_km"):
+        for name in ("calls_per_day", "run_days", "speed", "stray_km", "snap_km"):
             if (value := getattr(self, name)) is not None and not 0 < value < math.inf:
                 raise InputError(f"--{name.replace('_', '-')} must be above 0, not {value}")
         for name in ("scene", "scene_sd", "handover"):
@@ -125,15 +125,15 @@ def fit_service(
             f"{log.sheet.label} has no dates to count the calls a day from: give --calls-per-day, "
             "or name the column with --columns date=NAME"
         )
-    days = given.days or math.ceil(_CALLS_A_RUN / per_day)
+    days = given.run_days or math.ceil(_CALLS_A_RUN / per_day)
     if days * per_day < _FEWEST_CALLS_A_RUN:
         raise InputError(
-            f"--days {days} at {per_day:.3g} calls a day leaves runs with hardly a call: "
+            f"--run-days {days} at {per_day:.3g} calls a day leaves runs with hardly a call: "
             f"give {math.ceil(_FEWEST_CALLS_A_RUN / per_day)} or more"
         )
     speed = given.speed if network else given.speed or _PLANE_SPEED
     scene_sd = given.scene / 2 if given.scene_sd is None else given.scene_sd
-    given = replace(given, calls_per_day=per_day, days=days, speed=speed, scene_sd=scene_sd)
+    given = replace(given, calls_per_day=per_day, run_days=days, speed=speed, scene_sd=scene_sd)
     travel = network or Plane(speed or _PLANE_SPEED, given.metric, km_per_degree(y))
     hours = None if log.minutes is None else (log.minutes[kept] // 60).astype(int)
     wards = None

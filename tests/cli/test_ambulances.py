@@ -7,7 +7,7 @@ import pytest
 
 from desim.optimizers import Result
 
-QUICK = ("--replications", 10, "--days", 3)
+QUICK = ("--replications", 10, "--run-days", 3)
 
 
 @pytest.fixture
@@ -66,7 +66,7 @@ def test_added_bases_are_compared_with_the_present_ones_too(desim_cli, town):
 
 
 def test_one_movable_base_gets_a_contour_plot(desim_cli, town, tmp_path):
-    options = "--move 1 --budget 20 --replications 2 --days 1 --out"
+    options = "--move 1 --budget 20 --replications 2 --run-days 1 --out"
     assert desim_cli("ambulances", "optimize", *town, *options.split(), tmp_path).code == 0
     assert "Wherever the movable base stands" in (tmp_path / "report.html").read_text()
 

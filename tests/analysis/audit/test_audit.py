@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import desim
-from desim.analysis.audit import Verdict, audit_gradient, optimality_gap
+from desim.analysis.audit import Verdict, audit_gradient, gap_bound
 from desim.analysis.audit.measures import angle, joint_means, ratio
 from desim.gradients import IPA, StockReplay, TraceGradient
 from desim.models.textbook import activity_network, bus_scheduling, newsvendor
@@ -149,9 +149,9 @@ def test_intervals_cover(bias):
 def test_the_gap_bounds_are_attained_by_a_bowl():
     # A gradient of x − shift vanishes at the shift, where the bowl is 0.125 above its minimum.
     shift = np.array([0.3, 0.4])
-    assert optimality_gap(1, bias=0.5) == shift @ shift / 2
-    assert optimality_gap(1, gradient=0.2, noise=0.1, bias=0.2) == pytest.approx(0.125)
-    assert optimality_gap(1, bias=0.25, relative_bias=0.5) == 0.125  # For x / 2 − shift / 2.
+    assert gap_bound(1, bias=0.5) == shift @ shift / 2
+    assert gap_bound(1, gradient=0.2, noise=0.1, bias=0.2) == pytest.approx(0.125)
+    assert gap_bound(1, bias=0.25, relative_bias=0.5) == 0.125  # For x / 2 − shift / 2.
     audit = audit_gradient(bowl(SQUARE), Guess(lambda x: x - shift))
     assert 0.125 <= audit.gap(1) <= 0.18
     assert all(gap >= p.x @ p.x / 2 for gap, p in zip(audit.gaps(1), audit.points, strict=True))
@@ -163,7 +163,7 @@ def test_the_gap_bounds_are_attained_by_a_bowl():
 )
 def test_a_bound_needs_its_premises(options):
     with pytest.raises(desim.InputError):
-        optimality_gap(**options)
+        gap_bound(**options)
 
 
 def test_the_tandem_line_has_no_gradient_code_and_an_unbiased_gradient(root):
