@@ -127,6 +127,8 @@ class Problem:
     def _validate(self) -> None:
         if self.objective is None and self.costs is None:
             raise InputError("a problem needs an objective, costs, or both")
+        if isinstance(self.gradient, type):
+            raise InputError(f"gradient takes an instance: write {self.gradient.__name__}()")
         if self._space is not None and not isinstance(self._space, Space):
             raise InputError(f"space must be a feasible set such as a Box, not {self._space!r}")
         if self._space and self.costs is not None and self.costs.shape != (self._space.size,):

@@ -43,8 +43,8 @@ class Runner:
     ) -> None:
         if not isinstance(problem, Problem):
             raise InputError(f"expected a desim.Problem, not {type(problem).__name__}")
-        if seed < 0:
-            raise InputError(f"the seed must not be negative, but is {seed}")
+        if not isinstance(seed, int | np.integer) or seed < 0:
+            raise InputError(f"the seed must be a whole number from 0, not {seed!r}")
         self.problem = problem
         self.seed = seed
         self.budget = budget

@@ -21,7 +21,7 @@ class Outcome:
     gradient: Array | None = None
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Sample:
     """Replications of one decision. Every array but ``gradient_sum`` has a row for each.
 
@@ -47,6 +47,9 @@ class Sample:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def __repr__(self) -> str:
+        return f"{self.estimate} from {len(self):,} replications"
 
     @property
     def mean(self) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from heapq import heappush
@@ -19,6 +20,7 @@ from desim.observers import Handler, Observer
 from desim.streams import Streams
 from desim.types import Process
 
+_BLOCKS_BEFORE_DOUBT = 5
 _ObserverT = TypeVar("_ObserverT", bound=Observer)
 
 
@@ -46,6 +48,7 @@ class Simulation(simpy.Environment):
         self.streams = Streams(seed, replication)
         self.observers: list[Observer] = []
         self.has_run = False
+        self._open_ended = False
         self._handlers: dict[type[Event], list[Handler]] = {}
         self._serials: dict[str, int] = {}
         self._checked_at: float | None = None
@@ -100,7 +103,7 @@ class Simulation(simpy.Environment):
         return number
 
     def run(self, until: float | simpy.Event | None = None) -> Any:
-        self.has_run = True
+        self.has_run, self._open_ended = True, until is None
         return super().run(until)
 
     def _watch_for_stall(self, first_block: int) -> None:
@@ -115,6 +118,12 @@ class Simulation(simpy.Environment):
             raise StalledError(
                 f"the clock stood at {self._now} for over {self.stall_limit:,} events: look for a "
                 "loop whose delays are all zero, or raise Simulation.stall_limit"
+            )
+        if block == _BLOCKS_BEFORE_DOUBT and self._open_ended:
+            warnings.warn(
+                f"this run has no end time and has passed {block * self.stall_limit:,} events; "
+                "if its processes never stop, give until=",
+                stacklevel=2,
             )
         self._checked_at = self._now
         return range(block * self.stall_limit, (block + 1) * self.stall_limit)

@@ -10,6 +10,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias, TypeVar
 
+import numpy as np
+
 from desim.errors import InputError
 
 Workers: TypeAlias = Any
@@ -77,9 +79,9 @@ def open_pool(shared: Any, workers: Workers) -> Pool:
         from joblib import cpu_count
 
         workers = cpu_count()
-    if not isinstance(workers, int) or workers < 1:
+    if not isinstance(workers, int | np.integer) or workers < 1:
         raise InputError(f"workers must be at least 1, -1 for all cores, or a Client: {workers!r}")
-    return LocalPool(shared, workers)
+    return LocalPool(shared, int(workers))
 
 
 def pack(shared: Any) -> bytes:

@@ -32,8 +32,10 @@ def resolve(method: str | Optimizer | None, problem: Problem) -> tuple[Optimizer
         return choose(problem)
     if isinstance(method, Optimizer):
         return method, ""
+    if isinstance(method, type):
+        raise InputError(f"method takes an instance or a name: write {method.__name__}()")
     known = methods()
-    if method not in known:
+    if not isinstance(method, str) or method not in known:
         raise InputError(f"no method is called {method!r}; there are {', '.join(known)}")
     return known[method](), ""
 

@@ -11,6 +11,7 @@ from typing import Any, Self
 
 from desim.checkpoint import Checkpoint
 from desim.errors import BudgetExhaustedError, InputError
+from desim.estimate import Estimate
 from desim.optimizers.base import Optimizer, Step
 from desim.optimizers.levels import constraint_levels, warnings
 from desim.optimizers.methods import resolve
@@ -45,7 +46,7 @@ class Search:
         self.runner = Runner(problem, seed=seed, workers=workers)
         self.problem = problem
         self.method, self.reason = resolve(method, problem)
-        self.budget = self.method.default_budget(problem) if budget is None else budget
+        self.budget = self.method.default_budget(problem) if budget is None else int(budget)
         if self.budget < 1:
             raise InputError(f"the budget must be at least 1 replication, not {budget}")
         self.history: list[Step] = []
@@ -94,6 +95,9 @@ class Search:
                 before, after = self._sharpen([before, after], clean_up.delta)
             if after.estimate.half_width > clean_up.delta:
                 notes.append(f"The budget ran out before the estimate was ± {clean_up.delta:g}.")
+        uphill = Estimate.of(before.values - after.values).high < 0
+        if uphill and problem.gradient and not problem.constraints:
+            notes.append("Keep the start. The gradient may mislead here: desim audit can tell.")
         levels = constraint_levels(problem.constraints, after, before)
         return Result(
             self._answer,

@@ -153,3 +153,14 @@ def test_a_stock_as_a_loss_system_matches_erlang_b():
     lost = desim.Estimate.of(desim.evaluate(problem, replications=25).values, 0.99)
     assert erlang_b(4, 3) in lost
     assert lost.half_width < 0.02
+
+
+def test_a_long_run_with_no_end_time_gets_a_warning(monkeypatch):
+    monkeypatch.setattr(desim.Simulation, "stall_limit", 100)
+
+    def clock(sim, x):
+        for _ in range(600):
+            yield sim.timeout(1)
+
+    with pytest.warns(UserWarning, match="give until="):
+        assert desim.simulate(clock).end == 600
