@@ -122,8 +122,8 @@ def plot_landscape(
     them gives a legend. Arrows show direction alone.
     """
     ax = axes_or_new(ax, 6.4, 5.2)
-    across, up, means = landscape.across, landscape.up, np.ma.masked_invalid(landscape.means)
-    levels = _levels(means.compressed())
+    across, up, means = landscape.across, landscape.up, landscape.means
+    levels = _levels(means[np.isfinite(means)])
     filled = ax.contourf(across, up, means, levels, colors=_shades(len(levels) - 1))
     ax.contour(across, up, means, levels, colors=GREY, linewidths=0.4, linestyles="solid")
     ax.figure.colorbar(filled, ax=ax, label=landscape.objective, format="{x:,.4g}")

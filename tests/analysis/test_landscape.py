@@ -45,6 +45,7 @@ def test_arrows_follow_the_drawn_surface_where_a_limit_binds():
 def test_infeasible_and_fractional_points_are_left_out():
     cut = survey(bowl(Polytope(0, 2, A_ub=[[1, 1]], b_ub=[3])), points=3, replications=2)
     assert np.argwhere(np.isnan(cut.means)).tolist() == [[2, 2]]
+    assert plot_landscape(cut).collections[0].levels[-1] == np.nanmax(cut.means)
     whole = survey(bowl(Box(0, 3, size=2, integer=True)), replications=2)
     assert whole.across.tolist() == [0, 1, 2, 3]
     shared = survey(bowl(Allocation(3, 3)), replications=2)
