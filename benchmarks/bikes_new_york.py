@@ -68,7 +68,7 @@ def left_out(trips):
             )
 
 
-def methods(trips, budget=1500):
+def methods(trips, budget=3000):
     figure = Figure(figsize=(10, 6), layout="constrained")
     cases = [("06:00-24:00", "whole-day"), ("06:00-10:00", "rush-hour")]
     for row, (hours, heuristic) in zip(figure.subplots(2, 3, sharex=True), cases, strict=True):

@@ -63,7 +63,7 @@ class RideTimes:
     def median(self, km: Array) -> Array:
         """The typical minutes for rides of these straight-line lengths."""
         one_way = self.intercept + self.slope * np.log(np.where(km > 0, km, 1))
-        return np.exp(np.where(km > 0, one_way, self.round_trip))
+        return np.asarray(np.exp(np.where(km > 0, one_way, self.round_trip)))
 
     def log_spread(self, km: Array) -> Array:
         """The standard deviation of their logarithm."""

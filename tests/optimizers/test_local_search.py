@@ -123,7 +123,7 @@ def test_a_search_can_be_stepped_stopped_and_saved(tmp_path):
         assert next(search).x.tolist() == BOWL.start.tolist()
         result = search.result()
     assert "not significant" in str(result)
-    result = minimize(BOWL, callback=lambda step: step.replications >= 90)
+    result = minimize(BOWL, "local-search", callback=lambda step: step.replications >= 90)
     assert result.replications == 90
     result.save(tmp_path / "result.json")
     assert Result.load(tmp_path / "result.json").to_dict() == result.to_dict()
