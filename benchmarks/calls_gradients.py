@@ -49,7 +49,7 @@ class TwoPeriods(desim.Model):
         return pool_trace(ROSTER, x, jobs)
 
 
-def two_periods(first, second, batches=10, days=100):
+def two_periods(first, second, batches=30, days=100):
     """Prompt calls of the second period for one more agent in each, with ``first < second``."""
     problem = desim.Problem(
         TwoPeriods(),

@@ -29,6 +29,8 @@ class Margins:
         weights: what each part is worth to each element of the constraints: elements by row.
         rows: the variables form a table with this many rows, in which those of one row, or of one
             column, are natural replacements for each other.
+        typical: in the shape of ``add``, the usual effect on a part's log odds. It stands in where
+            a part is so near an end that one step shows no change.
     """
 
     add: Array
@@ -37,6 +39,7 @@ class Margins:
     room: Array
     weights: Array
     rows: int = 1
+    typical: Array | None = None
 
     @classmethod
     def of_slack(cls, problem: Problem, sample: Sample, add: Array, remove: Array) -> Margins:

@@ -64,12 +64,16 @@ class PoolReplay(PoolGradient):
         kept = np.vstack(weights).any(axis=0) & (offered > 0)
         overtime = mean[-1] / (2 * mean[-2]) if mean[-2] else 0.0
         presence = self._presence(edges, overtime)[:, cell[kept]].astype(np.float32)
-        add, remove = (
+        # The effect on the log odds over the whole day, for each limit and kind.
+        room, by_cell = offered - level, (groups, -1, edges.size - 1)
+        spread = (level * room / np.maximum(offered, 1e-9)).reshape(by_cell[1:]).sum(axis=1)
+        typical = (add + remove).reshape(by_cell).sum(axis=2) / (2 * spread + 1e-9)
+        add, remove, typical = (
             (side[:, None, kept].astype(np.float32) * presence).reshape(roster.size, kept.sum())
-            for side in (add, remove)
+            for side in (add, remove, np.clip(typical, 0, 1).repeat(edges.size - 1, axis=1))
         )
-        ends = level[kept], (offered - level)[kept]
-        return Margins(add, remove, *ends, 1.0 * np.vstack(weights)[:, kept], groups)
+        worth = 1.0 * np.vstack(weights)[:, kept]
+        return Margins(add, remove, level[kept], room[kept], worth, groups, typical)
 
     def _layout(self, measures: list[OnTime]) -> tuple[Array, Array]:
         limits = dict.fromkeys(tuple(measure.limits) for measure in measures)

@@ -65,7 +65,7 @@ class ErlangCover(StaffingOptimizer):
 
     def improve(self, task: Task, rng: np.random.Generator) -> Generator[Step, None, Array]:
         self._planner, (low, high) = _Planner(self.center), _ODDS
-        numbers = task.runner.fresh(min(task.check_size, task.spare // _BISECTIONS))
+        numbers = task.runner.fresh(min(task.check_size, 4000, task.spare // _BISECTIONS))
         holds: dict[bytes, bool] = {}
         best = None
         for _ in range(_BISECTIONS):

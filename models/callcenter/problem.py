@@ -60,6 +60,8 @@ def suggested_budget(center: CallCenter) -> int:
     size = center.roster.size
     effort = 1.3e8 * (1 + (size / 160) ** 0.6)
     days = min(effort, 2e9) / (center.expected_calls + 1500)
+    if center.volume_cv:  # Such days differ so much that it takes many, however large they are.
+        days = max(days, min(15_000, 5e8 / center.expected_calls))
     return int(round(np.clip(days, 1000, 20_000 + 500 * size), -2))
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -18,7 +17,6 @@ from desim.types import Array
 
 _MOST_COLUMNS = 150
 _NODES = 30
-_RESTARTS = 5
 
 
 @dataclass(kw_only=True)
@@ -29,7 +27,7 @@ class CuttingPlanes(StaffingOptimizer):
     fairly high, so there are three guards. The programme stays within a trust region. Where the
     slopes vanish no cut is made, and the search moves up instead. A cut that passes below any
     simulated point is invalid, and is raised until it does not; and since others may be invalid
-    unseen, the search starts again without them when it has converged.
+    unseen, the programme is also solved without them before the search gives up.
 
     Args:
         iterations: the most decisions to simulate; the budget is shared among them.
@@ -45,11 +43,12 @@ class CuttingPlanes(StaffingOptimizer):
 
     def improve(self, task: Task, rng: np.random.Generator) -> Generator[Step, None, Array]:
         runner, x = task.runner, task.problem.start
-        days = max(5, task.spare // (self.iterations * task.gradient_cost))
-        numbers, cuts = runner.fresh(days), Cuts()
-        best, best_merit, prices = x, math.inf, None
-        radius, flats, restarts = max(8, int(x.sum()) // 2), 0, 0
-        while task.spare >= days * task.gradient_cost:
+        long_run = min(task.check_size, task.spare // 4)
+        days = max(5, (task.spare - long_run) // (self.iterations * task.gradient_cost))
+        numbers, cuts, each = runner.fresh(days), Cuts(), days * task.gradient_cost
+        best, prices, flats = x, None, 0
+        radius = longest = max(8, int(x.sum()) // 2)
+        while task.spare >= each + long_run:
             sample = runner.evaluate(x, numbers, task.gradient)
             surplus, gains = task.surplus(sample), np.maximum(task.learn(x, sample).gains, 0)
             flat = is_flat(surplus, gains)
@@ -58,26 +57,31 @@ class CuttingPlanes(StaffingOptimizer):
                 if flats > 8 or np.array_equal(wider, x):
                     return x
                 best = x = wider
-                radius = max(8, int(x.sum()) // 2)
+                radius = longest = max(8, int(x.sum()) // 2)
                 continue
             # A rough price of each element's slack, to rank decisions that fall short.
-            if prices is None or ((surplus < 0).any() and not flat):
-                prices = 1 / np.maximum((gains / task.costs).max(axis=1), 1e-9)
+            own = 1 / np.maximum((gains / task.costs).max(axis=1), 1e-9)
+            prices = own if prices is None else prices
             cuts.record(x, surplus, None if flat else gains)
-            merits = [task.costs @ y - 3 * prices @ np.minimum(s, 0) for y, s in cuts.points]
-            if flat or merits[-1] > min(merits) + task.costs.mean():
+            best, merit = cuts.best(task.costs, prices)
+            if best is x:
+                prices, radius = own, min(longest, 2 * radius)
+            elif flat or task.costs @ x - 3 * prices @ np.minimum(surplus, 0) > 1.03 * merit:
                 radius = max(4, radius // 2)
-            best, best_merit = cuts.points[int(np.argmin(merits))][0], min(merits)
             yield task.step(best)
-            x = _next(task, cuts, best, best_merit, radius, gains)
-            if cuts.knows(x) and restarts < _RESTARTS:
-                cuts.forget_all_but(best)
-                restarts, radius = restarts + 1, max(4, radius // 2)
-                x = _next(task, cuts, best, best_merit, radius, gains)
+            x = _next(task, cuts, best, radius)
+            if long_run and (cuts.knows(x) or task.spare < long_run + each * self.iterations / 3):
+                # The sample flatters or wrongs all nearby decisions alike. Find out which.
+                cuts.correct(best, task.surplus(runner.evaluate(best, long_run)))
+                best, long_run = cuts.best(task.costs, prices)[0], 0
+                x = _next(task, cuts, best, radius)
             if cuts.knows(x):
                 break
-        feasible = [y for y, surplus in cuts.points if (surplus >= 0).all()]
-        mended = task.add(best, -cuts.at(best), gains) if cuts.points else best
+        if not cuts.points:
+            return best
+        assert task.margins is not None
+        feasible = [y for y, _ in cuts.points if (cuts.at(y) >= 0).all()]
+        mended = task.add(best, -cuts.at(best), task.margins.gains)
         return min([*feasible, mended], key=lambda y: float(task.costs @ y))
 
 
@@ -87,24 +91,35 @@ class Cuts:
     def __init__(self) -> None:
         self.points: list[tuple[Array, Array]] = []
         self._planes: list[tuple[Array, int, Array]] = []
+        self._offset: Array | float = 0.0
 
     def record(self, x: Array, surplus: Array, slopes: Array | None) -> None:
-        """Note a simulated decision, with planes for the elements that it binds or breaks."""
+        """Note a simulated decision, with planes for the elements that are tightest there."""
         self.points.append((x, surplus))
         if slopes is not None:
-            near = (surplus < 2 * slopes.max(axis=1)) & slopes.any(axis=1)
+            units = (surplus + self._offset) / np.maximum(slopes.max(axis=1), 1e-12)
+            near = (units <= max(units.min(), 2)) & slopes.any(axis=1)
             self._planes += [(x, e, slopes[e]) for e in np.flatnonzero(near).tolist()]
 
-    def rows(self) -> tuple[Array, Array]:
-        """``slopes @ x >= needed``, each plane as low as it can lie with no point above it."""
+    def correct(self, x: Array, surplus: Array) -> None:
+        """Shift every surplus to agree with a better estimate at ``x``."""
+        self._offset = self._offset + surplus - self.at(x)
+
+    def rows(self, only: Array | None = None) -> tuple[Array, Array]:
+        """``slopes @ x >= needed``, each plane as low as it can lie with no point above it.
+
+        With ``only``, the planes that were made at that decision.
+        """
+        planes = [p for p in self._planes if only is None or np.array_equal(p[0], only)]
         decisions, surpluses = (np.array(each) for each in zip(*self.points, strict=True))
-        slopes = np.array([slope for *_, slope in self._planes]).reshape(-1, decisions.shape[1])
-        heights = surpluses[:, [element for _, element, _ in self._planes]]
+        slopes = np.array([slope for *_, slope in planes]).reshape(-1, decisions.shape[1])
+        heights = (surpluses + self._offset)[:, [element for _, element, _ in planes]]
         return slopes, (decisions @ slopes.T - heights).min(axis=0)
 
-    def forget_all_but(self, x: Array) -> None:
-        """Drop the planes that were made elsewhere."""
-        self._planes = [plane for plane in self._planes if np.array_equal(plane[0], x)]
+    def best(self, costs: Array, prices: Array) -> tuple[Array, float]:
+        """The decision whose cost, plus three times the price of its shortfall, is least."""
+        merits = [costs @ x - 3 * prices @ np.minimum(s + self._offset, 0) for x, s in self.points]
+        return self.points[int(np.argmin(merits))][0], float(min(merits))
 
     def knows(self, x: Array) -> bool:
         """Whether ``x`` was simulated."""
@@ -112,15 +127,23 @@ class Cuts:
 
     def at(self, x: Array) -> Array:
         """The surplus at a decision that was simulated."""
-        return next(surplus for y, surplus in self.points if np.array_equal(x, y))
+        return next(s + self._offset for y, s in self.points if np.array_equal(x, y))
 
 
-def _next(task: Task, cuts: Cuts, best: Array, merit: float, radius: int, gains: Array) -> Array:
-    """The decision to simulate next; a known one if the cuts allow nothing better."""
-    found = _solve(task, *cuts.rows(), best, radius)
-    if found is None:
-        return task.add(best, -cuts.at(best), gains)
-    return best if task.costs @ found >= merit and (cuts.at(best) >= 0).all() else found
+def _next(task: Task, cuts: Cuts, best: Array, radius: int) -> Array:
+    """The decision to simulate next; a known one if the cuts point to nothing new."""
+    holds = (cuts.at(best) >= 0).all()
+    for only in (None, best):
+        reach = radius
+        while reach and (found := _solve(task, *cuts.rows(only), best, reach)) is not None:
+            if holds and task.costs @ found >= task.costs @ best - 1e-9:
+                break
+            if not cuts.knows(found):
+                return found
+            # A plane that was raised may no longer cut off its own point.
+            reach = min(reach, int(np.abs(found - best).sum())) // 2
+    assert task.margins is not None
+    return task.add(best, -cuts.at(best), task.margins.gains)
 
 
 def _solve(task: Task, slopes: Array, needed: Array, centre: Array, radius: int) -> Array | None:

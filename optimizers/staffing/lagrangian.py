@@ -29,7 +29,7 @@ class LagrangianSearch(StaffingOptimizer):
     of units between variables (Heuristic 12), for one constraint.
 
     In place of a problem's ``PoolReplay`` it takes the thesis's own ``LateAndLast``, unless
-    ``gradient`` is given.
+    ``gradient`` is given. Unlike the thesis, it simulates a move even if none is predicted to gain.
 
     Args:
         headcount: bounds on the sum of the decision; by default from half the start's to twice it.
@@ -42,7 +42,7 @@ class LagrangianSearch(StaffingOptimizer):
     name = "lagrangian"
 
     headcount: tuple[int, int] | None = None
-    trials: int = 200
+    trials: int = 500
     matches: int = 32
     choices: int = 3
     max_failures: int = 5
@@ -153,7 +153,9 @@ class _Run:
         for _ in range(matches):
             forward[~task.can_add(x)] = math.inf
             ins, outs = (np.argsort(side, kind="stable")[:choices] for side in (forward, backward))
-            pairs = [(i, o) for i in ins for o in outs if i != o and forward[i] + backward[o] < 0]
+            # The estimates err on the side of standing still, so one move is always tried.
+            bar = math.inf if np.array_equal(x, now.x) else 0
+            pairs = [(i, o) for i in ins for o in outs if i != o and forward[i] + backward[o] < bar]
             if not pairs:
                 break
             into, out = pairs[self.rng.integers(len(pairs))]

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from desim.errors import InputError
+from desim.gradients.margins import slack_of
 from desim.optimizers.base import Step
 from desim.optimizers.staffing.base import StaffingOptimizer
 from desim.optimizers.staffing.judge import Judge
@@ -18,6 +19,8 @@ from desim.types import Array
 
 _GROWTH = 20  # The last round has this many times the replications of the first.
 _SHORT_STEP, _LONG_STEP = 3, 12
+_STEEPNESS = 10
+_NOISE = 0.05  # The largest standard error of a level that a round should work with.
 
 
 @dataclass(kw_only=True)
@@ -48,15 +51,19 @@ class MarginalSearch(StaffingOptimizer):
         judge = Judge(task, min(task.check_size, task.spare // 7))
         rounds = int(np.clip((task.spare - 4 * judge.size) // (5 * day), 1, self.rounds))
         shares, flats = np.geomspace(1, _GROWTH, rounds), 0
+        # Noisy replications need many in a round, even if that leaves only half the rounds.
+        fewest, most = 10.0, (task.spare - 3.5 * judge.size) / (day * (rounds + 1) / 2)
+        calibration = rounds // 4
         known: list[Sample] = []
         surrogate = None
         yield task.step(x)
         for done in range(rounds):
-            if done == rounds // 2 > 0:
+            if done == calibration > 0:
                 judge.calibrate(x)
-            spare = task.spare - judge.size * (2.5 if done >= rounds // 2 else 3.5)
+            spare = task.spare - judge.size * (2.5 if done >= calibration else 3.5)
             days = max(3, int(spare * shares[done] / shares[done:].sum() / day))
-            if days * day > task.spare - judge.size:
+            days = max(days, int(min(fewest, most)))
+            if days * day > (spare + day if done else task.spare - judge.size):
                 break
             known = known if np.array_equal(x, task.margins_at) else []
             known.append(runner.evaluate(x, days, task.gradient))
@@ -68,6 +75,8 @@ class MarginalSearch(StaffingOptimizer):
                 x = wider
                 continue
             surrogate = Surrogate(task, x, margins)
+            noise = slack_of(task.problem, Sample.join(known)).std(axis=0) / surrogate.sizes
+            fewest = (fewest + (noise.max() / _NOISE) ** 2) / 2
             x = self._try(judge, surrogate, x, max(_LONG_STEP, x.sum() // 2), 2 * days, 2.0, rng)
             yield task.step(x)
         if surrogate and task.spare >= judge.size:
@@ -99,13 +108,16 @@ class MarginalSearch(StaffingOptimizer):
     ) -> Array:
         """The best of ``x`` and the trials. A shortfall costs ``penalty`` times its price."""
         costs, tried = judge.task.costs, []
+        whole = costs @ x
         for radius in [*np.geomspace(longest, _SHORT_STEP, self.trials).round(), 0]:
             surplus = judge.surplus(x, days)
             worth = surrogate.prices * surplus
             short, spare = -np.minimum(worth, 0).sum(), np.clip(worth, 0, costs.min()).min()
+            # The price holds only nearby: where a queue has collapsed, slack looks cheap.
+            short += _STEEPNESS * whole * ((np.minimum(surplus, 0) / surrogate.sizes) ** 2).max()
             tried.append((costs @ x + penalty * short - spare / penalty, x, surplus))
             # The long step is worth one correction if it is nearly right, even if not the best.
-            if short > costs.mean() / 2 or len(tried) > 2:
+            if short > max(costs.mean() / 2, 0.02 * whole) or len(tried) > 2:
                 _, x, surplus = min(tried, key=lambda each: each[0])
             if radius:
                 seen = [*judge.failures(days // 2), *(each[1] for each in tried)]

@@ -29,19 +29,23 @@ class Surrogate:
         level, room = ((end + pad).astype(np.float32) for end in (margins.level, margins.room))
         self.total, self.odds = (level + room).astype(float), (level / room).astype(float)
 
+        least = pad.astype(np.float32)
+
         def odds_ratio(change: Array) -> Array:
-            least = pad.astype(np.float32)
-            return np.asarray(
-                np.maximum(level + change, least) / np.maximum(room - change, least) * room / level
-            )
+            above, below = (np.maximum(end, least / 2) for end in (level + change, room - change))
+            return np.asarray(above / below * room / level)
 
         ratio = odds_ratio(margins.add) / odds_ratio(-margins.remove)
+        if margins.typical is not None:
+            # The padding does not answer to the decision, so lend it the typical answer.
+            ratio *= np.exp(2 * margins.typical * np.minimum(least / level + least / room, 1))
         self.up = np.ascontiguousarray(np.sqrt(ratio), np.float32)
         self.down = 1 / self.up
         self.weights = csr_array(margins.weights)
         # What a unit of each element's slack costs at the margin. Where nothing moves it, a guess.
         best = (np.maximum(margins.gains, margins.losses) / task.costs).max(axis=1)
-        guess = 1e-3 * (margins.weights @ self.total) / (task.costs @ centre + task.costs.mean())
+        self.sizes = np.maximum(margins.weights @ self.total, 1e-9)
+        guess = 1e-3 * self.sizes / (task.costs @ centre + task.costs.mean())
         self.prices = 1 / np.maximum(np.maximum(best, guess), 1e-9)
 
     def predict(self, x: Array) -> Array:

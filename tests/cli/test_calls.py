@@ -61,8 +61,22 @@ def test_a_present_plan_that_falls_short_is_strengthened(desim_cli, center, tmp_
     few = "--replications", 20
     assert "below its target" in desim_cli("calls", "evaluate", center, "--plan", plan, *few).out
     ran = desim_cli("calls", "optimize", center, "--plan", plan, "--budget", 600, *few)
-    assert "the present plan misses the target" in ran.out
+    assert "the start misses the target" in ran.out
     assert "hold with 95% confidence" in ran.out
+
+
+def test_a_large_queue_that_can_collapse_is_not_understaffed(desim_cli, center):
+    """Without hang-ups, a few agents too few lose the whole day, and the slopes mislead."""
+    center.write_text(
+        'opens = "09:00"\nperiod_minutes = 60\nvolume_cv = 0.05\n'
+        '[[types]]\nname = "a"\ncalls_per_hour = [400, 900, 700, 300]\nhandle_seconds = 240\n'
+        '[[groups]]\nname = "all"\n' + CENTER[CENTER.index("[[shifts]]") :]
+    )
+    plan = center.with_name("plan.csv")
+    plan.write_text("shift,agents\n09:00-13:00,80\n")
+    result = desim_cli("calls", "optimize", center, "--plan", plan, "--budget", 1200, "--json").json
+    assert result["best"]["mean"] < 0.65 * result["start"]["mean"]
+    assert 0.78 < result["service_level"]["mean"] < 0.88
 
 
 def test_too_few_agents_exits_3_with_the_reason(desim_cli, center):
