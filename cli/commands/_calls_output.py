@@ -28,7 +28,7 @@ def publish_search(
     found = assess(result.solution)
     center, level = found.center, result.constraints[0]
     rows, spent = plan_rows(center, found.plan), result.replications + start.replications
-    saving = _saving(result, start.label)
+    saving = _saving(result)
     output.say(f"{center.name}: {_goal(center)}")
     output.say(f"{'':<16}{'cost':>12}{'agents':>8}  service level")
     for label, cost, x, reached in [
@@ -174,7 +174,7 @@ def _add_details(
     page.add_table("Plan", PLAN_COLUMNS, plan_rows(center, found.plan))
 
 
-def _saving(result: Result, label: str) -> str:
+def _saving(result: Result) -> str:
     before, saved = result.start.mean, result.gain.mean
     if abs(saved) <= 1e-9 * before:
         return "That costs the same as the start."
@@ -182,9 +182,7 @@ def _saving(result: Result, label: str) -> str:
     if saved > 0:
         return f"That saves {saved:,.2f}{share}."
     short = any(level.start_verdict == "does not hold" for level in result.constraints)
-    return (
-        f"That costs {-saved:,.2f}{share} more" + f"; the {label} misses the target" * short + "."
-    )
+    return f"That costs {-saved:,.2f}{share} more{'; the start misses the target' * short}."
 
 
 def _goal(center: CallCenter) -> str:

@@ -68,6 +68,6 @@ def start_of(
         with tuning, Progress() as show, suppress(InfeasibleError):
             for step in tuning:
                 show(step)
-            return Start(step.x, "Erlang, tuned", tuning.runner.used)
+            return Start(step.x, "tuned Erlang", tuning.runner.used)
         used = tuning.runner.used
     return Start(erlang_plan(center), "Erlang", used)

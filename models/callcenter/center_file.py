@@ -86,7 +86,7 @@ def _periods(top: Keys, types: list[Keys], opens: float, period: float) -> int:
 def _target(keys: Keys) -> Target:
     settings = keys.given_numbers(*_TARGET)
     if "short_abandons" in keys:
-        settings["short_abandons"] = keys.text("short_abandons")
+        settings["short_abandons"] = keys.text("short_abandons").lower()
     return Target(**settings)
 
 

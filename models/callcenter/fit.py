@@ -77,6 +77,8 @@ def fit_center(
         notes += sheet.notes
     everything = Records.join(parts)
     interval = 1 if everything.is_log else _interval(everything)
+    if not everything.is_log and (repeats := _repeats(everything)):
+        notes.append(f"Added {repeats:,} rows to earlier ones of the same interval and type.")
     records = _typical_days(everything, weekdays, dropped, notes)
     edges = _periods(records, interval, period_minutes, opens, closes)
     open_ = (records.minute >= edges[0]) & (records.minute < edges[-1])
@@ -106,6 +108,10 @@ def _interval(records: Records) -> int:
     if starts.size < 2:
         raise InputError("an interval report needs at least two intervals in a day")
     return int(np.gcd.reduce(np.diff(starts)))
+
+
+def _repeats(records: Records) -> int:
+    return records.day.size - len({*zip(records.day, records.minute, records.type, strict=True)})
 
 
 def _typical_days(

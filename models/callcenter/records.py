@@ -10,7 +10,7 @@ import numpy as np
 
 from desim.errors import InputError
 from desim.io import Sheet
-from desim.io.decoding import key
+from desim.io.decoding import is_missing, key
 from desim.io.quantities import spelt_seconds
 from desim.types import Array
 
@@ -89,6 +89,8 @@ def read_records(sheet: Sheet, within_seconds: float) -> Records:
         sheet.find("start", ROLES["start"])
     if not len(sheet):
         raise InputError(f"{sheet.label} has no rows")
+    used = ", ".join(f"{role}={name}" for role, name in columns.items())
+    sheet.notes.append(f"Columns used: {used}.")
     sheet.drop(sheet.overlong, "more cells than the header")
     day, minute = _when(sheet, columns)
     unknown, nothing = np.full(len(sheet), np.nan), np.full(len(sheet), "", object)
@@ -220,9 +222,11 @@ def _seconds(sheet: Sheet, column: str) -> Array:
     short = np.array([bool(_MINUTES_AND_SECONDS.fullmatch(each)) for each in labels])[codes]
     if short.any():
         sheet.notes.append(f"Read times such as 3:20 in {column!r} as minutes and seconds.")
-    unread = np.isnan(values) & np.array([bool(key(each)) for each in labels])[codes]
+    unread = np.isnan(values) & ~np.array([is_missing(each) for each in labels])[codes]
     if unread.mean() > 0.5:
-        sheet.durations(column, blank=np.nan)  # Refuses, unless they all spell "missing".
+        sheet.refuse(unread, column, "is not a duration")
+    if unread.any():
+        sheet.notes.append(f"Left out {unread.sum():,} cells of {column!r} that are not durations.")
     return np.where(short, values / 60, values)
 
 

@@ -172,6 +172,11 @@ def test_shifts_are_generated_and_those_that_do_not_fit_are_left_out():
     assert sorted(set(center.costs[0])) == [3.75, 5.75]
 
 
+def test_the_manuals_centre_is_valid(root):
+    text = (root / "docs" / "call-centres.md").read_text().split("```toml")[1].split("```")[0]
+    assert parse_center(text).roster.shape == (2, 5 * 3 + 1)
+
+
 def test_a_night_shift_wraps_round_in_a_centre_that_never_closes():
     head = CENTER[: CENTER.index("start =")].replace("08:00", "00:00").replace("16:00", "24:00")
     center = parse_center(head + 'start = ["06:00", "14:00", "22:00"]\nhours = 8')
