@@ -18,6 +18,7 @@ from desim.sample import Sample
 from desim.types import Array
 
 _MOST_ATTEMPTS = 12
+_MOST_MENDS = 2  # After that only add, which is dearer but surer.
 
 
 def verify(task: Task, x: Array, mend: Callable[[Array, Array], Array | None]) -> Iterator[Step]:
@@ -45,9 +46,12 @@ def verify(task: Task, x: Array, mend: Callable[[Array, Array], Array | None]) -
         size = max(FEWEST_CHECKS, min(size, runner.remaining // 2))
         aim = lower_bounds(slack, risk / 2, size) - 1.5 * slack.std(axis=0) / math.sqrt(size)
         wanted = np.where((slack < 0).any(axis=0), -aim, -slack.mean(axis=0))
-        stronger = mend(x, wanted) if attempt == 1 else None
+        days = min(task.check_size, (runner.remaining - size) // 3) // task.gradient_cost
+        if days >= 2 and (task.margins is None or attempt > 1):
+            task.learn(x, runner.evaluate(x, days, task.gradient))
+        stronger = mend(x, wanted) if attempt <= _MOST_MENDS else None
         if stronger is None:
-            stronger = _add(task, x, wanted, attempt, runner.remaining - size)
+            stronger = _add(task, x, wanted, attempt)
         if np.array_equal(stronger, x) and (lower_bounds(-slack, risk) > 0).any():
             raise InfeasibleError(f"nothing more may be added, and still {reason}")
         x = stronger
@@ -86,10 +90,7 @@ def shortfall(problem: Problem, sample: Sample, element: int) -> str:
     return f"{name} is {level} where {side} {bound[0]:g} is asked"
 
 
-def _add(task: Task, x: Array, wanted: Array, attempt: int, spare: int) -> Array:
-    days = min(task.check_size, spare // 3) // task.gradient_cost
-    if days >= 2 and (task.margins is None or attempt > 1):
-        task.learn(x, task.runner.evaluate(x, days, task.gradient))
+def _add(task: Task, x: Array, wanted: Array, attempt: int) -> Array:
     if task.margins is None:
         return task.widen(x, 0.02 * 2**attempt)
     gains = task.margins.gains
