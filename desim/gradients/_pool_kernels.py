@@ -6,67 +6,51 @@ import numpy as np
 
 from desim.compiled import compiled
 from desim.server_pool.kernel import Jobs, lay_out, play
-from desim.server_pool.roster import Routing, Spells
+from desim.server_pool.roster import Roster, Routing, Spells
 from desim.types import Array
 
 
-@compiled
 def replay(
-    jobs: Jobs,
-    cell: Array,
-    cells: int,
-    limits: Array,
-    counts: Array,
-    shifts: Spells,
-    routing: Routing,
-    until: float,
+    jobs: Jobs, edges: Array, limits: Array, roster: Roster, x: Array, until: float
 ) -> Array:
     """Tables by limit, kind and cell: jobs, prompt jobs, then each group's gain and its loss."""
-    groups = counts.shape[0]
-    group, _, spells = lay_out(counts, shifts)
-    table = np.zeros((2 + 2 * groups, limits.shape[0], limits.shape[1], cells))
-    arrival, kind = jobs.time, jobs.kind
-    usual = play(jobs, group, spells, routing, until, False)[0]
-    for row in range(limits.shape[0]):
-        for j in range(arrival.size):
-            table[0, row, kind[j], cell[j]] += 1
-            table[1, row, kind[j], cell[j]] += usual[j] - arrival[j] <= limits[row, kind[j]]
+    counts = roster.counts(x)
+    group, _, spells = lay_out(counts, roster.spells)
+    cell = np.searchsorted(edges, jobs.time, side="right") - 1
+    table = np.zeros((2 + 2 * len(counts), *limits.shape, edges.size - 1))
 
-    start, end = _union(shifts)
+    def count(row: int, group: Array, spells: Spells) -> None:
+        began = play(jobs, group, spells, roster.routing, until, False)[0]
+        _count_prompt(table[row], began, jobs.time, jobs.kind, cell, limits)
+
+    _count_prompt(table[0], jobs.time, jobs.time, jobs.kind, cell, limits)
+    count(1, group, spells)
+    start, end = _whenever_anyone_works(roster)
     first = np.append(spells.first, spells.first[-1] + start.size)
     more = Spells(first, np.append(spells.start, start), np.append(spells.end, end))
-    for g in range(groups):
-        for side in range(2 if counts[g].sum() else 1):
-            if side == 0:
-                began = play(jobs, np.append(group, g), more, routing, until, False)[0]
-            else:
-                began = play(jobs, group, _one_fewer(group, spells, g), routing, until, False)[0]
-            for row in range(limits.shape[0]):
-                for j in range(arrival.size):
-                    limit = limits[row, kind[j]]
-                    change = int(began[j] - arrival[j] <= limit) - (usual[j] - arrival[j] <= limit)
-                    table[2 + 2 * g + side, row, kind[j], cell[j]] += (1 - 2 * side) * change
+    for g, by_shift in enumerate(counts):
+        count(2 + 2 * g, np.append(group, g), more)
+        table[2 + 2 * g] -= table[1]
+        if by_shift.any():
+            count(3 + 2 * g, group, _one_fewer(group, spells, g))
+            table[3 + 2 * g] = table[1] - table[3 + 2 * g]
     return table
 
 
+def _whenever_anyone_works(roster: Roster) -> tuple[Array, Array]:
+    order = np.argsort(roster.spells.start)
+    start, reach = roster.spells.start[order], np.maximum.accumulate(roster.spells.end[order])
+    gaps = start[1:] > reach[:-1]
+    return start[np.append(True, gaps)], reach[np.append(gaps, True)]
+
+
 @compiled
-def _union(spells: Spells) -> tuple[Array, Array]:
-    start, end, size = np.empty(spells.start.size), np.empty(spells.start.size), 0
-    left, right = spells.start, spells.end
-    while True:
-        reach, begin = end[size - 1] if size else -np.inf, np.inf
-        for i in range(left.size):
-            if left[i] > reach:
-                begin = min(begin, left[i])
-        if begin == np.inf:
-            return start[:size], end[:size]
-        reach, grown = begin, True
-        while grown:
-            grown = False
-            for i in range(left.size):
-                if left[i] <= reach < right[i]:
-                    reach, grown = right[i], True
-        start[size], end[size], size = begin, reach, size + 1
+def _count_prompt(
+    table: Array, began: Array, arrival: Array, kind: Array, cell: Array, limits: Array
+) -> None:
+    for row in range(limits.shape[0]):
+        for j in range(arrival.size):
+            table[row, kind[j], cell[j]] += began[j] - arrival[j] <= limits[row, kind[j]]
 
 
 @compiled
@@ -96,7 +80,7 @@ def rescued(
     rank, pace = routing.rank, routing.pace
     saved = np.zeros((rank.shape[0], first.size - 1, elements))
     for g in range(rank.shape[0]):
-        mine = np.flatnonzero(rank[g][kind] < np.inf)
+        mine = [j for j in range(kind.size) if rank[g, kind[j]] < np.inf]
         for q in range(first.size - 1):
             spell, free = first[q], -np.inf
             for j in mine:
@@ -113,11 +97,13 @@ def rescued(
 
 
 @compiled
-def last_servers(counts: Array, server: Array, start: Array, finish: Array) -> Array:
+def last_servers(counts: Array, owner: Array, server: Array, start: Array, finish: Array) -> Array:
     """Whether each server is the first of its variable to be left as the only one not busy."""
-    owner = np.repeat(np.arange(counts.size), counts)
-    first, found = np.cumsum(counts) - counts, counts == 1
-    last, busy_until = found[owner], np.full(owner.size, -np.inf)
+    first, found = np.zeros(counts.size, np.int64), np.zeros(counts.size, np.bool_)
+    last, busy_until = np.zeros(owner.size, np.bool_), np.full(owner.size, -np.inf)
+    for each in range(owner.size - 1, -1, -1):
+        first[owner[each]] = each
+        found[owner[each]] = last[each] = counts[owner[each]] == 1
     for j in range(server.size):
         variable = owner[server[j]]
         busy_until[server[j]] = finish[j]
@@ -128,7 +114,7 @@ def last_servers(counts: Array, server: Array, start: Array, finish: Array) -> A
                     free, which = free + 1, other
             if free == 1:
                 found[variable] = last[which] = True
-    return np.asarray(last)
+    return last
 
 
 @compiled

@@ -32,10 +32,11 @@ class LateAndLast(PoolGradient):
         trace, roster = problem.run(x, seed, replication), self.roster
         jobs, started = self.jobs(trace), events_of(trace, JobStarted, self.pool)
         counts = roster.counts(x).ravel()
-        variable = np.repeat(np.arange(counts.size), counts)[started.server]
+        owner = np.repeat(np.arange(counts.size), counts)
+        variable = owner[started.server]
         pace = roster.routing.pace[variable // len(roster.shifts), started.kind]
         finish = started.time + jobs.work[started.job] * pace
-        by_last = last_servers(counts, started.server, started.time, finish)[started.server]
+        by_last = last_servers(counts, owner, started.server, started.time, finish)[started.server]
         wait = np.full(jobs.time.size, np.inf)
         wait[started.job] = started.wait
 

@@ -40,9 +40,7 @@ class PoolReplay(PoolGradient):
         jobs, roster = self.jobs(trace), self.roster
         edges, limits = self._layout(self.on_time_measures(problem))
         until = math.inf if problem.model.until is None else float(problem.model.until)
-        cell = np.searchsorted(edges, jobs.time, side="right") - 1
-        counts = roster.counts(x), roster.spells, roster.routing
-        table = replay(jobs, cell, edges.size - 1, limits, *counts, until)
+        table = replay(jobs, edges, limits, roster, x, until)
         length = jobs.work * self._usual_pace()[jobs.kind]
         return problem.outcome(trace, np.append(table, [length.sum(), length @ length]))
 

@@ -30,7 +30,6 @@ def anneal(
     ``seen`` is a random key for each variable, and ``keys @ x`` for decisions not to be returned.
     """
     keys, marks = seen
-    mark = (keys * first).sum()
     lower, upper, sums, limits = bounds
     anchor, radius, fewest, most, rows = region
     up, down, total, row_start, row_part, row_weight = model
@@ -39,10 +38,10 @@ def anneal(
     x, odds = first.copy(), odds.copy()
     # A unit is an entry in ``held``, so that variables give up units in proportion to their size.
     held, homes = np.empty(x.sum() + 2 * radius + 1, np.int64), np.empty(anchor.sum(), np.int64)
-    units, placed, distance, cost, used = 0, 0, 0, 0.0, np.zeros(limits.size)
+    units, placed, distance, mark, cost, used = 0, 0, 0, 0, 0.0, np.zeros(limits.size)
     for v in range(size):
         held[units : units + x[v]], homes[placed : placed + anchor[v]] = v, v
-        units, placed = units + x[v], placed + anchor[v]
+        units, placed, mark = units + x[v], placed + anchor[v], mark + keys[v] * x[v]
         distance, cost = distance + abs(x[v] - anchor[v]), cost + costs[v] * x[v]
         for r in range(limits.size):
             used[r] += sums[v, r] * x[v]

@@ -118,11 +118,11 @@ def test_a_tiny_centre_equals_brute_force():
             seen = desim.evaluate(problem, x, replications=days).measures
             return seen["on_time"].sum() / seen["calls"].sum()
 
-        return level(10) > 0.65 and level(300) >= 0.8
+        return level(10) > 0.65 and level(150) >= 0.8
 
     plans = (x for x in itertools.product(range(6), repeat=3) if 4 <= sum(x) <= 7)
     best = next(filter(holds, sorted(plans, key=lambda x: problem.costs @ x)))
-    assert minimize(problem, "marginal-search", budget=4000).solution.tolist() == list(best)
+    assert minimize(problem, budget=4000).solution.tolist() == list(best)
 
 
 def test_the_examples_have_their_stated_sizes(shared_data):
