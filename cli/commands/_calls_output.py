@@ -15,6 +15,7 @@ from desim.estimate import Estimate
 from desim.io.stored import to_csv
 from desim.models.callcenter import Assessment, CallCenter, Fit, plot_service_level, plot_staffing
 from desim.models.callcenter.plans import PLAN_COLUMNS, plan_rows
+from desim.models.callcenter.system import clock
 from desim.optimizers import Result
 from desim.types import Array
 
@@ -29,6 +30,7 @@ def publish_search(
     center, level = found.center, result.constraints[0]
     rows, spent = plan_rows(center, found.plan), result.replications + start.replications
     saving = _saving(result)
+    result.notes += _neglect(found)
     output.say(f"{center.name}: {_goal(center)}")
     output.say(f"{'':<16}{'cost':>12}{'agents':>8}  service level")
     for label, cost, x, reached in [
@@ -183,6 +185,19 @@ def _saving(result: Result) -> str:
         return f"That saves {saved:,.2f}{share}."
     short = any(level.start_verdict == "does not hold" for level in result.constraints)
     return f"That costs {-saved:,.2f}{share} more{'; the start misses the target' * short}."
+
+
+def _neglect(found: Assessment) -> list[str]:
+    """A warning if the plan meets a target for the whole day by giving up on part of it."""
+    center = found.center
+    periods = zip(found.by_period, center.counted_edges, strict=False)
+    worst, start = min(((level.mean, start) for level, start in periods if level), default=(1, 0))
+    if center.target.each_period or worst >= center.target.level / 2:
+        return []
+    return [
+        f"In the period from {clock(start)} only {worst:.0%} of calls are answered in time. "
+        "To prevent that, set each_period under [target]."
+    ]
 
 
 def _goal(center: CallCenter) -> str:

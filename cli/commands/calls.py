@@ -132,6 +132,10 @@ def fit(
     ] = None,
     level: Annotated[float, Option("--level", help="The share to answer in time.")] = 0.8,
     within: Annotated[float, Option("--within", metavar="SECONDS", help="What is in time.")] = 20,
+    each_period: Annotated[
+        float | None,
+        Option("--each-period", help="The share in every period; by default 0.5 at most."),
+    ] = None,
     period: Annotated[
         int | None, Option("--period", metavar="MINUTES", min=1, help="30 by default.")
     ] = None,
@@ -159,12 +163,14 @@ def fit(
     from desim.models.callcenter import Target, fit_center
     from desim.models.callcenter.records import ROLES
 
+    # Under a target for the day alone, it is cheapest to leave the quiet hours unstaffed.
+    floor = min(level, 0.5) if each_period is None else each_period
     settings = date_order, timezone, decimal, encoding, duration_unit, worksheet
     with Output(out, as_json) as output:
         fitted = fit_center(
             logs,
             options.read_options(columns, *settings, roles=ROLES),
-            target=Target(level, within),
+            target=Target(level, within, each_period=floor),
             period_minutes=period,
             handle_seconds=aht,
             patience_seconds=patience,

@@ -69,7 +69,7 @@ def fit_center(
         closes: likewise.
         seed: for the hindcast.
     """
-    target, parts, notes = target or Target(), [], []
+    target, parts, notes = target or Target(each_period=0.5), [], []
     dropped: Counter[str] = Counter()
     for sheet in read_sheets(paths, options):
         parts.append(read_records(sheet, target.within_seconds))

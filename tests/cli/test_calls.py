@@ -79,6 +79,12 @@ def test_a_large_queue_that_can_collapse_is_not_understaffed(desim_cli, center):
     assert 0.78 < result["service_level"]["mean"] < 0.88
 
 
+def test_a_plan_that_gives_up_on_a_period_gets_a_warning(desim_cli, center):
+    overall = CENTER.replace("each_period = 0.6\neach_type = 0.7", "level = 0.5")
+    center.write_text(overall.replace("[20, 50, 40, 10]", "[200, 200, 1, 1]"))
+    assert "set each_period" in desim_cli("calls", "optimize", center, "--budget", 600).out
+
+
 def test_too_few_agents_exits_3_with_the_reason(desim_cli, center):
     center.write_text(CENTER.replace("max_agents = 9", "max_agents = 1"))
     ran = desim_cli("calls", "optimize", center, "--budget", 400)
