@@ -9,11 +9,15 @@ _LEAST_GAIN = 1e-9
 
 
 @compiled
-def descend(costs: Array, cells: Array, changes: Array, matches: Array, limit: int) -> Array:
+def descend(
+    costs: Array, cells: Array, changes: Array, matches: Array, limit: int, home: Array, far: Array
+) -> Array:
     """Apply the best match until none gains, ``limit`` times at most, and return the cells.
 
-    A row of ``matches`` holds two or three indices into ``changes``, padded with −1.
+    A row of ``matches`` holds two or three indices into ``changes``, padded with −1. The cells'
+    total distance from ``home`` stays within ``far``, along each of the two axes.
     """
+    room = far - np.abs(cells - home).sum(axis=0)
     deltas = np.empty((len(changes), len(cells)))
     for s in range(len(cells)):
         _update(deltas, costs, cells, changes, s)
@@ -33,16 +37,33 @@ def descend(costs: Array, cells: Array, changes: Array, matches: Array, limit: i
                             continue
                         total = deltas[first, a] + deltas[second, b]
                         total += deltas[third, c] if third >= 0 else 0.0
-                        if total < best:
-                            best, best_match, best_stocks = total, m, (a, b, c)
+                        trio = a, b, c
+                        if total < best and _fits(cells, home, room, changes, matches[m], trio):
+                            best, best_match, best_stocks = total, m, trio
         if best_match < 0:
             break
         for k, s in enumerate(best_stocks):
             if s >= 0:
-                cells[s, 0] += changes[matches[best_match, k], 0]
-                cells[s, 1] += changes[matches[best_match, k], 1]
+                room += np.abs(cells[s] - home[s])
+                cells[s] += changes[matches[best_match, k]]
+                room -= np.abs(cells[s] - home[s])
                 _update(deltas, costs, cells, changes, s)
     return cells
+
+
+@compiled
+def _fits(
+    cells: Array, home: Array, room: Array, changes: Array, match: Array, stocks: tuple[int, ...]
+) -> bool:
+    for axis in range(2):
+        further = 0
+        for k, s in enumerate(stocks):
+            if s >= 0:
+                away = cells[s, axis] - home[s, axis]
+                further += abs(away + changes[match[k], axis]) - abs(away)
+        if further > room[axis]:
+            return False
+    return True
 
 
 @compiled

@@ -28,7 +28,7 @@ class Matches(Proposer):
         self, x: Array, sample: Sample, space: Space, step: int, rng: np.random.Generator
     ) -> Array | None:
         around = Neighbourhood(x, sample, space)
-        cells, made, misses = around.start(), 0, 0
+        cells, made, misses = around.cells(x), 0, 0
         shortlist = max(1, min(self.shortlist, len(cells) // 3))
         for match in cycle(around.matches):
             moved = _draw(around.costs, cells, match, shortlist, rng)

@@ -63,9 +63,12 @@ class Neighbourhood:
             self.costs[:, self.origin[0] + k, self.origin[1]] = table
         self.costs[~self._allowed()] = np.inf
 
-    def start(self) -> Array:
-        """Each stock's cell before any change."""
-        return np.tile(self.origin, (len(self.costs), 1))
+    def cells(self, decision: Array) -> Array:
+        """Each stock's cell under that decision."""
+        cells = np.tile(self.origin, (len(self.costs), 1))
+        change = (decision - self.x).reshape(-1, len(cells)).T.astype(cells.dtype)
+        cells[:, : change.shape[1]] += change
+        return cells
 
     def decision(self, cells: Array) -> Array:
         """The decision that has each stock in its cell."""

@@ -15,6 +15,7 @@ from desim.space import Space
 from desim.types import Array
 
 _BISECTIONS = 12
+_ANY = np.full(2, np.inf)
 
 
 @dataclass
@@ -23,7 +24,7 @@ class Windows(Proposer):
 
     A stock's failures are multimodular (Freund, Henderson and Shmoys 2017), so steepest descent
     over the five matches is exact. With capacity in larger blocks it finds a local optimum.
-    Limits on moves are met by putting a price on each move.
+    Limits on moves are met by putting a price on each move, and what that leaves is spent greedily.
     """
 
     max_failures = 1
@@ -44,12 +45,16 @@ class Windows(Proposer):
         for row, match in zip(matches, around.matches, strict=True):
             row[: len(match)] = [changes.index(change) for change in match]
 
-        def solve(costs: Array) -> Array:
-            return around.decision(descend(costs, around.start(), np.array(changes), matches, step))
+        def solve(costs: Array, start: Array = x, home: Array = x, far: Array = _ANY) -> Array:
+            moves = np.array(changes), matches, step
+            cells = descend(costs, around.cells(start), *moves, around.cells(home), far)
+            return around.decision(cells)
 
         trial = solve(around.costs)
         if isinstance(space, StockAllocation) and trial not in space:
-            trial = _within_limits(solve, around, space)
+            # Where many moves gain alike, one price admits too many and the next none of them.
+            priced = _within_limits(solve, around, space)
+            trial = solve(around.costs, priced, space.present, 2.0 * space.limits)
         return None if np.array_equal(trial, x) else trial
 
 
