@@ -23,7 +23,7 @@ def measure(label: str, *arguments: object) -> None:
     while run.poll() is None:
         with suppress(psutil.NoSuchProcess):
             peak = max(peak, sum(each.memory_info().rss for each in [run, *run.children()]))
-        time.sleep(0.05)
+        time.sleep(0.1)
     assert run.returncode == 0
     print(f"{label:<24}{time.perf_counter() - began:>7.1f} s{peak / 1e9:>7.2f} GB", flush=True)
 

@@ -1,9 +1,12 @@
 """The core: import time, local workers, memory against replications, and the costs of a cluster."""
 
+import compileall
 import subprocess
 import sys
 import time
 import tracemalloc
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 from distributed import Client, LocalCluster
@@ -11,7 +14,7 @@ from distributed import Client, LocalCluster
 import desim
 from desim.gradients import TraceGradient
 from desim.models.bikeshare import bike_problem, synthetic_city
-from desim.workers import pack
+from desim.workers import Parcel
 
 
 def wall_time(run, rounds=5) -> float:
@@ -23,11 +26,17 @@ def wall_time(run, rounds=5) -> float:
     return min(times)
 
 
+def in_turns(*runs, rounds):
+    """The least wall time of each. They take turns, so that a slow spell hits them alike."""
+    return np.min([[wall_time(run, 1) for run in runs] for _ in range(rounds)], axis=0)
+
+
 def imports() -> None:
-    ours, theirs = (
-        wall_time(lambda code=code: subprocess.check_call([sys.executable, "-c", code]), 15)
-        for code in ("import desim", "import numpy, simpy")
-    )
+    # An install compiles the modules; a checkout may never have been.
+    compileall.compile_dir(Path(desim.__file__).parent, quiet=1)
+    codes = "import desim", "import numpy, simpy"
+    runs = (partial(subprocess.check_call, [sys.executable, "-c", code]) for code in codes)
+    ours, theirs = in_turns(*runs, rounds=15)
     print(f"import desim: {ours / theirs:.2f} times import numpy, simpy ({1000 * ours:.0f} ms)")
 
 
@@ -40,7 +49,9 @@ def seconds_for(problem, workers, replications, gradient=None) -> float:
 
 def local_workers(town) -> None:
     problem = bike_problem(town, engine="simpy")
-    one, two = (seconds_for(problem, workers, 120) for workers in (1, 2))
+    with desim.Runner(problem) as alone, desim.Runner(problem, workers=2) as pair:
+        runs = (partial(runner.evaluate, problem.start, 120) for runner in (alone, pair))
+        one, two = in_turns(*runs, rounds=5)
     print(f"two workers on a SimPy model: {one / two:.2f} times one")
 
 
@@ -76,7 +87,8 @@ def cluster() -> None:
         per_task = wall_time(lambda: client.gather(client.map(abs, range(1000), pure=False))) / 1000
         per_table = (seconds_for(idle, client, 4, Payload(466)) - seconds_for(idle, client, 4)) / 4
     print(f"cluster: {1000 * round_trip:.1f} ms a round trip, {1000 * per_task:.2f} ms a task,")
-    print(f"  {1000 * per_table:.1f} ms a replay table; the city is {len(pack(city)) / 1e6:.0f} MB")
+    size = len(Parcel(city).packed) / 1e6
+    print(f"  {1000 * per_table:.1f} ms a replay table; the city is {size:.0f} MB")
     print(f"  one of its days: {1000 * seconds_for(city, 1, 20, city.gradient) / 20:.1f} ms")
 
 

@@ -17,7 +17,6 @@ from typing import Any
 import numpy as np
 
 from desim.errors import InputError
-from desim.io.stored import plain, read_json, write_files, write_json
 from desim.sample import Sample
 from desim.types import Array
 
@@ -54,6 +53,8 @@ class Checkpoint:
 
     def open(self, settings: Mapping[str, Any]) -> None:
         """Begin a search that has these settings. Nothing is written yet."""
+        from desim.io.stored import plain, read_json
+
         self._settings = plain({**settings, "inputs": self.label})
         self._pending, self._parts, self._recorded = [], 0, iter(())
         if not (self.resume and (self.folder / _MANIFEST).exists()):
@@ -89,6 +90,8 @@ class Checkpoint:
             return
         import pyarrow as pa
         import pyarrow.parquet as pq
+
+        from desim.io.stored import write_files, write_json
 
         if not self._parts:
             self.remove()

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import pickle
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from distributed import WorkerPlugin, get_worker
 
-from desim.workers import Pool, pack
+from desim.workers import Parcel, Pool
 
 _T = TypeVar("_T")
 
@@ -27,7 +26,7 @@ class ClusterPool(Pool):
     def map(self, function: Callable[[Any, Any], _T], tasks: Sequence[Any]) -> Iterator[_T]:
         if self._name is None:
             self._name = f"desim-{uuid.uuid4().hex}"
-            self._client.register_plugin(_Shared(pack(self._shared)), name=self._name)
+            self._client.register_plugin(_Shared(Parcel(self._shared)), name=self._name)
         self._futures = self._client.map(
             _call, tasks, function=function, name=self._name, pure=False
         )
@@ -44,12 +43,9 @@ class ClusterPool(Pool):
 class _Shared(WorkerPlugin):  # type: ignore[misc]
     """A plugin, unlike scattered data, also reaches a worker that replaces a dead one."""
 
-    def __init__(self, packed: bytes) -> None:
-        self.packed = packed
-
-    def setup(self, worker: Any) -> None:
-        self.value = pickle.loads(self.packed)
+    def __init__(self, parcel: Parcel) -> None:
+        self.parcel = parcel
 
 
 def _call(task: Any, function: Callable[[Any, Any], _T], name: str) -> _T:
-    return function(get_worker().plugins[name].value, task)
+    return function(get_worker().plugins[name].parcel.value, task)

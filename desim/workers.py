@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import os
+import pickle
 import signal
 import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -18,7 +20,13 @@ Workers: TypeAlias = Any
 """A number of local processes (−1 for one a core), or a ``dask.distributed.Client``."""
 
 _T = TypeVar("_T")
-_shared: Any = None
+_SETTINGS = {
+    # The workers fill the cores already; threads inside them would only compete.
+    **dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"),
+    # Else glibc returns each replication's arrays to the system, and the next faults them in again.
+    **dict.fromkeys(["MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"], str(2**25)),
+}
+_shared: Parcel
 
 
 class Pool(ABC):
@@ -63,10 +71,8 @@ class LocalPool(Pool):
     def _start(self) -> Any:
         from joblib.externals.loky import ProcessPoolExecutor
 
-        # The workers fill the cores already; threads inside them would only compete.
-        single = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-        arguments = (pack(self._shared), os.getpid())
-        return ProcessPoolExecutor(self.size, initializer=_settle, initargs=arguments, env=single)
+        given = (Parcel(self._shared), os.getpid())
+        return ProcessPoolExecutor(self.size, initializer=_settle, initargs=given, env=_SETTINGS)
 
 
 def open_pool(shared: Any, workers: Workers) -> Pool:
@@ -84,28 +90,37 @@ def open_pool(shared: Any, workers: Workers) -> Pool:
     return LocalPool(shared, int(workers))
 
 
-def pack(shared: Any) -> bytes:
-    """Serialise for a worker, or say why that cannot be done."""
-    import pickle
+class Parcel:
+    """A value on its way to a worker. It is opened at first use, so a task reports any failure."""
 
-    import cloudpickle
+    def __init__(self, value: Any) -> None:
+        import cloudpickle
 
-    try:
-        return bytes(cloudpickle.dumps(shared))
-    except (TypeError, pickle.PicklingError) as error:
-        raise InputError(
-            f"the problem cannot be sent to workers ({error}): create such objects inside the "
-            "model, or use one worker"
-        ) from None
+        try:
+            self.packed = bytes(cloudpickle.dumps(value))
+        except (TypeError, pickle.PicklingError) as error:
+            raise InputError(
+                f"the problem cannot be sent to workers ({error}): create such objects inside the "
+                "model, or use one worker"
+            ) from None
+
+    @cached_property
+    def value(self) -> Any:
+        """What was packed."""
+        try:
+            return pickle.loads(self.packed)
+        except ImportError as error:
+            raise InputError(
+                f"a worker cannot load the problem ({error}): install that module where the "
+                "workers run, or pass it to cloudpickle.register_pickle_by_value"
+            ) from None
 
 
-def _settle(packed: bytes, parent: int) -> None:
-    import pickle
-
+def _settle(shared: Parcel, parent: int) -> None:
     global _shared
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
     threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
-    _shared = pickle.loads(packed)
+    _shared = shared
 
 
 def _leave_with(parent: int) -> None:
@@ -116,4 +131,4 @@ def _leave_with(parent: int) -> None:
 
 
 def _call(function: Callable[[Any, Any], _T], task: Any) -> _T:
-    return function(_shared, task)
+    return function(_shared.value, task)

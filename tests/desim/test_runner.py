@@ -2,6 +2,7 @@ import subprocess
 import sys
 import threading
 import traceback
+import types
 
 import numpy as np
 import pytest
@@ -14,15 +15,14 @@ def noisy(x, streams):
     return x[0] + streams["noise"].normal()
 
 
-class Noise(TraceGradient):
-    pooled = True
-
-    def from_trace(self, trace):
-        return trace["Output"].value * np.array([1e-3, 1, 1e3])
-
-
 def test_one_worker_and_two_give_identical_results():
-    problem = desim.Problem.from_function(noisy)
+    class Noise(TraceGradient):
+        pooled = True
+
+        def from_trace(self, trace):
+            return trace["Output"].value * np.array([1e-3, 1, 1e3])
+
+    problem = desim.Problem.from_function(lambda x, streams: x[0] + streams["noise"].normal())
     runs = []
     for workers in (1, 2):
         with desim.Runner(problem, seed=5, workers=workers) as runner:
@@ -94,3 +94,11 @@ def test_a_problem_that_cannot_be_sent_says_why():
     problem = desim.Problem.from_function(lambda x, streams: lock.locked())
     with pytest.raises(desim.InputError, match="cannot be sent to workers"):
         desim.evaluate(problem, workers=2)
+
+
+def test_a_module_that_workers_cannot_import_is_named(monkeypatch):
+    module = types.ModuleType("only_here")
+    exec("def cost(x, streams): return 1.0", vars(module))
+    monkeypatch.setitem(sys.modules, "only_here", module)
+    with pytest.raises(desim.InputError, match=r"cannot load the problem .*only_here"):
+        desim.evaluate(desim.Problem.from_function(module.cost), workers=2)
