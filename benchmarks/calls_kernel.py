@@ -5,7 +5,7 @@ import random
 import simpy
 from timing import best_times
 
-from desim.models.callcenter import CallDay, erlang_plan, example
+from desim.models.callcenter import CallCenterModel, erlang_plan, example
 
 
 def plain_day(center, plan, seed):
@@ -53,7 +53,7 @@ def plain_day(center, plan, seed):
 
 def compare(name):
     center = example(name)
-    model, plan = CallDay(center), erlang_plan(center, 0.5)
+    model, plan = CallCenterModel(center), erlang_plan(center, 0.5)
     times = best_times(
         {
             "plain": lambda: plain_day(center, plan, 0),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
@@ -40,3 +41,8 @@ class Constraint:
         scale = sample.measures[self.per] if self.per else 1.0
         excess = sample.measures[self.measure] - self.bound * scale
         return np.asarray(-excess if self.at_least is None else excess).reshape(len(sample), -1)
+
+
+def slacks(constraints: Sequence[Constraint], sample: Sample) -> Array:
+    """A row a replication and a column for each element of each constraint."""
+    return np.hstack([constraint.slack(sample) for constraint in constraints])

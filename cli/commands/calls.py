@@ -140,8 +140,9 @@ def fit(
         int | None, Option("--period", metavar="MINUTES", min=1, help="30 by default.")
     ] = None,
     days: Annotated[
-        str, Option("--days", metavar="mon,tue,...", help="Weekdays to use; else the busy ones.")
-    ] = "",
+        str | None,
+        Option("--days", help="weekdays, weekends, all, or names and dates; else the busy days."),
+    ] = None,
     opens: Annotated[str | None, Option("--opens", metavar="HH:MM", help="Start of day.")] = None,
     closes: Annotated[str | None, Option("--closes", metavar="HH:MM", help="End of day.")] = None,
     seed: options.Seed = 0,
@@ -174,7 +175,7 @@ def fit(
             period_minutes=period,
             handle_seconds=aht,
             patience_seconds=patience,
-            weekdays=days.replace(",", " ").split(),
+            days=days,
             opens=_time("--opens", opens),
             closes=_time("--closes", closes),
             seed=seed,

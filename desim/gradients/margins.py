@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from desim.constraints import slacks
 from desim.errors import InputError
 from desim.gradients.base import Gradient
 from desim.problem import Problem
@@ -114,13 +115,8 @@ class UnitDifferences(MarginalGradient):
         return np.array([up, (x > problem.space.lower) & (self.backward | ~up)])
 
 
-def slack_of(problem: Problem, sample: Sample) -> Array:
-    """The slack of all the constraints: a row a replication and a column an element."""
+def _slack(problem: Problem, outcome: Outcome) -> Array:
     if not problem.constraints:
         raise InputError("this gradient is of a problem's constraints, and there are none")
-    return np.hstack([constraint.slack(sample) for constraint in problem.constraints])
-
-
-def _slack(problem: Problem, outcome: Outcome) -> Array:
     measures = {name: measure[None] for name, measure in outcome.measures.items()}
-    return np.asarray(slack_of(problem, Sample(np.zeros(1), measures))[0])
+    return np.asarray(slacks(problem.constraints, Sample(np.zeros(1), measures))[0])

@@ -9,10 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from desim.errors import InputError
+from desim.io.days import on_days
 from desim.models.bikeshare.availability import latest_bikes, share_empty
 from desim.models.bikeshare.days import Day
 from desim.models.bikeshare.records import Stations, Status, Trips
-from desim.models.bikeshare.schedule import format_hours, on_days, parse_hours
+from desim.models.bikeshare.schedule import format_hours, parse_hours
 from desim.models.bikeshare.system import PERIOD, BikeSystem, Flows, RideTimes, distances
 from desim.types import Array
 

@@ -9,14 +9,14 @@ from desim.models.callcenter.fit import Fit, fit_center
 from desim.models.callcenter.plans import read_plan
 from desim.models.callcenter.plots import plot_service_level, plot_staffing
 from desim.models.callcenter.problem import staffing_problem, suggested_budget
-from desim.models.callcenter.processes import CallDay
+from desim.models.callcenter.processes import CallCenterModel
 from desim.models.callcenter.system import AgentGroup, CallCenter, CallType, Target
 
 __all__ = [
     "AgentGroup",
     "Assessment",
     "CallCenter",
-    "CallDay",
+    "CallCenterModel",
     "CallType",
     "Erlang",
     "ErlangCover",

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from desim.estimate import Estimate
 from desim.models.callcenter.events import JobAbandoned, JobArrived, JobStarted
 from desim.models.callcenter.problem import level_measures
-from desim.models.callcenter.processes import CallDay
+from desim.models.callcenter.processes import CallCenterModel
 from desim.models.callcenter.system import CallCenter, clock
 from desim.problem import Problem
 from desim.runner import evaluate
@@ -79,7 +79,7 @@ def assess(
         "fates": lambda trace: _fates(trace, center.counted_edges[0]),
         "time": lambda trace: busy_and_present(trace, groups=groups),
     }
-    problem = Problem(CallDay(center), costs=center.costs.ravel(), measures=measures)
+    problem = Problem(CallCenterModel(center), costs=center.costs.ravel(), measures=measures)
     seen = evaluate(problem, x, replications=replications, seed=seed, workers=workers).measures
     calls, answered, abandoned, waited = seen["fates"].T
     prompt, counted = seen["on_time_by_type"], seen["calls_by_type"]

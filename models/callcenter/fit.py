@@ -6,8 +6,8 @@ import json
 import math
 import textwrap
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
@@ -15,6 +15,7 @@ import numpy as np
 
 from desim.errors import InputError
 from desim.io import ReadOptions, read_sheets
+from desim.io.days import WEEKDAYS, on_days, weekday_of
 from desim.models.callcenter.center_file import FORMAT_VERSION, parse_center
 from desim.models.callcenter.hindcast import Hindcast, hindcast, wrap_up_seconds
 from desim.models.callcenter.records import Records, read_records
@@ -22,7 +23,6 @@ from desim.models.callcenter.shifts import DAY
 from desim.models.callcenter.system import CallCenter, Target, clock
 from desim.types import Array
 
-WEEKDAYS = "mon", "tue", "wed", "thu", "fri", "sat", "sun"
 _FEWEST_EVENTS = 20  # With fewer calls or hang-ups of its own, a type takes the figure of all.
 _QUIET_PERIOD, _QUIET_WEEKDAY, _QUIET_DAY = 0.03, 0.6, 0.25
 _MOST_TYPES = 200
@@ -50,7 +50,7 @@ def fit_center(
     period_minutes: int | None = None,
     handle_seconds: float | None = None,
     patience_seconds: float | None = None,
-    weekdays: Sequence[str] = (),
+    days: str | None = None,
     opens: float | None = None,
     closes: float | None = None,
     seed: int = 0,
@@ -64,7 +64,8 @@ def fit_center(
         period_minutes: by default 30, or a report's interval if 30 is no multiple of it.
         handle_seconds: the mean for every type, in place of what the files say.
         patience_seconds: likewise.
-        weekdays: such as ``["sat", "sun"]``; by default those with 60% of the busiest one's calls.
+        days: ``weekdays``, ``weekends``, ``all``, or names and dates between commas; by default
+            the days of the week that have 60% of the busiest one's calls.
         opens: in minutes after midnight; by default when the calls begin.
         closes: likewise.
         seed: for the hindcast.
@@ -75,11 +76,11 @@ def fit_center(
         parts.append(read_records(sheet, target.within_seconds))
         dropped += sheet.dropped
         notes += sheet.notes
-    everything = Records.join(parts)
+    everything = _one_spelling(Records.join(parts), notes)
     interval = 1 if everything.is_log else _interval(everything)
     if not everything.is_log and (repeats := _repeats(everything)):
         notes.append(f"Added {repeats:,} rows to earlier ones of the same interval and type.")
-    records = _typical_days(everything, weekdays, dropped, notes)
+    records = _typical_days(everything, days, dropped, notes)
     edges = _periods(records, interval, period_minutes, opens, closes)
     open_ = (records.minute >= edges[0]) & (records.minute < edges[-1])
     dropped[f"a time outside {clock(edges[0])}-{clock(edges[-1])}"] += int((~open_).sum())
@@ -114,23 +115,30 @@ def _repeats(records: Records) -> int:
     return records.day.size - len({*zip(records.day, records.minute, records.type, strict=True)})
 
 
+def _one_spelling(records: Records, notes: list[str]) -> Records:
+    """Types that differ only in their capitals take the commonest spelling."""
+    usual: dict[str, str] = {}
+    spellings = Counter(records.type.tolist()).most_common()
+    merged = {name: usual.setdefault(name.casefold(), name) for name, _ in spellings}
+    notes += [f"Took the type {a!r} for {b!r}." for a, b in merged.items() if a != b]
+    return replace(records, type=np.array([merged[name] for name in records.type], object))
+
+
 def _typical_days(
-    records: Records, weekdays: Sequence[str], dropped: Counter[str], notes: list[str]
+    records: Records, days: str | None, dropped: Counter[str], notes: list[str]
 ) -> Records:
-    days, position = np.unique(records.day, return_inverse=True)
-    volume, weekday = np.bincount(position, records.calls), (days + 3) % 7
-    if unknown := [name for name in weekdays if name.lower()[:3] not in WEEKDAYS]:
-        raise InputError(f"{unknown[0]!r} is not a weekday: use {', '.join(WEEKDAYS)}")
-    usual = np.array([np.median(volume[weekday == w]) if w in weekday else 0 for w in range(7)])
-    chosen = [WEEKDAYS.index(name.lower()[:3]) for name in weekdays]
-    chosen = chosen or np.flatnonzero(usual >= _QUIET_WEEKDAY * usual.max()).tolist()
-    if not (wanted := np.isin(weekday, chosen)).any():
-        raise InputError(f"there are no calls on {', '.join(weekdays)}")
-    if not wanted.all() and not weekdays:
-        others = ", ".join(WEEKDAYS[w] for w in np.unique(weekday[~wanted]))
-        notes.append(f"Left out the quiet weekdays ({others}): fit them apart with --days.")
+    dates, position = np.unique(records.day, return_inverse=True)
+    volume, weekday = np.bincount(position, records.calls), weekday_of(dates)
+    if days:
+        if not (wanted := on_days(dates.astype("datetime64[D]"), days)).any():
+            raise InputError(f"there are no calls on {days}")
+    else:
+        usual = np.array([np.median(volume[weekday == w]) if w in weekday else 0 for w in range(7)])
+        wanted = usual[weekday] >= _QUIET_WEEKDAY * usual.max()
+        if others := ", ".join(WEEKDAYS[w][:3] for w in np.unique(weekday[~wanted])):
+            notes.append(f"Left out the quiet weekdays ({others}): fit them apart with --days.")
     whole = volume >= _QUIET_DAY * np.median(volume[wanted])
-    dropped["a weekday that is left out"] += int((~wanted)[position].sum())
+    dropped["a day that is not among those chosen"] += int((~wanted)[position].sum())
     dropped["a day that has under a quarter of the usual calls"] += int(
         (wanted & ~whole)[position].sum()
     )

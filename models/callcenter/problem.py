@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from desim.constraints import Constraint
 from desim.gradients import PoolReplay
 from desim.models.callcenter.baseline import erlang_plan, within_limits
-from desim.models.callcenter.processes import CallDay
+from desim.models.callcenter.processes import CallCenterModel
 from desim.models.callcenter.system import CallCenter, clock
 from desim.optimizers.spaces import Box, Polytope
 from desim.problem import Problem
@@ -38,7 +38,7 @@ def staffing_problem(
     asked = [by for by, bound in bounds.items() if np.any(bound)]
     limited = any(group.max_agents is not None for group in center.groups)
     return Problem(
-        CallDay(center),
+        CallCenterModel(center),
         space=_Limited(center)
         if limited
         else Box(0, math.inf, size=center.costs.size, integer=True),

@@ -11,7 +11,7 @@ from desim.trace import Trace
 from desim.types import Array, Process
 
 
-class CallDay(Model):
+class CallCenterModel(Model):
     """One day, in minutes after midnight. The decision is the agents in each group and shift."""
 
     def __init__(self, center: CallCenter) -> None:
@@ -30,7 +30,7 @@ class CallDay(Model):
     @property
     def has_kernel(self) -> bool:
         """Unless a subclass has processes of its own."""
-        return type(self).build is CallDay.build
+        return type(self).build is CallCenterModel.build
 
     def run_kernel(self, x: Array, streams: Streams) -> Trace:
         from desim.server_pool.kernel import pool_trace

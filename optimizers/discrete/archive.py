@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from desim.optimizers.selection.feasibility import slacks
+from desim.constraints import slacks
 from desim.runner import Runner
 from desim.types import Array
 

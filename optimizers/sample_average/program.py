@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from desim.constraints import slacks
 from desim.errors import BudgetExhaustedError, InputError
 from desim.gradients.base import Gradient
-from desim.optimizers.selection.feasibility import slacks
 from desim.optimizers.spaces import FixedSum, Polytope
 from desim.runner import Runner
 from desim.sample import Sample

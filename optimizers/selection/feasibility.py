@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from desim.constraints import Constraint
+from desim.constraints import Constraint, slacks
 from desim.errors import InputError
 from desim.optimizers.selection.scenarios import (
     Scenarios,
@@ -80,11 +80,6 @@ def tolerances(constraints: Sequence[Constraint], tolerance: Tolerance) -> list[
             raise InputError(f"the constraint on {name} needs a tolerance above 0, not {gap}")
         gaps.append(np.asarray(gap, dtype=float))
     return gaps
-
-
-def slacks(constraints: Sequence[Constraint], sample: Sample) -> Array:
-    """A row a replication and a column for each element of each constraint."""
-    return np.hstack([constraint.slack(sample) for constraint in constraints])
 
 
 def judge(

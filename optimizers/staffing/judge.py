@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from desim.gradients.margins import slack_of
+from desim.constraints import slacks
 from desim.optimizers.staffing.task import Task
 from desim.types import Array
 
@@ -35,7 +35,7 @@ class Judge:
         key = x.tobytes()
         known = [self._slack[key]] if key in self._slack else []
         if numbers := self._numbers[sum(map(len, known)) : days]:
-            more = slack_of(self.task.problem, self.task.runner.evaluate(x, numbers))
+            more = slacks(self.task.problem.constraints, self.task.runner.evaluate(x, numbers))
             self._decisions[key], self._slack[key] = x, np.vstack([*known, more])
             self._surplus[key] = self._estimate(self._slack[key])
         return self._surplus[key]

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from desim.constraints import slacks
 from desim.errors import InputError
-from desim.gradients.margins import slack_of
 from desim.optimizers.base import Step
 from desim.optimizers.staffing.base import StaffingOptimizer
 from desim.optimizers.staffing.judge import Judge
@@ -75,7 +75,8 @@ class MarginalSearch(StaffingOptimizer):
                 x = wider
                 continue
             surrogate = Surrogate(task, x, margins)
-            noise = slack_of(task.problem, Sample.join(known)).std(axis=0) / surrogate.sizes
+            spread = slacks(task.problem.constraints, Sample.join(known)).std(axis=0)
+            noise = spread / surrogate.sizes
             fewest = (fewest + (noise.max() / _NOISE) ** 2) / 2
             x = self._try(judge, surrogate, x, max(_LONG_STEP, x.sum() // 2), 2 * days, 2.0, rng)
             yield task.step(x)

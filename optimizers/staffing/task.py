@@ -6,9 +6,10 @@ import math
 
 import numpy as np
 
+from desim.constraints import slacks
 from desim.errors import InputError
 from desim.estimate import Estimate
-from desim.gradients.margins import MarginalGradient, Margins, slack_of
+from desim.gradients.margins import MarginalGradient, Margins
 from desim.optimizers.base import Step
 from desim.optimizers.spaces import Polytope
 from desim.runner import Runner
@@ -67,7 +68,7 @@ class Task:
 
     def surplus(self, sample: Sample) -> Array:
         """The mean slack of each element, less what it needs."""
-        slack = slack_of(self.problem, sample)
+        slack = slacks(self.problem.constraints, sample)
         return np.asarray(slack.mean(axis=0) - self.needed(slack))
 
     def can_add(self, x: Array) -> Array:

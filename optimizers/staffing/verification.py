@@ -8,9 +8,9 @@ from itertools import count
 
 import numpy as np
 
+from desim.constraints import slacks
 from desim.errors import InfeasibleError
 from desim.estimate import Estimate
-from desim.gradients.margins import slack_of
 from desim.optimizers.base import Step
 from desim.optimizers.staffing.task import FEWEST_CHECKS, Task, is_flat
 from desim.problem import Problem
@@ -30,7 +30,7 @@ def verify(task: Task, x: Array, mend: Callable[[Array, Array], Array | None]) -
     runner, size = task.runner, task.check_size
     for attempt in count(1):
         sample = runner.evaluate(x, runner.fresh(size, "selection"))
-        slack, risk = slack_of(task.problem, sample), (1 - task.confidence) / 2**attempt
+        slack, risk = slacks(task.problem.constraints, sample), (1 - task.confidence) / 2**attempt
         lowest = lower_bounds(slack, risk)
         if (lowest >= 0).all():
             checks = "" if attempt == 1 else f", at check {attempt}"

@@ -12,7 +12,7 @@ from desim import InputError, Shift
 from desim.models.callcenter import (
     AgentGroup,
     CallCenter,
-    CallDay,
+    CallCenterModel,
     CallType,
     Erlang,
     Target,
@@ -73,7 +73,7 @@ def test_erlang_is_stable_for_thousands_of_agents_and_in_overload():
 def test_both_engines_agree_across_shift_ends_and_breaks():
     small = example("small")
     types = [replace(small.types[0], handle_sd_seconds=300), small.types[1]]
-    model, x = CallDay(replace(small, types=types, volume_cv=0.2)), erlang_plan(small, 0.5)
+    model, x = CallCenterModel(replace(small, types=types, volume_cv=0.2)), erlang_plan(small, 0.5)
     trace = model.run(x, seed=1, engine="kernel")
     assert trace == model.run(x, seed=1, engine="simpy")
     assert len(trace["JobStarted"]) + len(trace["JobAbandoned"]) == len(trace["JobArrived"])
@@ -82,7 +82,7 @@ def test_both_engines_agree_across_shift_ends_and_breaks():
 
 def test_the_calls_follow_their_inputs():
     center = replace(example("small"), volume_cv=0.1)
-    days = [CallDay(center).demand.draw(desim.Streams(0, day)) for day in range(300)]
+    days = [CallCenterModel(center).demand.draw(desim.Streams(0, day)) for day in range(300)]
     counts = np.array([np.bincount(day.kind) for day in days])
     assert counts.mean(axis=0) == pytest.approx(15 * center.rates.sum(axis=1), rel=0.02)
     assert counts.sum(axis=1).std() == pytest.approx(math.hypot(40, 160), rel=0.12)

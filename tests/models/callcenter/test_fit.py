@@ -4,7 +4,7 @@ import pytest
 
 from desim import InputError, Shift
 from desim.io import ReadOptions
-from desim.models.callcenter import AgentGroup, CallCenter, CallDay, CallType, fit_center
+from desim.models.callcenter import AgentGroup, CallCenter, CallCenterModel, CallType, fit_center
 
 TRUTH = CallCenter(
     [
@@ -23,7 +23,7 @@ def log():
     """Forty simulated days of seven agents, as a telephone system would record them."""
     days = []
     for day in range(40):
-        trace = CallDay(TRUTH).run([7], replication=day)
+        trace = CallCenterModel(TRUTH).run([7], replication=day)
         calls, started, left = (trace[k] for k in ("JobArrived", "JobStarted", "JobAbandoned"))
         wait, agent = np.zeros(len(calls)), np.full(len(calls), "", object)
         wait[started.job], wait[left.job] = started.wait, left.wait
@@ -99,10 +99,17 @@ def test_a_forecast_without_dates_and_minutes_with_seconds(tmp_path):
 def test_every_row_is_used_or_counted(log, tmp_path):
     table = log[:3000].astype({"Start Time": str}).reset_index(drop=True)
     table.loc[0, "Status"], table.loc[1, "Start Time"], table.loc[2, "Wait (s)"] = "Test", "?", -4
-    fit = fit_of(table, tmp_path, weekdays=["mon", "tue"], opens=600)
+    fit = fit_of(table, tmp_path, days="mon,tue", opens=600)
     assert fit.rows + sum(fit.dropped.values()) == 3000
     assert sorted(fit.dropped.values())[:3] == [1, 1, 1]
     assert "a time outside 10:00-13:00" in fit.dropped
+
+
+def test_types_that_differ_only_in_capitals_are_one(log, tmp_path):
+    table = log[:3000].assign(Queue=np.where(np.arange(3000) % 3, "Sales", "SALES"))
+    fit = fit_of(table, tmp_path)
+    assert [each.name for each in fit.center.types] == ["Sales"]
+    assert "Took the type 'SALES' for 'Sales'." in fit.notes
 
 
 def test_the_banks_log_and_its_report_agree(shared_data):
