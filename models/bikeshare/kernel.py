@@ -75,25 +75,28 @@ def _simulate(
     level, refused = bikes.copy(), np.zeros(trips, np.bool_)
     # A detour is (time, trip, attempt, station, the station before); the last one never comes.
     detours = [(np.inf, 0, 0, 0, 0)]
-    started = ended = 0
+    # Starts and ends in one array, each closed by a time that never comes. Which is next cannot
+    # be predicted, so the loop chooses by arithmetic instead of a branch.
+    times = np.full(2 * trips + 2, np.inf)
+    who, where = np.zeros(2 * trips + 2, np.int32), np.zeros(2 * trips + 2, np.int32)
+    started, ended = 0, trips + 1
+    for i, trip in enumerate(by_end):
+        times[i], who[i], where[i] = starts[i], i, origins[i]
+        times[ended + i], who[ended + i], where[ended + i] = ends[trip], trip, destinations[trip]
     next_detour = np.inf
     while True:
-        start = starts[started] if started < trips else np.inf
-        trip = by_end[ended] if ended < trips else 0
-        time = ends[trip] if ended < trips else np.inf
-        soonest = min(start, time)
-        if min(soonest, next_detour) >= closes:
+        attempt = int(times[ended] <= times[started])
+        i = started + attempt * (ended - started)
+        time, trip, here, before = times[i], int(who[i]), int(where[i]), -1
+        if min(time, next_detour) >= closes:
             break
-        if next_detour <= soonest and (next_detour < time or detours[0][1] < trip):
+        if next_detour <= time and (next_detour < time or not attempt or detours[0][1] < trip):
             time, trip, attempt, here, before = heappop(detours)
             next_detour = detours[0][0]
-        elif time <= start:
-            attempt, here, before, ended = 1, int(destinations[trip]), -1, ended + 1
+        else:
+            started, ended = started + 1 - attempt, ended + attempt
             if refused[trip]:
                 continue
-        else:
-            time, trip, attempt, here, before = start, started, 0, int(origins[started]), -1
-            started += 1
 
         change = PUT if attempt else TAKE
         a_time[attempts], a_stock[attempts], a_change[attempts] = time, here, change
