@@ -13,6 +13,12 @@ from desim.errors import InputError
 from desim.events import Event, require_field
 
 Handler: TypeAlias = Callable[[float, Any], None]
+RowHandler: TypeAlias = Callable[[tuple[Any, ...]], None]
+
+
+def by_rows(kind: type[Event], handler: Handler) -> RowHandler:
+    """The handler as a function of ``(time, *fields)``: its own ``by_rows``, if it has one."""
+    return getattr(handler, "by_rows", lambda row: handler(row[0], kind(*row[1:])))
 
 
 class Observer:

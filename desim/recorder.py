@@ -51,4 +51,5 @@ class Recorder(Observer):
             cells.append(time)
             write(read(event))
 
+        vars(record)["by_rows"] = cells.extend
         return record

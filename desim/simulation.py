@@ -16,7 +16,7 @@ from simpy.events import NORMAL, EventPriority
 from desim.distributions import as_distribution
 from desim.errors import InputError, StalledError
 from desim.events import Event
-from desim.observers import Handler, Observer
+from desim.observers import Handler, Observer, RowHandler, by_rows
 from desim.streams import Streams
 from desim.types import Process
 
@@ -50,6 +50,7 @@ class Simulation(simpy.Environment):
         self.has_run = False
         self._open_ended = False
         self._handlers: dict[type[Event], list[Handler]] = {}
+        self._row_handlers: dict[type[Event], list[RowHandler]] = {}
         self._serials: dict[str, int] = {}
         self._checked_at: float | None = None
         self._watch_for_stall(0)
@@ -63,22 +64,22 @@ class Simulation(simpy.Environment):
         for kind, handlers in self._handlers.items():
             if issubclass(kind, observer.kinds):
                 handlers.append(observer.handler(kind))
+                self._row_handlers[kind].append(by_rows(kind, handlers[-1]))
         return observer
 
     def emit(self, event: Event) -> None:
         """Tell the observers of this event's type that it happens now."""
         handlers = self._handlers.get(type(event))
-        for handler in self.handlers(type(event)) if handlers is None else handlers:
+        for handler in self._handlers_of(type(event)) if handlers is None else handlers:
             handler(self._now, event)
 
-    def handlers(self, kind: type[Event]) -> list[Handler]:
-        """The live list of those who observe ``kind``. While it is empty, nothing need emit."""
-        if kind not in self._handlers:
-            if not issubclass(kind, Event):
-                raise InputError(f"emit takes an instance of a desim.Event, not {kind.__name__}")
-            interested = (each for each in self.observers if issubclass(kind, each.kinds))
-            self._handlers[kind] = [observer.handler(kind) for observer in interested]
-        return self._handlers[kind]
+    def row_handlers(self, kind: type[Event]) -> list[RowHandler]:
+        """For hot loops: to call each of this live list with ``(now, *fields)`` is to emit.
+
+        No event is built unless an observer needs one.
+        """
+        self._handlers_of(kind)
+        return self._row_handlers[kind]
 
     def sampler(self, name: str, distribution: Any) -> Callable[[], Any]:
         """A function that gives the next value of ``distribution`` from the stream ``name``."""
@@ -105,6 +106,15 @@ class Simulation(simpy.Environment):
     def run(self, until: float | simpy.Event | None = None) -> Any:
         self.has_run, self._open_ended = True, until is None
         return super().run(until)
+
+    def _handlers_of(self, kind: type[Event]) -> list[Handler]:
+        if kind not in self._handlers:
+            if not issubclass(kind, Event):
+                raise InputError(f"emit takes an instance of a desim.Event, not {kind.__name__}")
+            interested = (each for each in self.observers if issubclass(kind, each.kinds))
+            self._handlers[kind] = [observer.handler(kind) for observer in interested]
+            self._row_handlers[kind] = [by_rows(kind, each) for each in self._handlers[kind]]
+        return self._handlers[kind]
 
     def _watch_for_stall(self, first_block: int) -> None:
         # The check rides on SimPy's event counter, so it costs nothing between blocks.

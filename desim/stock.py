@@ -66,8 +66,8 @@ class Stock:
         self._level = int(level)
         self._capacity = float(capacity)
         self._waiting: deque[StockRequest] = deque()
-        self._attempt_handlers = sim.handlers(StockAttempt)
-        self._level_handlers = sim.handlers(StockLevel)
+        self._attempt_handlers = sim.row_handlers(StockAttempt)
+        self._level_handlers = sim.row_handlers(StockLevel)
         sim.emit(StockOpened(self.id, self._level, self._capacity))
         sim.emit(StockLevel(self.id, self._level))
 
@@ -98,15 +98,15 @@ class Stock:
         return StockRequest(self, PUT, patience)
 
     def _attempt(self, change: int, patience: float) -> bool:
-        # This is emit, unrolled: a busy stock makes most of a model's events.
+        # Rows instead of emit: a busy stock makes most of a model's events.
         for handler in self._attempt_handlers:
-            handler(self.sim.now, StockAttempt(self.id, change, patience))
+            handler((self.sim.now, self.id, change, patience))
         level = self._level + change
         if not 0 <= level <= self._capacity:
             return False
         self._level = level
         for handler in self._level_handlers:
-            handler(self.sim.now, StockLevel(self.id, level))
+            handler((self.sim.now, self.id, level))
         if self._waiting:
             # Those who wait want the opposite of what has just succeeded.
             self._level -= change

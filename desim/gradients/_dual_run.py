@@ -69,7 +69,7 @@ class DualSimulation(Simulation):
         now: Any = self._now
         if type(now) is _Stamp:
             now = now.dual
-        for handler in self._handlers.get(type(event)) or self.handlers(type(event)):
+        for handler in self._handlers.get(type(event)) or self._handlers_of(type(event)):
             handler(now, event)
 
     def run(self, until: Any = None) -> Any:

@@ -115,3 +115,14 @@ def test_an_interrupted_customer_leaves_the_item_for_the_next():
 def test_an_impossible_stock_is_refused(start):
     with pytest.raises(desim.InputError):
         desim.Stock(desim.Simulation(), *start)
+
+
+def test_an_observer_that_comes_late_sees_the_events_that_are_recorded():
+    sim = desim.Simulation()
+    recorder, stock = sim.attach(desim.Recorder()), desim.Stock(sim, 2)
+    stock.try_take()
+    levels = sim.attach(desim.Tally(desim.StockLevel, "level"))
+    for _ in range(3):
+        stock.try_put()
+    assert recorder.trace[desim.StockLevel].level.tolist() == [2, 1, 2, 3, 4]
+    assert (levels.count, levels.mean) == (3, 3)
