@@ -7,6 +7,7 @@ from desim.models.bikeshare.files import read_stations, read_status, read_trips
 from desim.models.bikeshare.fit import fit_system, recorded_days
 from desim.models.bikeshare.model import BikeModel
 from desim.models.bikeshare.moves import cheapest_moves
+from desim.models.bikeshare.plots import plot_failures_by_hour, plot_map
 from desim.models.bikeshare.problem import bike_problem, present_plan
 from desim.models.bikeshare.records import Stations, Status, Trips
 from desim.models.bikeshare.search import bike_search, gain_curve
@@ -31,6 +32,8 @@ __all__ = [
     "fit_system",
     "gain_curve",
     "load_system",
+    "plot_failures_by_hour",
+    "plot_map",
     "present_plan",
     "read_stations",
     "read_status",
