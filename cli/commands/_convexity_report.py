@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from desim.analysis.convexity import (
     ConvexFit,
     ConvexityResult,
@@ -55,7 +57,9 @@ def report(
             "The 95% intervals hold for all chords at once.",
         )
     means = map(Estimate, result.means, result.half_widths, [result.replications] * len(fit.values))
-    rows = enumerate(zip(means, fit.values - result.means, result.points, strict=True))
+    changes = fit.values - result.means
+    changes[abs(changes) < 1e-7 * np.ptp(result.means)] = 0  # The solver's rounding.
+    rows = enumerate(zip(means, changes, result.points, strict=True))
     page.add_table(
         "Points",
         ["point", "mean", "fit − mean", *names],

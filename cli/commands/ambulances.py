@@ -25,7 +25,7 @@ from desim.models.ambulance import (
     relocation_problem,
 )
 from desim.models.ambulance.files import read_bases
-from desim.optimizers import Optimizer, Result, methods
+from desim.optimizers import Result, methods
 from desim.workers import Workers
 
 _CALLS_TO_SCORE = 100_000
@@ -153,15 +153,11 @@ def evaluate(
         _publish_scores(output, problems[-1], samples, present, fitted, seed)
 
 
-def _optimizer(name: str | None, real: bool) -> str | Optimizer | None:
+def _optimizer(name: str | None, real: bool) -> str | None:
     if name is None:
-        return Relocation() if real else None
-    if name.lower() == "relocation":
-        return Relocation()
+        return Relocation.name if real else None
     if name not in methods():
-        raise InputError(
-            f"no method is called {name!r}; there are relocation, {', '.join(methods())}"
-        )
+        raise InputError(f"no method is called {name!r}; there are {', '.join(methods())}")
     return name
 
 
@@ -244,7 +240,7 @@ def _publish_search(
         plan.add_to(page, service, fitted)
         if len(system.movable) == 1 and not result.interrupted:
             account.add_contour(page, problem, result, workers, real=fitted is not None)
-        if result.method != Relocation.__name__:  # Its gain comes before its first step.
+        if result.method != Relocation.name:  # Its gain comes before its first step.
             page.add_progress(result)
         return page
 

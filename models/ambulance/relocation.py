@@ -103,6 +103,8 @@ class Relocation(Optimizer):
         replications: for each trial; fewer if the budget is small.
     """
 
+    name = "relocation"
+
     replications: int = 30
 
     def __post_init__(self) -> None:
