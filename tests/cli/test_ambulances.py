@@ -101,7 +101,7 @@ def test_an_overloaded_service_is_called_so(desim_cli, town):
         ("evaluate --example two-bases --at 5,25", "not between 0 and 20"),
         ("optimize TOWN --move 4", "cannot move 4 of 3"),
         ("optimize TOWN --keep 1", "cannot keep base '1'"),
-        ("optimize TOWN --method magic", "there are relocation"),
+        ("optimize TOWN --method magic", ", relocation, "),
         ("optimize TOWN --budget 2", "too small"),
         ("evaluate TOWN --speed nan", "--speed must be above 0"),
         ("evaluate TOWN --handover 5", "needs --hospitals"),
