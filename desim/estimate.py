@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -73,6 +73,8 @@ class Estimate:
 
     def __format__(self, spec: str) -> str:
         """By default, as many decimals as two digits of the half-width need."""
+        if 0 < self.half_width < 1e-14 * abs(self.mean):  # Only rounding.
+            return format(replace(self, half_width=0.0), spec)
         if not spec and 0 < self.half_width < math.inf:
             decimals = max(0, 1 - math.floor(math.log10(self.half_width)))
             spec = f",.{decimals}f" if decimals < 10 else ""

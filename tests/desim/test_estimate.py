@@ -34,3 +34,7 @@ def test_edge_cases():
 def test_digits_follow_the_half_width():
     assert str(Estimate(12345.678, 56.7, 9)) == "12,346 ± 57"
     assert str(Estimate(0.80312, 0.0041, 9)) == "0.8031 ± 0.0041"
+
+
+def test_a_spread_that_is_only_rounding_prints_as_zero():
+    assert str(Estimate(8.0, 5e-17, 100)) == "8 ± 0"
