@@ -70,8 +70,9 @@ def left_out(trips):
 
 def methods(trips, budget=3000):
     figure = Figure(figsize=(10, 6), layout="constrained")
+    rows = figure.subplots(2, 3, sharex=True, sharey="row")
     cases = [("06:00-24:00", "whole-day"), ("06:00-10:00", "rush-hour")]
-    for row, (hours, heuristic) in zip(figure.subplots(2, 3, sharex=True), cases, strict=True):
+    for row, (hours, heuristic) in zip(rows, cases, strict=True):
         system = bikeshare.fit_system(trips, hours=hours)
         problem = bikeshare.bike_problem(system, BIKES, move_docks=True)
         for ax, start in zip(row, ("proportional", "fluid", "markov"), strict=True):
@@ -79,10 +80,14 @@ def methods(trips, budget=3000):
                 steps = steps_of(problem, budget, method, start)
                 first, last = map(desim.Estimate.of, fresh(problem, [steps[0].x, steps[-1].x]))
                 print(f"{hours}  {start:<13}{method:<10}{first!s:>14} to {last}", flush=True)
-                path = np.array([(step.replications, step.estimate.mean) for step in steps])
-                ax.step(*path.T, where="post", label=method)
-            ax.set(title=f"{hours}, from {start}", xlabel="simulated days", ylabel="failed trips")
-            ax.legend(frameon=False)
+                # The searches' own estimates flatter each by a different amount.
+                marks = budget * np.array([0, 0.025, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1])
+                latest = np.searchsorted([s.replications for s in steps[1:]], marks, "right")
+                values = fresh(problem, [steps[i].x for i in latest], days=30)
+                ax.plot(marks, np.mean(values, axis=1), marker=".", label=method)
+            ax.set(title=f"{hours}, from {start}", xlabel="simulated days")
+        row[0].set_ylabel("failed trips on fresh days")
+        row[-1].legend(frameon=False)
     figure.savefig("methods.png", dpi=90)
 
 

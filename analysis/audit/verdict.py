@@ -206,7 +206,7 @@ class Evidence:
         flat = np.all(
             [(p.estimates == (0 if costs is None else costs)).all(0) for p in self.probes], 0
         )
-        blind, risk = set(), (1 - _CONFIDENCE) / len(self.probes) / max(1, flat.sum())
+        blind, risk = set(), (1 - _CONFIDENCE) / len(self.probes) / max(1, int(flat.sum()))
         for probe in self.probes:
             for i in np.flatnonzero(flat).tolist():
                 missed = Estimate.of(

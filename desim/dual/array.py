@@ -138,6 +138,8 @@ def apply_function(function: Any, inputs: Sequence[Any], options: Any) -> Any:
 
 def _chain(ufunc: np.ufunc, inputs: Sequence[Any]) -> Any:
     """The chain rule for an elementwise function."""
+    if ufunc.__name__ in ("real", "imag"):  # From NumPy 2.5, var and std call these on objects.
+        return inputs[0] * (ufunc.__name__ == "real")
     arrays = [each if type(each) is Dual else np.asarray(each) for each in inputs]
     values = [np.asarray(value_of(each), dtype=float)[()] for each in arrays]
     result = ufunc(*values)
@@ -221,7 +223,7 @@ def _average(a: Any, axis: Any = None, weights: Any = None, **options: Any) -> A
         return np.mean(a, axis, **options)
     a, weights = as_numbers(a), as_numbers(weights)
     if weights.shape != a.shape:
-        weights = np.expand_dims(weights, [i for i in range(a.ndim) if i != axis % a.ndim])
+        weights = np.expand_dims(weights, tuple(i for i in range(a.ndim) if i != axis % a.ndim))
     return (a * weights).sum(axis, **options) / weights.sum(axis, **options)
 
 

@@ -103,7 +103,7 @@ def assess(
 def _fates(trace: Trace, since: float) -> list[float]:
     waits = trace[JobStarted].wait[trace[JobStarted].arrived >= since]
     calls, left = trace[JobArrived].time >= since, trace[JobAbandoned].arrived >= since
-    return [calls.sum(), waits.size, left.sum(), waits.sum()]
+    return [int(calls.sum()), waits.size, int(left.sum()), waits.sum()]
 
 
 def _ratios(above: Array, below: Array) -> list[Estimate | None]:
