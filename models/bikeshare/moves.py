@@ -63,7 +63,14 @@ def _transport(costs: Array, supply: Array, demand: Array) -> tuple[Array, Array
         rows, columns = np.nonzero(offered)
         ends = np.concatenate([rows, len(supply) + columns]), np.tile(np.arange(len(rows)), 2)
         balance = coo_array((np.ones(2 * len(rows)), ends))
-        found = linprog(costs[offered], A_eq=balance, b_eq=[*supply, *demand], method="highs-ds")
+        # Presolve takes ten times the solve. Crossover ends on a vertex, so amounts are whole.
+        found = linprog(
+            costs[offered],
+            A_eq=balance,
+            b_eq=[*supply, *demand],
+            method="highs-ipm",
+            options={"presolve": False},
+        )
         prices = found.eqlin.marginals
         reduced = costs - prices[: len(supply), None] - prices[len(supply) :]
         wanted = (reduced < -1e-7) & ~offered

@@ -112,12 +112,15 @@ def test_limits_blocks_and_bounds_hold_and_the_curve_rises(town):
     assert gains == sorted(gains)
 
 
+@pytest.mark.parametrize("on_a_line", [False, True])
 @pytest.mark.parametrize("block", [1, 3])
-def test_moves_cost_no_more_than_the_best_assignment(block):
+def test_moves_cost_no_more_than_the_best_assignment(block, on_a_line):
     stations, rng = (
         synthetic_city(stations=80, bikes=0, docks=2000, trips=9).stations,
         np.random.default_rng(block),
     )
+    if on_a_line:  # Many flows then tie, and a mixture of them would not be whole.
+        stations = replace(stations, longitudes=np.zeros(80))
     before = block * rng.integers(0, 9, 80)
     after, carried = rng.permutation(before), before.copy()
     moves = cheapest_moves(stations, before, after)
