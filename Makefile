@@ -1,4 +1,5 @@
 PYTHON ?= python3
+export OMP_NUM_THREADS ?= 1
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 READY := $(VENV)/.ready

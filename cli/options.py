@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -57,6 +58,23 @@ DurationUnit = Annotated[
 Worksheet = Annotated[
     str | None, _reading("--worksheet", "NAME", "The sheet to read in a workbook with several.")
 ]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Every flag for reading files. A command that ``with_inputs`` wraps takes it as one."""
+
+    columns: Columns = None
+    date_order: DateOrder = None
+    timezone: Timezone = None
+    decimal: Decimal = None
+    encoding: Encoding = None
+    duration_unit: DurationUnit = None
+    worksheet: Worksheet = None
+
+    def options(self, roles: Collection[str] | None = None) -> ReadOptions:
+        """The flags as the reader takes them. ``roles`` are those that --columns may name."""
+        return read_options(**vars(self), roles=roles)
 
 
 def read_options(

@@ -10,7 +10,8 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any, Self
 
-from desim.cli.report import Report
+from desim.analysis.report import Report, Study
+from desim.cli.flags import as_flags
 from desim.errors import InputError
 from desim.io.stored import to_json, write_files
 
@@ -53,6 +54,16 @@ class Output:
         """Print for people. Names from users' files cannot drive the terminal."""
         print(_printable(text, sys.stdout), flush=True)
 
+    def show(self, study: Study) -> None:
+        """Print a study, or its JSON if that was asked for, and save it if there is a folder."""
+        self.say(str(study))
+        if self.as_json:
+            self._stdout.write(to_json(study))
+            self._stdout.flush()
+        if self.folder is not None:
+            names = [path.name for path in study.save(self.folder)]
+            self.say(f"Wrote {', '.join(names)} in {self.folder}")
+
     def publish(
         self,
         result: Mapping[str, Any],
@@ -75,7 +86,7 @@ class Output:
 
 def _printable(text: str, stream: Any) -> str:
     encoding = getattr(stream, "encoding", None) or "utf-8"
-    text = _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
+    text = _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], as_flags(text))
     if not "±".encode(encoding, "ignore"):
         text = text.replace("±", "+/-")
     return text.encode(encoding, "replace").decode(encoding)

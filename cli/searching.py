@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import typer
 
+from desim.analysis.report import Study
 from desim.checkpoint import Checkpoint
 from desim.cli.output import Output, remark
 from desim.cli.progress import Progress
@@ -55,19 +56,38 @@ def searching(
     Only after that is the checkpoint deleted, or the exit code for Ctrl-C given. ``inputs`` are
     the paths and settings that made the problem, and ``options`` go to ``minimize``.
     """
-    checkpoint = None
-    if output.folder is not None:
-        folder = output.folder / "checkpoint"
-        checkpoint = Checkpoint(folder, resume=resume, label=_digest(inputs))
-        if resume and not folder.exists():
-            remark(f"There is no checkpoint in {output.folder}, so the search starts afresh.")
-    elif resume:
-        raise InputError("--resume needs --out, the folder that holds the checkpoint")
+    checkpoint = _checkpoint(output, resume, inputs)
     with Progress() as show:
         options |= {"workers": workers, "callback": show, "checkpoint": checkpoint}
         result = minimize(problem, method, **options)
     yield result
-    if result.interrupted:
+    _finish(checkpoint, result.interrupted)
+
+
+def plan(
+    optimize: Callable[..., Study], output: Output, *, resume: bool, inputs: Iterable[object] = ()
+) -> None:
+    """Call a planner's ``optimize(callback=, checkpoint=)``, and show and save its study."""
+    checkpoint = _checkpoint(output, resume, inputs)
+    with Progress() as show:
+        study = optimize(callback=show, checkpoint=checkpoint)
+    output.show(study)
+    _finish(checkpoint, study.interrupted)
+
+
+def _checkpoint(output: Output, resume: bool, inputs: Iterable[object]) -> Checkpoint | None:
+    if output.folder is None:
+        if resume:
+            raise InputError("--resume needs --out, the folder that holds the checkpoint")
+        return None
+    folder = output.folder / "checkpoint"
+    if resume and not folder.exists():
+        remark(f"There is no checkpoint in {output.folder}, so the search starts afresh.")
+    return Checkpoint(folder, resume=resume, label=_digest(inputs))
+
+
+def _finish(checkpoint: Checkpoint | None, interrupted: bool) -> None:
+    if interrupted:
         raise typer.Exit(INTERRUPTED)
     if checkpoint:
         checkpoint.remove()

@@ -143,7 +143,7 @@ def _read(parts: Sequence[Path]) -> Iterator[tuple[str, Sample]]:
             raise InputError(f"the checkpoint's file {part} is damaged: {error}") from None
         columns = (table[name] for name in ("key", "names", "shapes", "numbers"))
         for key, names, shapes, numbers in zip(*columns, strict=True):
-            arrays = {
+            arrays: dict[str, Any] = {
                 name: np.array(flat.values).reshape(shape)
                 for name, shape, flat in zip(names.as_py(), shapes.as_py(), numbers, strict=True)
             }

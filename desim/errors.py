@@ -1,5 +1,10 @@
 """The errors that desim raises on purpose."""
 
+import difflib
+from collections.abc import Iterable
+
+_NAMES_LISTED = 60
+
 
 class DesimError(Exception):
     """Base of every error below."""
@@ -23,3 +28,13 @@ class StalledError(DesimError):
 
 class ReplicationError(DesimError):
     """A model failed or gave NaN. The message says how to run that replication again."""
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a misspelt parameter, measure or the like, with the names that exist."""
+    names = list(known)
+    close = difflib.get_close_matches(str(name), names, n=1)
+    hint = f"; did you mean {close[0]!r}?" if close else "."
+    listed = ", ".join(names[:_NAMES_LISTED]) or "none"
+    more = f" and {len(names) - _NAMES_LISTED} more" if len(names) > _NAMES_LISTED else ""
+    return InputError(f"there is no {kind} {name!r}{hint} There are: {listed}{more}")

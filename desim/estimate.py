@@ -68,6 +68,9 @@ class Estimate:
         """The upper end of the interval."""
         return self.mean + self.half_width
 
+    def __neg__(self) -> Estimate:
+        return replace(self, mean=0.0 - self.mean)
+
     def __contains__(self, value: float) -> bool:
         return self.low <= value <= self.high
 

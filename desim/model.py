@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from desim.calling import Arguments, with_names
 from desim.errors import InputError
 from desim.observers import Observer
 from desim.recorder import Recorder
 from desim.simulation import Simulation
 from desim.streams import Streams
 from desim.trace import Trace
-from desim.types import Array, Engine
+from desim.types import Array, Decision, Engine
 
-Build: TypeAlias = Callable[[Simulation, Array], Any]
+Build: TypeAlias = Callable[..., Any]
 
 
 class Model(ABC):
@@ -30,6 +32,8 @@ class Model(ABC):
 
     start_time: float = 0.0
     until: float | None = None
+    streams_only = False
+    """Promises that all draws come from named streams, so ``random`` need not be seeded."""
 
     @abstractmethod
     def build(self, sim: Simulation, x: Array) -> Any:
@@ -52,26 +56,57 @@ class Model(ABC):
         replication: int = 0,
         observers: Iterable[Observer] = (),
         engine: Engine = "auto",
+        parameters: Mapping[str, Any] | None = None,
     ) -> Trace:
         """Simulate one replication. ``"auto"`` takes a kernel if there is one and no observer."""
-        x, observers = np.asarray(x), list(observers)
+        x, observers, named = np.asarray(x), list(observers), dict(parameters or {})
+        # The model gets a copy, so that what it does to x cannot change what it is charged.
         if self._takes_kernel(engine, observed=bool(observers)):
-            trace = self.run_kernel(x, Streams(seed, replication))
+            trace = self._compute(x.copy(), named, Streams(seed, replication))
         else:
             sim = Simulation(seed, replication, observers=observers, initial_time=self.start_time)
-            recorder = sim.attach(Recorder())
-            self.play(sim, x)
-            trace = recorder.trace
+            sim.parameters = named
+            trace = self._record(sim, x.copy())
         trace.x = x
+        trace.parameters = named
         return trace
 
     def play(self, sim: Simulation, x: ArrayLike = ()) -> None:
         """Build and run in a simulation of your own, which records nothing unless you ask it to."""
-        built = self.build(sim, np.asanyarray(x))
+        if self._arguments.wants_vector(sim.parameters):
+            built = self.build(sim, with_names(np.asanyarray(x), sim.parameters))
+        else:
+            self.check_parameters(sim.parameters)
+            built = self._builder(sim, **sim.parameters)
         if isinstance(built, Generator):
             sim.process(built)
         if not sim.has_run:
             sim.run(self.until)
+
+    def check_parameters(self, names: Iterable[str]) -> None:
+        """Refuse a name that the model does not take, or the lack of one that it needs."""
+        names = list(names)
+        if not self._arguments.wants_vector(names):
+            self._arguments.check(names)
+
+    def __repr__(self) -> str:
+        return f"<Model {getattr(self._builder, '__qualname__', '').removesuffix('.build')}>"
+
+    @property
+    def _builder(self) -> Build:
+        return self.build
+
+    @cached_property
+    def _arguments(self) -> Arguments:
+        return Arguments(self._builder, skip=1)
+
+    def _record(self, sim: Simulation, x: Array) -> Trace:
+        recorder = sim.attach(Recorder())
+        self.play(sim, x)
+        return recorder.trace
+
+    def _compute(self, x: Array, parameters: Mapping[str, Any], streams: Streams) -> Trace:
+        return self.run_kernel(with_names(x, parameters), streams)
 
     def _takes_kernel(self, engine: Engine, observed: bool) -> bool:
         if engine not in get_args(Engine):
@@ -83,13 +118,17 @@ class Model(ABC):
         return engine != "simpy" and self.has_kernel and not observed
 
 
-@dataclass
+@dataclass(repr=False)
 class _FunctionModel(Model):
     function: Build
     until: float | None = None
 
     def build(self, sim: Simulation, x: Array) -> Any:
         return self.function(sim, x)
+
+    @property
+    def _builder(self) -> Build:
+        return self.function
 
 
 def as_model(model: Model | Build, until: float | None = None) -> Model:
@@ -105,7 +144,7 @@ def as_model(model: Model | Build, until: float | None = None) -> Model:
 
 def simulate(
     model: Model | Build,
-    x: ArrayLike = (),
+    x: Decision = (),
     *,
     until: float | None = None,
     seed: int = 0,
@@ -113,4 +152,7 @@ def simulate(
     observers: Iterable[Observer] = (),
 ) -> Trace:
     """Run one replication of a model or of a function ``build(sim, x)``, and return its trace."""
-    return as_model(model, until).run(x, seed=seed, replication=replication, observers=observers)
+    run = partial(as_model(model, until).run, seed=seed, replication=replication)
+    if isinstance(x, Mapping):
+        return run(parameters=x, observers=observers)
+    return run(x, observers=observers)

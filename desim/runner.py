@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 
 from desim.errors import BudgetExhaustedError, InputError, ReplicationError
 from desim.estimate import Comparison
+from desim.measures import every_measure
 from desim.problem import Problem
 from desim.sample import Outcome, Sample
-from desim.types import Array
+from desim.types import Array, Decision
 from desim.workers import Workers, open_pool
 
 if TYPE_CHECKING:
@@ -134,7 +135,7 @@ class Runner:
 
 def evaluate(
     problem: Problem,
-    x: ArrayLike | None = None,
+    x: Decision | None = None,
     *,
     replications: int = 100,
     seed: int = 0,
@@ -143,14 +144,14 @@ def evaluate(
 ) -> Sample:
     """Simulate one decision, by default the start, on replications that no search uses."""
     with Runner(problem, seed=seed, workers=workers) as runner:
-        x = problem.start if x is None else problem.check(x)
-        return runner.evaluate(x, runner.fresh(replications, "final"), gradient)
+        x = problem.start if x is None else problem.decision(x)
+        return problem.signed(runner.evaluate(x, runner.fresh(replications, "final"), gradient))
 
 
 def compare(
     problem: Problem,
-    first: ArrayLike,
-    second: ArrayLike,
+    first: Decision,
+    second: Decision,
     *,
     replications: int = 100,
     seed: int = 0,
@@ -158,9 +159,9 @@ def compare(
 ) -> Comparison:
     """Simulate two decisions on the same random numbers and estimate their difference."""
     with Runner(problem, seed=seed, workers=workers) as runner:
-        points = [problem.check(first), problem.check(second)]
+        points = [problem.decision(first), problem.decision(second)]
         one, other = runner.evaluate_many(points, runner.fresh(replications, "final"))
-    return Comparison.of(one.values, other.values)
+    return Comparison.of(problem.signed(one).values, problem.signed(other).values)
 
 
 @dataclass
@@ -184,6 +185,7 @@ def _sample(
     problem: Problem, x: Array, numbers: range, seed: int, gradient: Gradient | None
 ) -> Sample:
     outcomes, total = [], None
+    notes: dict[str, None] = {}
     for replication in numbers:
         outcome = _replicate(problem, x, seed, replication, gradient)
         if gradient and gradient.pooled and outcome.gradient is not None:
@@ -191,12 +193,21 @@ def _sample(
             rounded = np.rint(outcome.gradient * _GRID).astype(float) / _GRID
             total = rounded if total is None else total + rounded
             outcome.gradient = None
+        if outcome.trace is not None:
+            notes.update(dict.fromkeys(outcome.trace.notes))
+            if replication >= _FIRST_REPLICATION["final"]:
+                named = {k: np.array(v) for k, v in every_measure(outcome.trace).items()}
+                named.pop("value", None)  # A bare number that a model returns is its objective.
+                outcome.measures = outcome.measures | named | outcome.measures
+            outcome.trace = None
         outcomes.append(outcome)
+    names = dict.fromkeys(name for outcome in outcomes for name in outcome.measures)
     return Sample(
         np.array([outcome.value for outcome in outcomes]),
-        {name: np.stack([o.measures[name] for o in outcomes]) for name in outcomes[0].measures},
+        {name: np.stack([o.measures.get(name, np.nan) for o in outcomes]) for name in names},
         np.array([o.gradient for o in outcomes]) if gradient and not gradient.pooled else None,
         total,
+        tuple(notes),
     )
 
 

@@ -46,6 +46,7 @@ class Simulation(simpy.Environment):
             event=MethodType(simpy.Event, self),
         )
         self.streams = Streams(seed, replication)
+        self.parameters: dict[str, Any] = {}
         self.observers: list[Observer] = []
         self.has_run = False
         self._open_ended = False

@@ -90,6 +90,8 @@ class Trace:
     end: float = math.inf
     x: Array = field(default_factory=lambda: np.empty(0))
     recorded: tuple[str, ...] | None = None
+    parameters: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     def __getitem__(self, kind: type[Event] | str) -> Table:
         name = kind if isinstance(kind, str) else kind.__name__

@@ -13,6 +13,7 @@ from desim.optimizers.discrete import AdaptivePenalty, Hyperbox, RandomSearch
 from desim.optimizers.levels import ConstraintLevel
 from desim.optimizers.local_search import LocalSearch
 from desim.optimizers.methods import methods
+from desim.optimizers.parameters import Choice, Integer, Parameters, Real, Total
 from desim.optimizers.proposers import Matches, Proposer, Transfers, Windows
 from desim.optimizers.result import Result
 from desim.optimizers.sample_average import Gap, SampleAverage, optimality_gap
@@ -34,6 +35,7 @@ __all__ = [
     "AdaptivePenalty",
     "Allocation",
     "Box",
+    "Choice",
     "CleanUp",
     "ConstraintLevel",
     "CuttingPlanes",
@@ -41,16 +43,19 @@ __all__ = [
     "FixedSum",
     "Gap",
     "Hyperbox",
+    "Integer",
     "KestenSteps",
     "LagrangianSearch",
     "LocalSearch",
     "MarginalSearch",
     "Matches",
     "Optimizer",
+    "Parameters",
     "Polytope",
     "PowerSteps",
     "Proposer",
     "RandomSearch",
+    "Real",
     "Result",
     "SampleAverage",
     "Search",
@@ -59,6 +64,7 @@ __all__ = [
     "StepRule",
     "StochasticApproximation",
     "StockAllocation",
+    "Total",
     "Transfers",
     "TrustRegion",
     "Windows",

@@ -2,24 +2,32 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from desim.display import aligned, keywords, text_and_table
 from desim.estimate import Comparison, Estimate
 from desim.io.stored import plain, read_json, to_json, write_files
 from desim.optimizers.base import Step
-from desim.optimizers.levels import ConstraintLevel
+from desim.optimizers.levels import ConstraintLevel, constraint_levels, warnings
+from desim.optimizers.scoring import FinalScore
 from desim.optimizers.selection.clean_up import Cleaned
+from desim.problem import Problem
 from desim.sample import Sample
 from desim.types import Array
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 FORMAT_VERSION = 1
 _CONSTRAINTS_SHOWN = 6
+_ADDED_LATER = ("maximize", "parameters", "start_parameters")
 
 
 @dataclass(eq=False, repr=False)
@@ -45,6 +53,42 @@ class Result:
     constraints: list[ConstraintLevel] = field(default_factory=list)
     clean_up: Cleaned | None = None
     reason: str = ""
+    maximize: bool = False
+    parameters: dict[str, Any] = field(default_factory=dict)
+    """The solution by name, if the feasible set is ``Parameters``."""
+    start_parameters: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        answer: Array,
+        score: FinalScore,
+        *,
+        history: Sequence[Step],
+        notes: Sequence[str],
+        **fields: Any,
+    ) -> Result:
+        """Return the result of a search, in the problem's own sign and names."""
+        levels = constraint_levels(problem.constraints, score.after, score.before)
+        spoiled = dict.fromkeys(score.before.notes + score.after.notes)
+        if problem.sign < 0:
+            history = [replace(s, estimate=s.estimate and -s.estimate) for s in history]
+        if problem.space.named:
+            fields["parameters"] = problem.space.decode(answer)
+            fields["start_parameters"] = problem.space.decode(problem.start)
+        return cls(
+            answer,
+            problem.start,
+            problem.signed(score.after),
+            problem.signed(score.before),
+            objective=problem.name,
+            history=list(history),
+            notes=[*spoiled, *notes, *score.notes, *warnings(levels)],
+            constraints=levels,
+            maximize=problem.sign < 0,
+            **fields,
+        )
 
     @cached_property
     def comparison(self) -> Comparison:
@@ -63,8 +107,26 @@ class Result:
 
     @property
     def gain(self) -> Estimate:
-        """Start minus best."""
-        return self.comparison.difference
+        """How much better the solution is: start minus best or, when maximising, the reverse."""
+        return -self.comparison.difference if self.maximize else self.comparison.difference
+
+    @property
+    def relative_gain(self) -> Estimate | None:
+        """The gain as a share of the start; None if the start may be zero."""
+        relative = self.comparison.relative
+        return -relative if relative and self.maximize else relative
+
+    @property
+    def measures(self) -> dict[str, Comparison]:
+        """Each measure that is one number: at the start (``first``) and the solution."""
+        compared = {}
+        for name, after in self.best_sample.measures.items():
+            before = self.start_sample.measures.get(name)
+            if before is not None and after.ndim == 1:
+                defined = np.isfinite(before) & np.isfinite(after)
+                if defined.any():
+                    compared[name] = Comparison.of(before[defined], after[defined])
+        return compared
 
     @property
     def significant(self) -> bool:
@@ -78,7 +140,7 @@ class Result:
 
     def describe_gain(self) -> str:
         """The gain in words, with a warning if it is not to be relied on."""
-        relative = self.comparison.relative
+        relative = self.relative_gain
         share = f" ({relative:.1%})" if relative else ""
         at_start = {level.start_verdict for level in self.constraints}
         if self.significant:
@@ -86,9 +148,9 @@ class Result:
         elif self.gain.high >= 0:
             verdict = ": not significant"
         elif "does not hold" in at_start:
-            verdict = ": dearer than the start, which misses a constraint"
+            verdict = ": costlier than the start, which misses a constraint"
         elif "may not hold" in at_start:
-            verdict = ": dearer than the start, which may miss a constraint"
+            verdict = ": costlier than the start, which may miss a constraint"
         else:
             verdict = ": worse than the start"
         return f"{self.gain}{share}{verdict}"
@@ -102,10 +164,43 @@ class Result:
         shown = map(str, tightest[:_CONSTRAINTS_SHOWN])
         return [*shown, f"and {others} more, of which {holding} hold"]
 
+    def describe_solution(self) -> str:
+        """The solution by name if it has names, or else as a vector."""
+        if self.parameters:
+            return keywords(self.parameters)
+        return np.array2string(self.solution, precision=4, separator=", ", threshold=24)
+
+    def describe_measures(self) -> list[str]:
+        """A table of the measures that differ between the start and the solution."""
+        changed = {name: pair for name, pair in self.measures.items() if pair.significant}
+        if not changed:
+            return []
+        rows = [[name, pair.first, pair.second] for name, pair in changed.items()]
+        return aligned([["what changes", "start", "solution"], *rows])
+
+    def to_pandas(self) -> pd.DataFrame:
+        """Return a row for the objective and each measure: start, solution and paired change."""
+        import pandas as pd
+
+        rows = []
+        for name, pair in [(self.objective, self.comparison), *self.measures.items()]:
+            row: dict[str, Any] = {"measure": name}
+            sides = {"start": pair.first, "solution": pair.second, "change": -pair.difference}
+            for side, estimate in sides.items():
+                row |= {side: estimate.mean, f"{side}_half_width": estimate.half_width}
+            rows.append(row)
+        return pd.DataFrame(rows).drop_duplicates("measure", ignore_index=True)
+
+    def _repr_html_(self) -> str:
+        return text_and_table("\n".join(self._summary()), self.to_pandas())
+
     def __repr__(self) -> str:
-        solution = np.array2string(self.solution, precision=4, separator=", ", threshold=24)
+        measures = self.describe_measures()
+        return "\n".join(self._summary() + (["", *measures] if measures else []))
+
+    def _summary(self) -> list[str]:
         lines = [
-            f"solution  {solution}",
+            f"solution  {self.describe_solution()}",
             f"start     {self.start}",
             f"best      {self.best}",
             f"gain      {self.describe_gain()}",
@@ -115,7 +210,7 @@ class Result:
         ]
         if self.reason:
             lines.append(f"Chose {self.method}, since {self.reason}.")
-        return "\n".join(lines + self.notes)
+        return lines + self.notes
 
     def to_dict(self) -> dict[str, Any]:
         """Everything in JSON's own types."""
@@ -126,7 +221,7 @@ class Result:
             "start": self.start,
             "best": self.best,
             "gain": self.gain,
-            "relative_gain": self.comparison.relative,
+            "relative_gain": self.relative_gain,
             "significant": self.significant,
             "feasible": self.feasible,
             "constraints": self.constraints,
@@ -139,6 +234,13 @@ class Result:
             "notes": self.notes,
             "solution": self.solution,
             "start_solution": self.start_solution,
+            "maximize": self.maximize,
+            "parameters": _storable(self.parameters),
+            "start_parameters": _storable(self.start_parameters),
+            "measures": {
+                name: {"start": pair.first, "best": pair.second, "change": -pair.difference}
+                for name, pair in self.measures.items()
+            },
             "history": [
                 {"replications": step.replications, "estimate": step.estimate}
                 for step in self.history
@@ -159,7 +261,10 @@ class Result:
         """Read what ``save`` wrote, or the ``result.json`` of an ``optimize`` command."""
         body = read_json(path, "result", FORMAT_VERSION)
         best, start = (
-            Sample(np.array(each["values"]), {k: np.array(v) for k, v in each["measures"].items()})
+            Sample(
+                np.array(each["values"]),
+                {k: np.array(v, float) for k, v in each["measures"].items()},
+            )
             for each in (body["samples"]["best"], body["samples"]["start"])
         )
         history = [
@@ -171,16 +276,28 @@ class Result:
             for step in body["history"]
         ]
         same = ("method", "replications", "seed", "objective", "notes", "interrupted", "reason")
-        solutions = np.array(body["solution"]), np.array(body["start_solution"])
         return cls(
-            *solutions,
+            np.array(body["solution"]),
+            np.array(body["start_solution"]),
             best,
             start,
             history=history,
             constraints=[ConstraintLevel.from_dict(each) for each in body["constraints"]],
             clean_up=body["clean_up"] and Cleaned(**body["clean_up"]),
             **{key: body[key] for key in same},
+            **{key: body[key] for key in _ADDED_LATER if key in body},
         )
+
+
+def _storable(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """A choice may be any object. One that JSON cannot hold is kept as its name."""
+    stored = {}
+    for name, value in parameters.items():
+        if isinstance(value, str | int | float | None):
+            stored[name] = value
+        else:
+            stored[name] = getattr(value, "__name__", None) or repr(value)
+    return stored
 
 
 def _urgency(level: ConstraintLevel) -> tuple[bool, bool, float]:

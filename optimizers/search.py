@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-import math
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import is_dataclass, replace
+from dataclasses import replace
 from typing import Any, Self
 
 from desim.checkpoint import Checkpoint
 from desim.errors import BudgetExhaustedError, InputError
 from desim.estimate import Estimate
 from desim.optimizers.base import Optimizer, Step
-from desim.optimizers.levels import constraint_levels, warnings
 from desim.optimizers.methods import resolve
 from desim.optimizers.result import Result
+from desim.optimizers.resuming import open_checkpoint
+from desim.optimizers.scoring import FinalScore
 from desim.optimizers.selection.clean_up import Cleaned, CleanUp, Visits
 from desim.problem import Problem
 from desim.runner import Runner
-from desim.sample import Sample
 from desim.streams import Streams
 from desim.types import Array
 from desim.workers import Workers
@@ -56,8 +54,7 @@ class Search:
         self._selected: tuple[Array, Cleaned] | None = None
         self._steps = self.method.search(self.runner, Streams(seed)["desim.optimizers"])
         if checkpoint:
-            checkpoint.open(self._settings())
-            self.runner.checkpoint = checkpoint
+            open_checkpoint(checkpoint, self.runner, self.method)
 
     def __iter__(self) -> Iterator[Step]:
         return self
@@ -88,29 +85,23 @@ class Search:
                 self._selected = clean_up.select(runner, self._visits, self._answer)
         if self._selected:
             notes.append(str(self._selected[1]))
-        with runner.outside_budget():
-            before, after = self._score(replications)
+        score = FinalScore(runner, self._answer, replications, self._visits)
         if clean_up is not None:
             with self._extra_budget(clean_up.budget):
-                before, after = self._sharpen([before, after], clean_up.delta)
-            if after.estimate.half_width > clean_up.delta:
-                notes.append(f"The budget ran out before the estimate was ± {clean_up.delta:g}.")
+                score.sharpen(clean_up.delta)
+        before, after = score.before, score.after
         uphill = Estimate.of(before.values - after.values).high < 0
         if uphill and problem.gradient and not problem.constraints:
             notes.append("Keep the start. The gradient may mislead here: desim audit can tell.")
-        levels = constraint_levels(problem.constraints, after, before)
-        return Result(
+        return Result.of(
+            problem,
             self._answer,
-            problem.start,
-            after,
-            before,
-            self._method_name,
-            runner.used,
-            runner.seed,
-            problem.name,
-            list(self.history),
-            [*notes, *warnings(levels)],
-            constraints=levels,
+            score,
+            method=self._method_name,
+            replications=runner.used,
+            seed=runner.seed,
+            history=self.history,
+            notes=notes,
             clean_up=self._selected[1] if self._selected else None,
             reason=self.reason,
         )
@@ -141,34 +132,6 @@ class Search:
             yield
         finally:
             runner.budget, runner.used, runner.listeners = kept
-
-    def _score(self, replications: int) -> list[Sample]:
-        numbers = self.runner.fresh(replications, "final")
-        return self.runner.evaluate_many([self.problem.start, self._answer], numbers)
-
-    def _sharpen(self, samples: list[Sample], delta: float) -> list[Sample]:
-        while (estimate := samples[1].estimate).half_width > delta and self.runner.remaining > 1:
-            # Growing by at most double keeps one wild variance from spending the whole budget.
-            growth = min(estimate.half_width / delta, math.sqrt(2)) ** 2 - 1
-            more = self._score(min(math.ceil(growth * estimate.count), self.runner.remaining // 2))
-            samples = [Sample.join(pair) for pair in zip(samples, more, strict=True)]
-        return samples
-
-    def _settings(self) -> dict[str, Any]:
-        problem, seed = self.problem, self.runner.seed
-        method = repr(self.method) if is_dataclass(self.method) else self._method_name
-        # Code cannot be compared, but what it gives for one replication can.
-        with self.runner.outside_budget():
-            probe = self.runner.evaluate(problem.start, range(1))
-        return {
-            "seed": seed,
-            "budget": self.budget,
-            "method": re.sub(r" at 0x\w+", "", method),
-            "start": problem.start,
-            "bounds": [problem.space.lower, problem.space.upper],
-            "constraints": [constraint.bound for constraint in problem.constraints],
-            "model": [probe.values, probe.measures],
-        }
 
 
 def minimize(

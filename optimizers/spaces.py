@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,16 +18,27 @@ _EMPTY = "no point meets all the bounds and linear constraints"
 
 
 class Box(Space):
-    """Each variable between its bounds. A single bound applies to all ``size`` variables."""
+    """Each variable between its bounds. A single bound applies to all ``size`` variables.
+
+    ``integer`` is one flag for all the variables, or a flag for each.
+    """
 
     def __init__(
-        self, lower: ArrayLike, upper: ArrayLike, *, size: int | None = None, integer: bool = False
+        self,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        *,
+        size: int | None = None,
+        integer: bool | Sequence[bool] = False,
     ) -> None:
         if size is not None and (not isinstance(size, int | np.integer) or size < 1):
             raise InputError(f"size counts at least one variable, and cannot be {size!r}")
         low, high = _numbers(lower, "lower"), _numbers(upper, "upper")
+        flags = np.asarray(integer, bool)
         try:
             shape = (size,) if size else np.broadcast_shapes(low.shape, high.shape, (1,))
+            if not size and shape == (1,):
+                shape = flags.shape or shape
             low, high = np.full(shape, low), np.full(shape, high)
         except ValueError:
             raise InputError(f"the bounds {lower!r} and {upper!r} do not fit one size") from None
@@ -34,16 +46,26 @@ class Box(Space):
             raise InputError(f"bounds are flat lists, but these have shape {low.shape}")
         if not low.size:
             raise InputError("a feasible set needs at least one variable")
-        self.integer = integer
-        self.lower, self.upper = (np.ceil(low), np.floor(high)) if integer else (low, high)
+        if flags.shape not in ((), shape):
+            raise InputError(f"integer has {flags.size} flags for {low.size} variables")
+        self._whole = np.full(shape, flags)
+        self.integer = bool(flags.all())
+        self.lower = np.where(flags, np.ceil(low), low)
+        self.upper = np.where(flags, np.floor(high), high)
         possible = (self.lower <= self.upper) & (low < math.inf) & (high > -math.inf)
         if not possible.all():
             i = int(np.argmin(possible))
-            raise InputError(f"x[{i}] has no value from {low[i]:g} to {high[i]:g}")
+            raise InputError(f"{self.names[i]} has no value from {low[i]:g} to {high[i]:g}")
+
+    @property
+    def whole(self) -> Array:
+        return self._whole
 
     def project(self, x: ArrayLike) -> Array:
         inside = np.clip(np.asarray(x, dtype=float), self.lower, self.upper)
-        return np.asarray(np.rint(inside).astype(np.int64) if self.integer else inside)
+        if self.integer:
+            return np.asarray(np.rint(inside).astype(np.int64))
+        return np.asarray(np.where(self._whole, np.rint(inside), inside))
 
 
 class FixedSum(Box):
@@ -130,7 +152,7 @@ class Polytope(Box):
         b_ub: ArrayLike | None = None,
         A_eq: ArrayLike | None = None,
         b_eq: ArrayLike | None = None,
-        integer: bool = False,
+        integer: bool | Sequence[bool] = False,
     ) -> None:
         matrix = A_eq if A_ub is None else A_ub
         if matrix is None:
@@ -157,8 +179,9 @@ class Polytope(Box):
         if self._holds_exactly(boxed) and boxed in self:
             return boxed
         x = np.asarray(x, dtype=float)
-        nearest = self._nearest_integer(x) if self.integer else self._nearest(x)
-        if nearest is not None and not self.integer and super().project(nearest) not in self:
+        rounds = self.whole.any()
+        nearest = self._nearest_integer(x) if rounds else self._nearest(x)
+        if nearest is not None and not rounds and super().project(nearest) not in self:
             nearest = self._nearest(nearest)  # From far away, the first pass loses digits.
         if nearest is None or (nearest := super().project(nearest)) not in self:
             raise InfeasibleError(_EMPTY)
@@ -191,9 +214,9 @@ class Polytope(Box):
             least[endless] = 0
             bound = (limit - least.sum() + least) / weights
             known = endless.sum() == endless  # No other term of the row can fall without end.
-            if self.integer:
-                margin = np.sign(weights) * _TOLERANCE * (1 + np.abs(bound))
-                bound = np.where(weights > 0, np.floor(bound + margin), np.ceil(bound + margin))
+            margin = np.sign(weights) * _TOLERANCE * (1 + np.abs(bound))
+            rounded = np.where(weights > 0, np.floor(bound + margin), np.ceil(bound + margin))
+            bound = np.where(self.whole[used], rounded, bound)
             bound = np.clip(bound, lower, upper)
             self.upper[used] = np.where(known & (weights > 0), bound, upper)
             self.lower[used] = np.where(known & (weights < 0), bound, lower)
@@ -235,7 +258,7 @@ class Polytope(Box):
             np.hstack([self.A_eq, 0 * self.A_eq]),
             self.b_eq,
             [*zip(self.lower, self.upper, strict=True), *[(0, None)] * self.size],
-            integrality=np.append(ones, 0 * ones),
+            integrality=np.append(self.whole, 0 * ones),
         )
         return found.x[: self.size] if found.success else None
 

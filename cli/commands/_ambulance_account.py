@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from desim.analysis.landscape import plot_landscape, survey
-from desim.cli.report import Report
+from desim.analysis.report import Report
 from desim.estimate import Estimate
 from desim.io.stored import to_csv
 from desim.models.ambulance import AmbulanceProblem, AmbulanceSystem, Fitted, Roads, plot_map

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from desim.cli.report import Report
+from desim.analysis.report import Report
 from desim.estimate import Comparison, Estimate
 from desim.io.stored import to_csv
 from desim.models.bikeshare import BikeModel, BikeSystem, Stations, cheapest_moves, plots

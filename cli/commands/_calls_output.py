@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from desim.analysis.report import Report
 from desim.cli.commands._calls_search import Start
 from desim.cli.output import Output, remark
-from desim.cli.report import Report
 from desim.errors import InputError
 from desim.estimate import Estimate
 from desim.io.stored import to_csv

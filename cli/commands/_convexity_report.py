@@ -14,7 +14,7 @@ from desim.analysis.convexity import (
     plot_probability,
     plot_witness,
 )
-from desim.cli.report import Report
+from desim.analysis.report import Report
 from desim.estimate import Estimate
 from desim.types import Array
 

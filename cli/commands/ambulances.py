@@ -8,12 +8,12 @@ from typing import Annotated, Any
 import typer
 
 import desim
+from desim.analysis.report import Report
 from desim.cli import options
 from desim.cli.commands import _ambulance_account as account
 from desim.cli.commands._ambulance_inputs import Inputs, coordinates, refuse
 from desim.cli.inputs import with_inputs
 from desim.cli.output import Output
-from desim.cli.report import Report
 from desim.cli.searching import connected, searching
 from desim.errors import InputError
 from desim.estimate import Comparison

@@ -10,9 +10,9 @@ import typer
 from typer import Argument, Option
 
 from desim.analysis.audit import Audit, Verdict, audit_gradient, gap_bound, plot_audit
+from desim.analysis.report import Report
 from desim.cli import options
 from desim.cli.output import Output, remark
-from desim.cli.report import Report
 from desim.cli.searching import connected
 from desim.cli.user_code import load_problem
 from desim.errors import InputError, ReplicationError

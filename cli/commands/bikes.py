@@ -7,12 +7,12 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
+from desim.analysis.report import Report
 from desim.cli import options as shared
 from desim.cli.commands import _bike_inputs as given
 from desim.cli.commands import _bike_outputs as show
 from desim.cli.inputs import with_inputs
 from desim.cli.output import Output
-from desim.cli.report import Report
 from desim.cli.searching import connected, searching
 from desim.errors import InputError
 from desim.estimate import Comparison

@@ -9,9 +9,9 @@ import typer
 from typer import Argument, Option
 
 from desim.analysis.landscape import plot_landscape, survey
+from desim.analysis.report import Report
 from desim.cli import options
 from desim.cli.output import Output, remark
-from desim.cli.report import Report
 from desim.cli.searching import connected, searching
 from desim.cli.user_code import load_problem, source_file
 from desim.errors import DesimError, InfeasibleError, InputError

@@ -8,6 +8,7 @@ import numpy as np
 from typer import Argument, Option, Typer
 
 from desim.analysis.figures import BLUE, GREY, axes_or_new
+from desim.analysis.report import Report
 from desim.cli import options
 from desim.cli.commands._outputs import (
     REPLICATIONS,
@@ -18,7 +19,6 @@ from desim.cli.commands._outputs import (
     require_rows,
 )
 from desim.cli.output import Output
-from desim.cli.report import Report
 from desim.errors import InputError
 from desim.io import Sheet, read_sheet
 from desim.optimizers import Selection, select_best, select_subset

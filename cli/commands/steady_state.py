@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Argument, Option, Typer
 
+from desim.analysis.report import Report
 from desim.analysis.steady_state import (
     SteadyState,
     TimeWeighted,
@@ -24,7 +25,6 @@ from desim.cli.commands._outputs import (
     require_rows,
 )
 from desim.cli.output import Output
-from desim.cli.report import Report
 from desim.errors import InputError
 from desim.io import Sheet, read_sheet
 from desim.io.decoding import key

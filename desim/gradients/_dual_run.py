@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from heapq import heappush
 from typing import Any
 
@@ -18,7 +19,6 @@ from desim.errors import InputError
 from desim.events import Event
 from desim.model import Model
 from desim.problem import FunctionModel, Problem
-from desim.recorder import Recorder
 from desim.sample import Outcome
 from desim.simulation import Simulation
 from desim.streams import Streams
@@ -123,16 +123,22 @@ def dual_trace(
                 "through; use FiniteDifference() or SPSA()"
             )
     streams = _Streams(seed, replication, generator)
+    parameters = problem.arguments(value_of(decision))
+    if problem.has_space and problem.space.named:
+        space = problem.space
+        parameters |= {space.names[i]: decision[i] for i in np.flatnonzero(~space.whole)}
     with explained():
         if isinstance(model, FunctionModel):
-            trace = model.run_kernel(decision, streams)
+            trace = model._compute(decision.copy(), parameters, streams)
         else:  # Even a model with a kernel: compiled code takes only plain numbers.
             sim = DualSimulation(seed, replication, initial_time=model.start_time)
             sim.streams = streams
-            recorder = sim.attach(Recorder())
-            model.play(sim, decision)
-            trace = recorder.trace
+            sim.parameters = parameters
+            trace = model._record(sim, decision.copy())
     trace.x = decision
+    trace.parameters = parameters
+    if problem.warmup is not None:
+        trace = trace.after(problem.warmup)
     return _with_columns(
         trace, lambda column: column.view(DualArray) if has_dual(column) else column
     )
@@ -161,4 +167,4 @@ def _with_columns(trace: Trace, change: Callable[[Array], Array]) -> Trace:
         name: Table({key: change(column) for key, column in table.to_dict().items()})
         for name, table in trace.tables.items()
     }
-    return Trace(tables, trace.start, trace.end, trace.x, trace.recorded)
+    return replace(trace, tables=tables)

@@ -39,6 +39,8 @@ class TraceGradient(Gradient):
     def replicate(self, problem: Problem, x: Array, seed: int, replication: int) -> Outcome:
         trace = problem.run(x, seed, replication)
         gradient = self.from_trace(trace)
+        if problem.sign < 0:
+            gradient = -gradient
         if problem.costs is not None:
             gradient = gradient + self.cost_gradient(problem.costs)
         return problem.outcome(trace, gradient)

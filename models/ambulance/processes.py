@@ -157,6 +157,8 @@ class ControlCentre(Entity):
 class AmbulanceModel(Model):
     """Simulates ``system`` with its movable bases at x1, y1, x2, y2, ..."""
 
+    streams_only = True
+
     def __init__(self, system: AmbulanceSystem) -> None:
         self.system = system
         self.until = system.until

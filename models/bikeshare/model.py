@@ -25,6 +25,8 @@ class BikeModel(Model):
         redirect: your own rule for a rider at a full station. It runs on SimPy alone.
     """
 
+    streams_only = True
+
     def __init__(
         self, system: BikeSystem, *, days: Sequence[Day] = (), redirect: Redirect | None = None
     ) -> None:

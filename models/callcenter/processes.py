@@ -14,6 +14,8 @@ from desim.types import Array, Process
 class CallCenterModel(Model):
     """One day, in minutes after midnight. The decision is the agents in each group and shift."""
 
+    streams_only = True
+
     def __init__(self, center: CallCenter) -> None:
         from desim.models.callcenter.kernel import Demand
 
