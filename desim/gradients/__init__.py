@@ -5,6 +5,7 @@ from desim.gradients.base import Gradient, TraceGradient
 from desim.gradients.differences import SPSA, FiniteDifference
 from desim.gradients.flat import ZeroGradientWarning
 from desim.gradients.ipa import IPA
+from desim.gradients.kinds import Slopes, StockCosts
 from desim.gradients.late_and_last import LateAndLast
 from desim.gradients.likelihood import LikelihoodRatio
 from desim.gradients.margins import MarginalGradient, Margins, UnitDifferences
@@ -26,6 +27,8 @@ __all__ = [
     "PoolReplay",
     "ServiceRateIPA",
     "ServiceRateLR",
+    "Slopes",
+    "StockCosts",
     "StockReplay",
     "TraceGradient",
     "UnitDifferences",

@@ -32,7 +32,12 @@ class PoolGradient(MarginalGradient):
         return f"{type(self).__name__}(pool={self.pool})"
 
     def on_time_measures(self, problem: Problem) -> list[OnTime]:
-        """The measure behind each constraint."""
+        """Return the measure behind each constraint."""
+        if problem.warmup:
+            raise InputError(
+                f"{type(self).__name__} needs the whole trace: in place of the problem's warm-up, "
+                "give OnTime and Offered `periods` that start later"
+            )
         found = []
         for constraint in problem.constraints:
             measure = problem.measures[constraint.measure]

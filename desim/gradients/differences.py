@@ -24,17 +24,20 @@ class _Differences(Gradient):
             raise InputError(f"relative_step must be above 0 and at most 1, not {relative_step}")
 
     def steps(self, problem: Problem, x: Array) -> Array:
-        """How far each variable moves: 0 if its bounds coincide, at least 1 if it is whole."""
+        """Return how far each variable moves: 0 if fixed or a choice, at least 1 if whole."""
         lower, upper = _bounds(problem, x)
         width = upper - lower
         if self.step is None:
             steps = self.relative_step * np.where(width < np.inf, width, np.maximum(1, abs(x)))
+            if problem.has_space:
+                log = problem.space.logarithmic
+                steps[log] = self.relative_step * x[log] * np.log(upper[log] / lower[log])
         elif self.step.shape in ((), x.shape):
             steps = self.step
         else:
             raise InputError(f"there are {self.step.size} steps for {x.size} variables")
-        if problem.has_space and problem.space.integer:
-            steps = np.maximum(1, np.rint(steps))
+        if problem.has_space:
+            steps = np.where(problem.space.whole, np.maximum(1, np.rint(steps)), steps)
         return np.asarray(np.minimum(steps, width))
 
 
@@ -42,12 +45,18 @@ class FiniteDifference(_Differences):
     """Moves one variable at a time: ``2n + 1`` runs if ``central``, else ``n + 1``.
 
     Every run is feasible. At a bound the difference is one-sided, and where equalities tie the
-    variables, as a fixed sum does, the result is the gradient projected on their plane.
+    variables, as a fixed sum does, the result is the gradient projected on their plane. A whole
+    number moves by whole steps. A ``Choice`` has no order, so it stays and its slope is 0.
 
     Args:
         step: how far to move, as one number or one for each variable.
-        relative_step: without ``step``, the share of each variable's range to move by; for an
-            unbounded variable, the share of ``max(1, |x|)``.
+        relative_step: without ``step``, the share of each variable's range to move by, on its own
+            scale, which may be logarithmic; for an unbounded one, the share of ``max(1, |x|)``.
+
+    >>> import desim
+    >>> problem = desim.Problem.from_function(lambda x, streams: x[0] ** 2, start=[3.0])
+    >>> desim.evaluate(problem, gradient=FiniteDifference()).gradient.round(6)
+    array([6.])
     """
 
     def __init__(
@@ -60,8 +69,9 @@ class FiniteDifference(_Differences):
         return 1 + (1 + self.central) * int((lower < upper).sum())
 
     def pairs(self, problem: Problem, x: Array) -> list[tuple[Array, Array]]:
-        """For each variable that can move, the two decisions whose values are compared."""
-        steps, pairs = self.steps(problem, x), []
+        """Return, for each variable that can move, the two decisions that are compared."""
+        steps = self.steps(problem, x)
+        pairs = []
         for i in np.flatnonzero(steps).tolist():
             ahead, behind = (_nudged(problem, x, i, sign * steps[i]) for sign in (1, -1))
             if self.central:
@@ -72,8 +82,10 @@ class FiniteDifference(_Differences):
         return pairs
 
     def replicate(self, problem: Problem, x: Array, seed: int, replication: int) -> Outcome:
-        outcome, pairs = problem.replicate(x.copy(), seed, replication), self.pairs(problem, x)
-        moves, changes = np.zeros((len(pairs), x.size)), np.zeros(len(pairs))
+        outcome = problem.replicate(x.copy(), seed, replication)
+        pairs = self.pairs(problem, x)
+        moves = np.zeros((len(pairs), x.size))
+        changes = np.zeros(len(pairs))
         for row, (ahead, behind) in enumerate(pairs):
             moves[row] = ahead - behind
             base = problem.replicate(behind, seed, replication) if self.central else outcome
@@ -90,7 +102,8 @@ class SPSA(_Differences):
 
     The signs are symmetric, so in the mean this one-sided form equals the ``central`` one, which
     takes a run more and is steadier near a minimum. Each further one of ``directions`` adds
-    one run, or two. Steps and feasibility are as for ``FiniteDifference``.
+    one run, or two. Steps and feasibility are as for ``FiniteDifference``. The method is
+    Spall's simultaneous perturbation.
     """
 
     def __init__(
@@ -111,7 +124,8 @@ class SPSA(_Differences):
 
     def replicate(self, problem: Problem, x: Array, seed: int, replication: int) -> Outcome:
         outcome = problem.replicate(x.copy(), seed, replication)
-        steps, (lower, upper) = self.steps(problem, x), _bounds(problem, x)
+        steps = self.steps(problem, x)
+        lower, upper = _bounds(problem, x)
         rng = Streams(seed, replication)["desim.gradients.SPSA"]
 
         def value(move: Array) -> float:
@@ -131,7 +145,9 @@ class SPSA(_Differences):
 
 def _bounds(problem: Problem, x: Array) -> tuple[Array, Array]:
     if problem.has_space:
-        return problem.space.lower, problem.space.upper
+        space = problem.space
+        fixed = space.categorical
+        return np.where(fixed, x, space.lower), np.where(fixed, x, space.upper)
     return np.full(x.size, -np.inf), np.full(x.size, np.inf)
 
 
@@ -143,9 +159,10 @@ def _nudged(problem: Problem, x: Array, i: int, step: float) -> Array:
         return point
     space = problem.space
     point = np.clip(point, space.lower, space.upper)
-    if space.integer and point not in space:
+    if space.whole.any() and point not in space:
         # Rounding a projection tends to undo the move; a transfer from a partner does not.
-        room = x - space.lower if step > 0 else space.upper - x
+        lower, upper = _bounds(problem, x)
+        room = x - lower if step > 0 else upper - x
         for partner in np.argsort(-room, kind="stable"):
             amount = np.sign(step) * min(abs(point[i] - x[i]), room[partner])
             transfer = x.copy()

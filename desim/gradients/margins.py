@@ -10,12 +10,15 @@ import numpy as np
 from desim.constraints import slacks
 from desim.errors import InputError
 from desim.gradients.base import Gradient
+from desim.gradients.kinds import Slopes
 from desim.problem import Problem
 from desim.sample import Outcome, Sample
 from desim.types import Array
 
+_FAR_STEPS = 100
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Margins:
     """How the constraints' slack answers to single steps, by way of the parts that make it up.
 
@@ -44,16 +47,17 @@ class Margins:
 
     @classmethod
     def of_slack(cls, problem: Problem, sample: Sample, add: Array, remove: Array) -> Margins:
-        """Margins whose parts are the elements of the constraints themselves."""
+        """Return margins whose parts are the elements of the constraints themselves."""
         # An end that is not known is put so far off that the part answers linearly.
-        far = 100 * np.maximum(np.abs(add), np.abs(remove)).max(axis=0)
+        far = _FAR_STEPS * np.maximum(np.abs(add), np.abs(remove)).max(axis=0)
         ends = []
         for constraint in problem.constraints:
-            measure = sample.measures[constraint.measure]
-            whole = sample.measures[constraint.per] if constraint.per else np.nan
-            pair = [measure, whole - measure][:: -1 if constraint.at_least is None else 1]
-            zeros = np.zeros(np.broadcast(measure, whole, constraint.bound).shape)
-            ends.append([(zeros + end).mean(axis=0).ravel() for end in pair])
+            columns = constraint.columns(sample)
+            counted = columns.measure.mean(axis=0)
+            others = np.full(counted.size, np.nan)
+            if constraint.per:
+                others = columns.per.mean(axis=0) - counted
+            ends.append([others, counted] if constraint.at_least is None else [counted, others])
         level, room = np.concatenate(ends, axis=1)
         level, room = (np.where(end >= 0, end, far) for end in (level, room))
         return cls(add, remove, level, room, np.eye(far.size))
@@ -68,6 +72,9 @@ class Margins:
         """The fall in slack from one fewer, in the same shape."""
         return np.asarray(self.weights.astype(self.remove.dtype) @ self.remove.T, float)
 
+    def __repr__(self) -> str:
+        return f"Margins({len(self.add)} variables, {len(self.weights)} elements)"
+
 
 class MarginalGradient(Gradient):
     """A gradient for problems with whole-number variables, known costs and constraints.
@@ -75,11 +82,22 @@ class MarginalGradient(Gradient):
     ``replicate`` gives any table that can be summed, and ``margins`` makes sense of its mean.
     """
 
+    gives = Margins
     pooled = True
 
     @abstractmethod
     def margins(self, problem: Problem, x: Array, sample: Sample) -> Margins:
-        """What a sample that was taken at ``x`` with this gradient says."""
+        """Read a sample that was taken at ``x`` with this gradient.
+
+        Returns:
+            What one more, and one fewer, of each variable does to the constraints.
+        """
+
+    def slopes(self, problem: Problem, x: Array, sample: Sample) -> Slopes:
+        raise InputError(
+            f"{type(self).__name__} gives no slope of the objective: it is a gradient of the "
+            "constraints, for the staffing methods"
+        )
 
 
 @dataclass(frozen=True)
@@ -111,6 +129,8 @@ class UnitDifferences(MarginalGradient):
         return Margins.of_slack(problem, sample, add, remove)
 
     def _possible(self, problem: Problem, x: Array) -> Array:
+        if problem.space.categorical.any() or not problem.space.integer:
+            raise InputError("UnitDifferences needs variables that are all whole numbers")
         up = x < problem.space.upper
         return np.array([up, (x > problem.space.lower) & (self.backward | ~up)])
 

@@ -11,6 +11,9 @@ from numpy.typing import ArrayLike
 
 from desim.errors import InputError
 from desim.gradients.base import TraceGradient
+from desim.gradients.kinds import Slopes, StockCosts
+from desim.problem import Problem
+from desim.sample import Sample
 from desim.stock import StockAttempt, StockOpened
 from desim.trace import Trace
 from desim.types import Array
@@ -31,9 +34,7 @@ class StockReplay(TraceGradient):
         decides: what ``x`` sets, stock by stock in the order of their making: the starting
             ``"level"``; the ``"capacity"``; the capacity of a stock that starts ``"full"``; or
             ``"both"``, all the levels and then all the capacities.
-        radius: how far to look, r. The gradient is a table whose ``[s, r + k]`` is the cost at
-            stock s if its variable changes by k. For ``"both"``, ``[s, r + i, r + j]`` is the
-            cost with i more items and j more free places.
+        radius: how far to look. The gradient is a table, laid out as ``StockCosts`` says.
         empty_cost: the cost of a failure to take.
         full_cost: the cost of a failure to put.
         warmup: failures before this time cost nothing.
@@ -46,6 +47,7 @@ class StockReplay(TraceGradient):
     full_cost: float = 1.0
     warmup: float = -math.inf
 
+    gives = StockCosts
     pooled = True
 
     def __post_init__(self) -> None:
@@ -55,7 +57,11 @@ class StockReplay(TraceGradient):
             raise InputError(f"radius must be at least 1, not {self.radius}")
 
     def failures(self, trace: Trace, levels: ArrayLike, capacities: ArrayLike) -> Array:
-        """The cost of failures for any starting points: a row a stock, a column an alternative."""
+        """Replay the trace from any starting points: a row a stock, a column an alternative.
+
+        Returns:
+            The cost of the failures from each, in the same shape.
+        """
         from desim.gradients._replay_kernel import replay, replay_with_patience
 
         stocks, attempts = len(trace[StockOpened]), trace[StockAttempt]
@@ -85,6 +91,13 @@ class StockReplay(TraceGradient):
         levels = np.clip(np.add.outer(opened.level, level_steps), 0, capacities)
         return self.failures(trace, levels, capacities)
 
+    def slopes(self, problem: Problem, x: Array, sample: Sample) -> Slopes:
+        costs = StockCosts.of(sample, both=self.decides == "both")
+        if problem.has_space:
+            return costs.slopes(x < problem.space.upper, x > problem.space.lower)
+        free = np.ones(x.size, bool)
+        return costs.slopes(free, free)
+
     def cost_gradient(self, costs: Array) -> Array:
         if self.decides != "both":
             return np.outer(costs, np.arange(-self.radius, self.radius + 1))
@@ -99,7 +112,10 @@ class StockReplay(TraceGradient):
 
     def _check_decision(self, x: Array, levels: Array, capacities: Array) -> None:
         if not len(levels):
-            raise InputError("StockReplay needs a model that makes a Stock, and its whole trace")
+            raise InputError(
+                "StockReplay needs a model that makes a Stock, and its whole trace: give a "
+                "warm-up to StockReplay, and not to the problem"
+            )
         expected = {
             "level": [levels],
             "capacity": [capacities],

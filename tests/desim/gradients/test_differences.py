@@ -3,7 +3,17 @@ import pytest
 
 import desim
 from desim.gradients import SPSA, FiniteDifference
-from desim.optimizers import Allocation, Box, FixedSum, Polytope
+from desim.optimizers import (
+    Allocation,
+    Box,
+    Choice,
+    FixedSum,
+    Integer,
+    Parameters,
+    Polytope,
+    Real,
+    Total,
+)
 
 SLOPE = np.array([3.0, -1.0, 2.0])
 CUT = Polytope(0, 4, A_ub=[[1, 1, 1]], b_ub=[6])
@@ -77,3 +87,36 @@ def test_central_differences_are_exact_on_a_parabola_and_forward_ones_are_not():
 def test_bad_settings_are_refused(make):
     with pytest.raises(desim.InputError):
         make()
+
+
+def mixed_problem(*limits, maximize=False):
+    space = Parameters(
+        *limits,
+        staff=Integer(1, 9),
+        share=Real(0, 1),
+        rate=Real(1e-6, 1, log=True),
+        rule=Choice(["a", "b", "c"]),
+    )
+
+    def function(staff, share, rate, rule):
+        return 3 * staff + 5 * share**2 + 1e-4 * np.log(rate) + 100 * (rule == "a")
+
+    start = {"staff": 4, "share": 0.5, "rate": 1e-4, "rule": "b"}
+    return desim.Problem.from_function(function, space, start=start, maximize=maximize)
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+@pytest.mark.parametrize("limits", [[], [Total(["staff", "share"], at_most=4.5)]])
+def test_each_kind_of_variable_moves_in_its_own_way(limits, maximize):
+    problem = mixed_problem(*limits, maximize=maximize)
+    sample = desim.evaluate(problem, replications=1, gradient=FiniteDifference())
+    assert sample.gradient == pytest.approx([3, 5, 1, 0], rel=0.1)
+    assert FiniteDifference().cost(problem) == 7
+
+
+def test_spsa_keeps_a_choice_and_moves_whole_numbers_by_whole_steps():
+    problem = mixed_problem()
+    steps = SPSA().steps(problem, problem.start)
+    assert steps == pytest.approx([1, 0.02, 0.02e-4 * np.log(1e6), 0])
+    sample = desim.evaluate(problem, replications=5, gradient=SPSA(directions=4))
+    assert sample.gradient[[0, 3]] == pytest.approx([3, 0], abs=0.11)
