@@ -46,7 +46,9 @@ def test_verdicts(x, at_least, at_most):
 
 
 def test_a_costlier_solution_is_worse_only_if_the_start_was_feasible():
-    assert solve(1, 6).describe_gain().endswith("costlier than the start, which misses a constraint")
+    assert (
+        solve(1, 6).describe_gain().endswith("costlier than the start, which misses a constraint")
+    )
     assert solve(6, 7).describe_gain().endswith("worse than the start")
     assert solve(6, 1).describe_gain().endswith("but the solution misses a constraint")
 
