@@ -1,7 +1,7 @@
 """The options that commands share, so that each is spelt and explained once."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -11,6 +11,7 @@ from typer import Option
 from desim.errors import InputError
 from desim.io import ReadOptions
 from desim.io.decoding import key
+from desim.io.filters import alternatives
 
 Seed = Annotated[int, Option("--seed", min=0, help="Fixes every random number.")]
 Budget = Annotated[
@@ -38,7 +39,7 @@ def _reading(flag: str, metavar: str, text: str) -> object:
 
 Columns = Annotated[
     list[str] | None,
-    _reading("--columns", "ROLE=NAME,...", "Name the columns that are not recognised."),
+    _reading("--columns", "ROLE=NAME,...", "Name a column, or do without it: ROLE=none."),
 ]
 DateOrder = Annotated[
     str | None, _reading("--date-order", "dmy|mdy|ymd", "How to read a date such as 01/02/2024.")
@@ -58,6 +59,17 @@ DurationUnit = Annotated[
 Worksheet = Annotated[
     str | None, _reading("--worksheet", "NAME", "The sheet to read in a workbook with several.")
 ]
+Where = Annotated[
+    list[str] | None,
+    _reading("--where", "COLUMN=VALUE", "Keep only these rows, or with != the others."),
+]
+WhereNot = Annotated[
+    list[str] | None, _reading("--where-not", "COLUMN=VALUE", "Leave out these rows.")
+]
+Outcomes = Annotated[
+    list[str] | None,
+    _reading("--outcomes", "WORD=MEANING,...", "Say which mean answered, abandoned or ignored."),
+]
 
 
 @dataclass(frozen=True)
@@ -71,6 +83,9 @@ class Reading:
     encoding: Encoding = None
     duration_unit: DurationUnit = None
     worksheet: Worksheet = None
+    where: Where = None
+    where_not: WhereNot = None
+    outcomes: Outcomes = None
 
     def options(self, roles: Collection[str] | None = None) -> ReadOptions:
         """The flags as the reader takes them. ``roles`` are those that --columns may name."""
@@ -86,18 +101,43 @@ def read_options(
     duration_unit: str | None = None,
     worksheet: str | None = None,
     *,
+    where: Sequence[str] | None = None,
+    where_not: Sequence[str] | None = None,
+    outcomes: Sequence[str] | None = None,
     roles: Collection[str] | None = None,
 ) -> ReadOptions:
     """The options above as the reader takes them. ``roles`` are those that --columns may name."""
-    named = {}
-    for pair in (pair for each in columns or () for pair in re.split(r",(?=[^,=]*=)", each)):
-        role, _, name = (part.strip() for part in pair.partition("="))
-        if not role or not name:
-            raise InputError(f"--columns takes ROLE=NAME, not {pair!r}")
+    named: dict[str, str | None] = {}
+    for role, name in _pairs("--columns", "ROLE=NAME", columns):
         if roles is not None and key(role) not in map(key, roles):
             raise InputError(f"--columns has no role {role!r}: use {', '.join(roles)}")
-        named[role] = name
-    if decimal is not None:
-        decimal = {"point": ".", "dot": ".", "comma": ","}.get(decimal.lower(), decimal)
-    order = date_order and date_order.lower()
-    return ReadOptions(named, order, timezone, decimal, encoding, duration_unit, worksheet)
+        named[role] = None if name.lower() in ("", "none") else name
+    kept: dict[str, list[str]] = {}
+    left_out: dict[str, list[str]] = {}
+    for flag, given in (("--where", where), ("--where-not", where_not)):
+        for column, value in _pairs(flag, "COLUMN=VALUE", given):
+            negated = column.endswith("!") != (flag == "--where-not")
+            values = (left_out if negated else kept).setdefault(column.rstrip("! "), [])
+            values += alternatives(value)
+    return ReadOptions(
+        columns=named,
+        date_order=date_order and date_order.lower(),
+        timezone=timezone,
+        decimal=decimal,
+        encoding=encoding,
+        duration_unit=duration_unit,
+        worksheet=worksheet,
+        where=kept,
+        where_not=left_out,
+        outcomes=dict(_pairs("--outcomes", "WORD=MEANING", outcomes)),
+    )
+
+
+def _pairs(flag: str, form: str, given: Sequence[str] | None) -> Iterator[tuple[str, str]]:
+    """Each NAME=VALUE of a flag, which may be repeated or hold several between commas."""
+    for text in given or ():
+        for pair in re.split(r",(?=[^,=]*=)", text) if text.count("=") > 1 else [text]:
+            name, equals, value = pair.partition("=")
+            if not name.strip() or not equals:
+                raise InputError(f"{flag} takes {form}, not {pair!r}")
+            yield name.strip(), value.strip()

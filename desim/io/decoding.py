@@ -49,7 +49,8 @@ def decode(values: Sequence[bytes], encoding: str | None, label: str) -> tuple[l
             return [value.decode(encoding) for value in values], ""
         except UnicodeDecodeError as error:
             raise InputError(
-                f"{label}: {_around(error.object, error.start)} is not {encoding}: check --encoding"
+                f"{label}: {_around(error.object, error.start)} is not {encoding}: "
+                "check `encoding=`"
             ) from None
     sample = b"\n".join(odd)
     runs = [len(run) for run in _HIGH_RUN.findall(sample)]
@@ -61,9 +62,9 @@ def decode(values: Sequence[bytes], encoding: str | None, label: str) -> tuple[l
         first = next(_HIGH_RUN.finditer(sample)).start()
         raise InputError(
             f"{label}: {_around(sample, first)} is not UTF-8. "
-            f"Name the encoding with --encoding ({hint}), or save the file as UTF-8"
+            f"Name the encoding with `encoding=NAME` ({hint}), or save the file as UTF-8"
         )
-    note = f"{label} is not UTF-8 and was read as Windows-1252; --encoding names another."
+    note = f"{label} is not UTF-8 and was read as Windows-1252; `encoding=` names another."
     return [text.translate(_WESTERN) for text in texts], note
 
 

@@ -125,7 +125,7 @@ def _separator(start: bytes, label: str, options: ReadOptions) -> str:
         if not above and options.decimal is None:
             raise InputError(
                 f"{label}: {lines[0].decode().strip()!r} may be one number or two: "
-                "say which with --decimal comma or --decimal point"
+                'say which with `decimal="comma"` or `decimal="point"`'
             )
         if not above and options.decimal == ",":
             return _ONE_COLUMN

@@ -73,6 +73,17 @@ class Body:
     rows: Array
     overlong: Array
     skipped: Counter[str]
+    chosen: Array | None = None
+
+    def only(self, chosen: Array) -> Body:
+        """The rows of this mask, with the others counted as skipped."""
+        columns = {j: column.filter(chosen) for j, column in self.columns.items()}
+        skipped = self.skipped + Counter({"a value that was not chosen": int((~chosen).sum())})
+        return Body(columns, self.rows[chosen], self.overlong[chosen], skipped, chosen)
+
+    def add(self, more: Body) -> None:
+        """Take on the columns of another pass over the file."""
+        self.columns.update((more if self.chosen is None else more.only(self.chosen)).columns)
 
 
 def is_value(cell: str) -> bool:

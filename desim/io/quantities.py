@@ -6,10 +6,13 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+import numpy as np
 
 from desim.io.decoding import words
 from desim.io.options import SECONDS_IN
+from desim.types import Array
 
 _WRITTEN = {
     mark: re.compile(
@@ -22,6 +25,11 @@ _CLOCK = re.compile(
     r"(?:(\d+) days?,? |(\d+)\.(?=\d+:\d+:))?(\d+):([0-5]?\d)(?::([0-5]?\d(?:[.,]\d+)?))?"
     r" ?(?:([ap])\.? ?m\.?)?"
 )
+_TIME_OF_DAY = re.compile(
+    r"(?P<h>\d\d?)(?:[:h.]?(?P<m>[0-5]\d)(?::?(?P<s>[0-5]\d(?:[.,]\d+)?))?)?"
+    r" ?(?:(?P<half>[ap])\.? ?m?\.?|(?P<word>h|hrs?\.?|hours|uhr))?"
+)
+_UNTIL = re.compile(r" ?(?:[-–—~]|to|bis) ?")
 _PART = re.compile(r"(\d+(?:[.,]\d+)?) ?([a-z]+)\.?,? ?")
 _UNITS = {
     "ms": ("ms", "msec", "millis", "millisecond", "milliseconds"),
@@ -85,6 +93,54 @@ def spelt_seconds(cell: str) -> float:
         float(amount.replace(",", ".")) * _PART_SECONDS.get(word, math.nan)
         for amount, word in parts
     )
+
+
+def clock_seconds(cell: str) -> float:
+    """The seconds since midnight in 8:15, 2:30 PM, 9am, 1052hrs or 10h52; else NaN.
+
+    An interval such as 08:00-08:15 gives its start.
+    """
+    parts = _UNTIL.split(unicodedata.normalize("NFKC", cell).lower().strip())
+    found = [each for each in map(_TIME_OF_DAY.fullmatch, parts) if each]
+    if len(found) != len(parts) or len(parts) > 2:
+        return math.nan
+    start = _since_midnight(found[0], found[0]["half"])
+    if found[-1]["half"] and not found[0]["half"]:  # In 11:30-12:00 PM, the start is before noon.
+        end = _since_midnight(found[-1], found[-1]["half"])
+        return (end - (end - start) % 43_200) % 86_400
+    return start
+
+
+def times_of_day(cells: Sequence[str] | Array) -> Array:
+    """``clock_seconds`` for a whole column, whose range tells what bare numbers mean."""
+    seconds = np.array([clock_seconds(cell) for cell in cells], float)
+    values = np.array([number(cell.replace(",", "."), ".") for cell in cells], float)
+    bare = values >= 0
+    if not bare.any():
+        return seconds
+    values = values[bare]
+    padded = any(re.fullmatch(r"0\d{3,}", cell) for cell in cells)
+    if (values % 1).any():
+        if values.max() <= 1:
+            seconds[bare] = np.rint(86_400 * values)
+        elif np.isnan(seconds[bare]).any():  # Not 8.30, but 8.5.
+            seconds[bare] = np.where(values <= 24, 3600 * values, math.nan)
+    elif values.max() > 24 or padded:
+        digits = 6 if np.median(values) > 2400 else 4
+        seconds[bare] = [clock_seconds(f"{value:0{digits}.0f}") for value in values]
+    elif 2 * bare.sum() > (~np.isnan(seconds) | bare).sum():
+        seconds[bare] = 3600 * values
+    else:
+        seconds[bare] = math.nan
+    return seconds
+
+
+def _since_midnight(time: re.Match[str], half: str | None) -> float:
+    hours = int(time["h"])
+    if half and hours <= 12:
+        hours = hours % 12 + 12 * (half == "p")
+    seconds = 3600 * hours + 60 * int(time["m"] or 0) + float((time["s"] or "0").replace(",", "."))
+    return seconds if seconds <= 86_400 else math.nan
 
 
 def unit_in(name: str) -> str | None:

@@ -9,6 +9,7 @@ from desim.errors import InputError
 from desim.io.delimited import delimited_grid
 from desim.io.documents import is_json, json_values, text_of
 from desim.io.grid import Grid, is_value
+from desim.io.nested import records_in
 from desim.io.options import ReadOptions
 from desim.io.sheet import Sheet
 from desim.io.sources import Location, Source, find_sources, one_source
@@ -21,7 +22,7 @@ def read_sheet(path: Location, options: ReadOptions | None = None) -> Sheet:
     first = next(sheets)
     sheet = next(filter(_has_values, chain([first], sheets)), first)
     if sheet.label.endswith("]") and sheet.options.worksheet is None:
-        sheet.notes.append(f"Read {sheet.label}; --worksheet names another.")
+        sheet.notes.append(f"Read {sheet.label}; `worksheet=` names another.")
     return sheet
 
 
@@ -59,7 +60,6 @@ def _grids(source: Source, options: ReadOptions) -> Iterator[Grid]:
         )
     elif is_json(source):
         values = list(json_values(text_of(source, options), source.label, parse_float=str))
-        listed = len(values) == 1 and isinstance(values[0], list)
-        yield records_grid(source.label, values[0] if listed else values)
+        yield records_grid(source.label, records_in(values))
     else:
         yield delimited_grid(source, options)

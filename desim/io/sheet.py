@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any, Literal, overload
@@ -11,15 +10,19 @@ from typing import Any, Literal, overload
 import numpy as np
 
 from desim.errors import InputError
+from desim.io.checks import Fault, check_readable, listed
+from desim.io.contents import Kind, hold
 from desim.io.decoding import decode, is_missing, key, tidy
+from desim.io.filters import chosen_rows
 from desim.io.grid import Body, Grid, read_body
+from desim.io.matching import by_name, by_words, naming
 from desim.io.options import SECONDS_IN, ReadOptions
-from desim.io.quantities import decimal_marks, number, spelt_seconds, unit_in
-from desim.io.stamps import NAT, Stamps, parse_stamps, settle_order
+from desim.io.positions import parse_positions
+from desim.io.quantities import decimal_marks, number, spelt_seconds, times_of_day, unit_in
+from desim.io.stamps import NAT, Stamps, parse_stamps, seconds_between, settle_order
 from desim.types import Array
 
 _SMALL = 2**25  # Up to this size every column is kept; past it, those that are asked for.
-_BRACKETS = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 _TOO_LONG = "has more cells than the header; is a separator inside a value not quoted?"
 
 
@@ -28,13 +31,16 @@ class Sheet:
 
     Each of those methods gives an array with an entry a row. A cell that cannot be read raises an
     ``InputError`` that names its place or, with ``strict=False``, becomes NaN or NaT.
-    ``notes`` says in sentences what had to be assumed.
+    ``notes`` says in sentences what had to be assumed, and ``roles`` which column serves for what.
+    Rows that the options' ``where`` and ``where_not`` leave out are in no array.
     """
 
     def __init__(self, grid: Grid, options: ReadOptions) -> None:
         self.label = grid.label
         self.options = options
         self.notes: list[str] = []
+        self.roles: dict[str, str] = {}
+        self._faults: list[Fault] = []
         self._grid = grid
         self._wanted: set[int] = set()
         self._loaded: Body | None = None
@@ -64,29 +70,77 @@ class Sheet:
         return self._body().rows
 
     @overload
-    def find(self, role: str, known: Iterable[str] = (), required: Literal[True] = True) -> str: ...
+    def find(
+        self,
+        role: str,
+        known: Iterable[str] = (),
+        required: Literal[True] = True,
+        *,
+        holds: Kind | tuple[Kind, ...] = (),
+        without: Iterable[str] = (),
+    ) -> str: ...
     @overload
-    def find(self, role: str, known: Iterable[str] = (), required: bool = True) -> str | None: ...
-    def find(self, role: str, known: Iterable[str] = (), required: bool = True) -> str | None:
-        """The column that ``--columns`` gives this role, or else the first of the ``known`` names.
+    def find(
+        self,
+        role: str,
+        known: Iterable[str] = (),
+        required: bool = True,
+        *,
+        holds: Kind | tuple[Kind, ...] = (),
+        without: Iterable[str] = (),
+    ) -> str | None: ...
+    def find(
+        self,
+        role: str,
+        known: Iterable[str] = (),
+        required: bool = True,
+        *,
+        holds: Kind | tuple[Kind, ...] = (),
+        without: Iterable[str] = (),
+    ) -> str | None:
+        """The column that the options give this role, or else the first of the ``known`` names.
 
         The role's own name is tried last. Case, spacing, accents and punctuation do not count,
         and nor does a unit in brackets if nothing else matches.
+
+        With ``holds``, the cells must be of that kind (see ``contents.hold``), and a name need only
+        have the words of a known one, perhaps abbreviated, and none of ``without``. Columns that
+        have another role are passed over. If two fit equally well, the user is asked which.
+
+        Returns:
+            The column's name, or None if there is none or the options switch it off.
         """
-        given = next((v for k, v in self.options.columns.items() if key(k) == key(role)), None)
-        found = self._match([*known, role] if given is None else [given, *given.split("|")])
-        if found is None and given is not None:
-            raise self.lacks(
-                f"{given!r}, which --columns gives for {role}",
-                f"Where files differ, write {role}=ONE|ANOTHER.",
-            )
-        if found is None and required:
-            raise self.lacks(f"for {role}", f"Name it with --columns {role}=NAME.")
+        given = {key(each): name for each, name in self.options.columns.items()}
+        if key(role) in given:
+            found = self._given(role, given[key(role)], required)
+        elif holds:
+            kinds = (holds,) if isinstance(holds, str) else holds
+            found = by_words(self, role, [*known, role], kinds, list(without), required)
+        else:
+            found = by_name(self.names, [*known, role])
+        if found is None:
+            if required:
+                raise self.lacks(f"for {role}", f"Name it with {naming(role)}.")
+            return None
         if found in self._repeated:
             raise InputError(f"{self.label} has more than one column named {found!r}")
-        if found is not None:
-            self.want(found)
+        self.use(role, found)
         return found
+
+    def use(self, role: str, column: str) -> None:
+        """Record a column's role, as ``find`` does."""
+        self.roles[role] = column
+        self.want(column)
+
+    @property
+    def unused(self) -> list[str]:
+        """The columns that have no role and have not been read."""
+        return [name for j, name in enumerate(self.names) if j not in self._wanted]
+
+    def holds(self, column: str, *kinds: Kind) -> bool:
+        """Whether the first cells of a column are of one of these kinds."""
+        cells = self.sample(column)
+        return any(hold(cells, kind) for kind in kinds)
 
     def want(self, column: str) -> None:
         """Have a large file's next pass keep this column, as ``find`` does."""
@@ -152,6 +206,39 @@ class Sheet:
             self.refuse(np.isnat(times), column, f"is not {what}")
         return times
 
+    def clocks(self, column: str, *, strict: bool = True) -> Array:
+        """Seconds since midnight, from 8:15, 2:30 PM, 1052hrs or the start of 08:00-08:15.
+
+        Bare numbers are fractions of a day if all are under 1, hours if none is over 24, and else
+        hours and minutes, as in 830.
+        """
+        codes, labels = self.categories(column, strict=False)
+        return self._checked(column, times_of_day(labels)[codes], "a time of day", strict, None)
+
+    def elapsed(self, start: str, end: str) -> Array:
+        """The seconds from one column's stamps to another's, or NaN; right if the clocks change."""
+        first, last = self.stamps(start), self.stamps(end)
+        order = settle_order(first, self.options, [last])
+        return seconds_between(first, last, order, self.options.timezone)
+
+    def positions(self, column: str, *, strict: bool = True) -> Array:
+        """A row (longitude, latitude) from each cell: ``(lat, lon)`` or ``POINT (lon lat)``."""
+        codes, labels = self.categories(column, strict=False)
+        points = parse_positions(labels.tolist(), column)[codes]
+        if strict:
+            self.refuse(np.isnan(points[:, 0]), column, "is not a position")
+        return np.asarray(points)
+
+    def tally(self, column: str) -> Counter[str]:
+        """How often each value occurs; in a large file, among the first rows. It uses no column."""
+        j = self._index(column)
+        if self._grid.size > _SMALL:
+            return Counter(tidy(row[j]) for row in self._grid.head if j < len(row))
+        counts: Counter[str] = Counter()
+        for each in self._body().columns[j].value_counts().to_pylist():
+            counts[tidy(each["values"].decode(errors="replace"))] += each["counts"]
+        return counts
+
     def stamps(self, column: str) -> Stamps:
         """The dates before their order is settled, for pooling the evidence of several files."""
         return parse_stamps(self._cells(column), f"{self.label}, column {column!r}")
@@ -172,13 +259,8 @@ class Sheet:
         row, others = int(rows.argmax()), int(rows.sum()) - 1
         if self.overlong[row]:
             raise InputError(f"{self.where(row)} {_TOO_LONG}")
-        raw = self._cells(column)[row].as_py()
-        try:
-            cell = tidy(decode([raw], self.options.encoding, self.label)[0][0])
-        except InputError:  # The fault at hand matters more than the encoding.
-            cell = raw.decode(errors="replace").strip()
-        value = repr(cell[:60]) if cell else "an empty cell"
         more = f" (and {others:,} more)" if others else ""
+        value = self._shown(column, row)
         raise InputError(f"{self.where(row)}, column {column!r}: {value} {fault}{more}")
 
     def drop(self, rows: Array, reason: str) -> None:
@@ -189,6 +271,32 @@ class Sheet:
         if count := int((rows & self.kept).sum()):
             self.dropped[reason] += count
             self._kept = self.kept & ~rows
+
+    def reject(self, rows: Array, reason: str, column: str = "", advice: str = "") -> None:
+        """As ``drop``, for rows that cannot be read, which ``check`` holds against the file.
+
+        ``reason`` follows "12 with", ``column`` has the cells at fault, and ``advice`` is a
+        sentence that names an argument which mends them.
+        """
+        rows = rows & self.kept
+        if rows.any():
+            row = int(rows.argmax())
+            example = f"first in row {self.row_numbers[row]}"
+            if column:
+                example += f", where {column!r} has {self._shown(column, row)}"
+            self._faults.append(Fault(int(rows.sum()), reason, example, advice))
+            self.drop(rows, reason)
+
+    def check(self) -> None:
+        """Refuse the file if most rows were rejected, and add a warning to the notes from a tenth.
+
+        Rows that were dropped on purpose count on neither side.
+        """
+        rows = int(self.kept.sum()) + sum(fault.count for fault in self._faults)
+        self.notes += check_readable(self.label, rows, self._faults, self.unused)
+        if len(self) and not rows:
+            reasons = "; ".join(f"{count:,} with {why}" for why, count in self.dropped.items())
+            raise InputError(f"{self.label} has no usable rows: {reasons}")
 
     @property
     def kept(self) -> Array:
@@ -204,6 +312,14 @@ class Sheet:
     def overlong(self) -> Array:
         """A mask of the rows with more cells than the header, none of which can be trusted."""
         return self._body().overlong
+
+    def _shown(self, column: str, row: int) -> str:
+        raw = self._cells(column)[row].as_py()
+        try:
+            cell = tidy(decode([raw], self.options.encoding, self.label)[0][0])
+        except InputError:  # The fault at hand matters more than the encoding.
+            cell = raw.decode(errors="replace").strip()
+        return repr(cell[:60]) if cell else "an empty cell"
 
     def _names(self) -> tuple[str, ...]:
         header = self._grid.header
@@ -222,40 +338,50 @@ class Sheet:
                 names[name] = None
         return tuple(names)
 
-    def _match(self, wanted: list[str]) -> str | None:
-        for simplify in (key, lambda name: key(_BRACKETS.sub("", name))):
-            keys = [simplify(name) for name in self.names]
-            for name in wanted:
-                if name in self.names:
-                    return name
-                if key(name) and key(name) in keys:
-                    return self.names[keys.index(key(name))]
-        return None
+    def _given(self, role: str, name: str | None, required: bool) -> str | None:
+        if name is None:
+            if required:
+                raise InputError(f"{self.label}: the column for {role} cannot be switched off")
+            return None
+        if found := by_name(self.names, [name, *name.split("|")]):
+            return found
+        raise self.lacks(
+            f"{name!r}, which `columns=` gives for {role}",
+            f"Where files differ, write {naming(role, 'ONE|ANOTHER')}.",
+        )
 
     def lacks(self, what: str, advice: str = "") -> InputError:
         """The error for a column that is not there, which lists those that are."""
-        names = ", ".join(name[:40] for name in self.names[:30]) + ", ..." * (len(self.names) > 30)
-        has = f"Its columns are: {names}." if self.has_header else "It has no header row."
+        has = "It has no header row."
+        if self.has_header:
+            has = f"Its columns are: {listed(self.names)}."
         return InputError(f"{self.label} has no column {what}. {has} {advice}{self._grid.hint}")
 
     def _index(self, column: str) -> int:
-        if (name := column if column in self.names else self._match([column])) is None:
+        if (name := column if column in self.names else by_name(self.names, [column])) is None:
             raise self.lacks(repr(column))
         return self.names.index(name)
 
     def _body(self) -> Body:
         if self._loaded is None:
+            filters = self.options.where.keys() | self.options.where_not.keys()
+            for column in filters:
+                if not by_name(self.names, [column]):
+                    raise self.lacks(f"{column!r} to choose rows by")
+                self.want(column)
             small = self._grid.size <= _SMALL
             self._loaded = read_body(self._grid, range(len(self.names)) if small else self._wanted)
+            if filters:
+                self._loaded = self._loaded.only(chosen_rows(self))
         return self._loaded
 
     def _cells(self, column: str) -> Any:
         j = self._index(column)
         self._wanted.add(j)
-        columns = self._body().columns
-        if j not in columns:
-            columns.update(read_body(self._grid, self._wanted - columns.keys()).columns)
-        return columns[j]
+        body = self._body()
+        if j not in body.columns:
+            body.add(read_body(self._grid, self._wanted - body.columns.keys()))
+        return body.columns[j]
 
     def _decode(self, values: list[bytes], label: str) -> list[str]:
         texts, note = decode(values, self.options.encoding, label)
@@ -303,7 +429,7 @@ class Sheet:
         row = int(np.argmax(self.text(column, strict=False) == cell))
         raise InputError(
             f"{self.where(row)}, column {column!r}: {cell!r} may be {number(cell, '.'):g} or "
-            f"{number(cell, ','):g}: give --decimal point or --decimal comma"
+            f"{number(cell, ','):g}: give `decimal='point'` or `decimal='comma'`"
         )
 
     def _checked(

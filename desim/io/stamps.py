@@ -77,8 +77,8 @@ class Stamps:
             times[zoned] = to_local(self.instants(order)[zoned], timezone)
         elif self.in_utc:
             raise InputError(
-                f"{self.label} is in UTC: name the local zone, as in --timezone Europe/London "
-                "(or --timezone UTC to keep the times as they are)"
+                f"{self.label} is in UTC: name the local zone, as in "
+                '`timezone="Europe/London"` (or `timezone="UTC"` to keep the times as they are)'
             )
         return times
 
@@ -139,7 +139,7 @@ class Stamps:
         row = int(np.argmax((days.view(np.int64) != days[0].view(np.int64)).any(axis=0)))
         written = "/".join(f"{part:02}" for part in self.dates[row, 1:])
         choices = " or ".join(
-            f"--date-order {order} ({'no date' if np.isnat(day) else day})"
+            f"`date_order={order!r}` ({'no date' if np.isnat(day) else day})"
             for order, day in zip(self.orders, days[:, row], strict=True)
         )
         return InputError(
@@ -183,6 +183,27 @@ def to_local(instants: Array, timezone: str) -> Array:
 
     index = pd.DatetimeIndex(instants, tz="UTC").tz_convert(timezone).tz_localize(None)
     return np.asarray(index, "datetime64[ms]")
+
+
+def to_instants(times: Array, timezone: str) -> Array:
+    """Local clock times in UTC. One that the clocks skip or show twice becomes NaT."""
+    import pandas as pd
+
+    index = pd.DatetimeIndex(times).tz_localize(timezone, ambiguous="NaT", nonexistent="NaT")
+    return np.asarray(index.tz_convert(None), "datetime64[ms]")
+
+
+def seconds_between(start: Stamps, end: Stamps, order: str, timezone: str | None) -> Array:
+    """The time that passed, which across a change of clocks is not what the clocks show."""
+    plain = (end.clock(order) - start.clock(order)) / np.timedelta64(1, "s")
+    instants = []
+    for stamps in (start, end):
+        times = stamps.instants(order)
+        bare = stamps.offsets == _NO_OFFSET
+        times[bare] = to_instants(times[bare], timezone) if timezone else NAT
+        instants.append(times)
+    true = (instants[1] - instants[0]) / np.timedelta64(1, "s")
+    return np.asarray(np.where(np.isnan(true), plain, true))
 
 
 def stamps_of(cells: Sequence[str], label: str) -> Stamps:

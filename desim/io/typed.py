@@ -14,6 +14,7 @@ from desim.errors import InputError
 from desim.io import sources
 from desim.io.decoding import key
 from desim.io.grid import HEAD_ROWS, Block, Grid, Header, find_header, grid_of
+from desim.io.nested import flattened
 from desim.io.sources import Source
 
 MAX_CELLS = 20_000_000
@@ -29,7 +30,7 @@ def workbook_grids(source: Source, worksheet: str | None) -> Iterator[Grid]:
             book = openpyxl.load_workbook(content, read_only=True, data_only=True)
         pages = [page for page in book.worksheets if page.sheet_state == "visible"]
         titles = ", ".join(page.title for page in pages)
-        hint = f" Its worksheets are {titles}: choose with --worksheet." if pages[1:] else ""
+        hint = f" Its worksheets are {titles}: choose with `worksheet=NAME`." if pages[1:] else ""
         if worksheet is not None and len(book.worksheets) > 1:
             pages = [page for page in book.worksheets if key(page.title) == key(worksheet)]
             if not pages:
@@ -134,6 +135,7 @@ def records_grid(label: str, records: Sequence[Any]) -> Grid:
     for number, record in enumerate(records, 1):
         if not isinstance(record, Mapping):
             raise InputError(f"{label}, row {number}: expected a JSON object with named values")
+    records = [flattened(record) for record in records]
     names = list(dict.fromkeys(name for record in records for name in record))
     rows = [[_json_text(record.get(name)) for name in names] for record in records]
     typed = frozenset(j for j in range(len(names)) if not any("," in row[j] for row in rows))

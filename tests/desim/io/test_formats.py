@@ -52,7 +52,7 @@ def test_a_workbook(tmp_path):
     assert list(sheet.numbers("x")) == [1.234]
     assert list(sheet.durations("clock")) == [14706]
     assert sheet.where(0).endswith("[Data], row 4")
-    assert "--worksheet" in sheet.notes[0]
+    assert "`worksheet=" in sheet.notes[0]
     assert list(read_sheet(path, ReadOptions(worksheet="other")).numbers("column 1")) == [9]
     with pytest.raises(InputError, match="only Sheet, Data, Other"):
         read_sheet(path, ReadOptions(worksheet="Trips"))
@@ -152,5 +152,5 @@ def test_options_from_the_command_line():
     ],
 )
 def test_a_wrong_option_names_its_flag(wrong):
-    with pytest.raises(InputError, match="--" + next(iter(wrong)).replace("_", "-")):
+    with pytest.raises(InputError, match=f"[-`]{next(iter(wrong))}"):
         read_options(**wrong, roles=["start"])

@@ -70,7 +70,7 @@ def test_a_single_column(sheet_of, text, name):
 
 
 def test_bare_pairs_are_not_guessed(sheet_of):
-    with pytest.raises(InputError, match="--decimal"):
+    with pytest.raises(InputError, match="`decimal="):
         sheet_of("1,5\n2,25\n")
     assert list(sheet_of("1,5\n2,25\n", decimal=",").numbers("column 1")) == [1.5, 2.25]
     assert list(sheet_of("1,5\n2,25\n", decimal=".").numbers("column 2")) == [5, 25]
@@ -122,7 +122,7 @@ def test_finding_columns(sheet_of):
     assert sheet.find("size") == "Größe"
     assert sheet.find("length", ["lange"]) == "Länge (km)"
     assert sheet.find("lat", required=False) is None
-    for role, message in [("lat", "Call Time.*--columns lat="), ("cost", "'price'"), ("x", "more")]:
+    for role, message in [("lat", "Call Time.*columns=..lat"), ("cost", "'price'"), ("x", "more")]:
         with pytest.raises(InputError, match=message):
             sheet.find(role)
 
@@ -130,7 +130,7 @@ def test_finding_columns(sheet_of):
 def test_another_script_needs_its_encoding(sheet_of):
     content = "name,x\nПлощадь,1\n".encode("cp1251")
     assert list(sheet_of(content).numbers("x")) == [1]
-    with pytest.raises(InputError, match="--encoding"):
+    with pytest.raises(InputError, match="`encoding="):
         sheet_of(content).text("name")
     assert list(sheet_of(content, encoding="cp1251").text("name")) == ["Площадь"]
 

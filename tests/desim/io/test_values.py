@@ -40,7 +40,7 @@ def test_blanks_may_be_allowed_while_nonsense_is_not(column_of):
 
 @pytest.mark.parametrize(("cell", "separator"), [("1,234", ","), ("1,234", ";"), ("1.234", ";")])
 def test_an_open_decimal_mark_is_asked_for(column_of, cell, separator):
-    with pytest.raises(InputError, match=r"row 3.*--decimal"):
+    with pytest.raises(InputError, match=r"row 3.*`decimal="):
         column_of("7", cell, separator=separator).numbers("x")
     for mark in ".,":
         (value,) = column_of(cell, separator=separator, decimal=mark).numbers("x")
@@ -52,7 +52,7 @@ def test_other_columns_show_the_decimal_mark(sheet_of):
 
 
 def test_one_stray_comma_does_not_multiply_a_column(column_of):
-    with pytest.raises(InputError, match="--decimal"):
+    with pytest.raises(InputError, match="`decimal="):
         column_of(*(f"40.25{i}" for i in range(1, 9)), "40,25").numbers("x")
 
 
@@ -115,7 +115,7 @@ def test_dates_that_show_their_order(column_of, cells, first):
 
 @pytest.mark.parametrize("cells", [["01/02/2024"], ["050213"], ["13/01/2024", "01/13/2024"]])
 def test_dates_that_do_not_are_asked_about(column_of, cells):
-    with pytest.raises(InputError, match="--date-order"):
+    with pytest.raises(InputError, match="`date_order="):
         column_of(*cells).times("x", strict=False)
 
 
@@ -129,7 +129,7 @@ def test_what_is_no_date_is_named_or_nat(column_of, cell):
 
 def test_utc_needs_a_zone_and_follows_its_summer_time(column_of):
     cells = ("2021-03-28T00:30Z", "2021-03-28T01:30Z")
-    with pytest.raises(InputError, match="--timezone"):
+    with pytest.raises(InputError, match="`timezone="):
         column_of(*cells).times("x")
     assert [t.hour for t in column_of(*cells).times("x", local=False).tolist()] == [0, 1]
     assert [t.hour for t in column_of(*cells, timezone="Europe/London").times("x").tolist()] == [
