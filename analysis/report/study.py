@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -43,10 +44,13 @@ class Study(ABC):
         """Whether Ctrl-C cut the work short."""
         return False
 
-    def save(self, folder: str | PathLike[str]) -> list[Path]:
-        """Write ``result.json``, ``report.html`` and the study's own files; return their paths."""
+    def save(self, folder: str | PathLike[str], wording: Callable[[str], str] = str) -> list[Path]:
+        """Write ``result.json``, ``report.html`` and the study's own files; return their paths.
+
+        The page's sentences pass through ``wording``, by which commands show arguments as flags.
+        """
         contents = self.files() | {"result.json": to_json(self)}
-        contents["report.html"] = self.report().html()
+        contents["report.html"] = self.report().html(wording)
         paths = {Path(folder) / name: content for name, content in contents.items()}
         write_files(paths)
         return list(paths)
