@@ -8,13 +8,13 @@ import tracemalloc
 from functools import partial
 from pathlib import Path
 
+import cloudpickle
 import numpy as np
 from distributed import Client, LocalCluster
 
 import desim
 from desim.gradients import TraceGradient
 from desim.models.bikeshare import bike_problem, synthetic_city
-from desim.workers import Parcel
 
 
 def wall_time(run, rounds=5) -> float:
@@ -87,7 +87,7 @@ def cluster() -> None:
         per_task = wall_time(lambda: client.gather(client.map(abs, range(1000), pure=False))) / 1000
         per_table = (seconds_for(idle, client, 4, Payload(466)) - seconds_for(idle, client, 4)) / 4
     print(f"cluster: {1000 * round_trip:.1f} ms a round trip, {1000 * per_task:.2f} ms a task,")
-    size = len(Parcel(city).packed) / 1e6
+    size = len(cloudpickle.dumps(city)) / 1e6
     print(f"  {1000 * per_table:.1f} ms a replay table; the city is {size:.0f} MB")
     print(f"  one of its days: {1000 * seconds_for(city, 1, 20, city.gradient) / 20:.1f} ms")
 

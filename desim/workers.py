@@ -6,15 +6,15 @@ import os
 import pickle
 import signal
 import threading
-import time
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
-from typing import Any, TypeAlias, TypeVar
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager, suppress
+from functools import cache, partial
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
-from desim.errors import InputError
+from desim.errors import DesimError, InputError
 
 Workers: TypeAlias = Any
 """A number of local processes (−1 for one a core), or a ``dask.distributed.Client``."""
@@ -26,25 +26,26 @@ _SETTINGS = {
     # Else glibc returns each replication's arrays to the system, and the next faults them in again.
     **dict.fromkeys(["MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"], str(2**25)),
 }
-_shared: Parcel
+_LOOK_SECONDS = 0.5  # How often a worker looks whether its parent is alive.
+_packed: bytes
 
 
-class Pool(ABC):
+class Pool(Protocol):
     """Calls ``function(shared, task)`` for each task. ``shared`` goes to a worker only once."""
 
-    size: int
+    @property
+    def size(self) -> int:
+        """How many tasks can run at once."""
 
-    @abstractmethod
     def map(self, function: Callable[[Any, Any], _T], tasks: Sequence[Any]) -> Iterator[_T]:
-        """The results, in the order of the tasks."""
+        """Return the results, in the order of the tasks."""
 
-    @abstractmethod
     def close(self) -> None:
         """Stop the work and release the workers. A later ``map`` takes them up again."""
 
 
-class LocalPool(Pool):
-    """Spawned processes, started at first need.
+class LocalPool:
+    """A pool of spawned processes, started at first need.
 
     They get ``shared`` through cloudpickle, so lambdas and classes from a notebook work, and a
     script needs no ``__main__`` guard.
@@ -54,33 +55,52 @@ class LocalPool(Pool):
         self.size = size
         self._shared = shared
         self._executor: Any = None
+        self._lifeline: Sequence[Any] = ()
 
     def map(self, function: Callable[[Any, Any], _T], tasks: Sequence[Any]) -> Iterator[_T]:
+        """Yield the results, in the order of the tasks."""
         if self.size == 1 or len(tasks) == 1:
-            return (function(self._shared, task) for task in tasks)
+            yield from (function(self._shared, task) for task in tasks)
+            return
         if self._executor is None:
-            self._executor = self._start()
-        results: Iterator[_T] = self._executor.map(_call, [function] * len(tasks), tasks)
-        return results
+            self._start()
+        try:
+            yield from self._executor.map(_call, [function] * len(tasks), tasks)
+        except BrokenExecutor:
+            self.close()
+            raise DesimError(
+                "a worker process died. The model may crash Python or run out of memory: "
+                "`workers=1` needs the least, and shows what happens"
+            ) from None
 
     def close(self) -> None:
+        """End the processes."""
         if self._executor is not None:
             self._executor.shutdown(kill_workers=True)
             self._executor = None
+            for end in self._lifeline:
+                end.close()
 
-    def _start(self) -> Any:
+    def _start(self) -> None:
+        from multiprocessing import Pipe
+
         from joblib.externals.loky import ProcessPoolExecutor
 
-        given = (Parcel(self._shared), os.getpid())
-        return ProcessPoolExecutor(self.size, initializer=_settle, initargs=given, env=_SETTINGS)
+        packed = _pack(self._shared)
+        # Only this process holds the writing end, so on any system the pipe closes when it dies.
+        reading, writing = Pipe(duplex=False)
+        self._lifeline = (reading, writing)
+        self._executor = ProcessPoolExecutor(
+            self.size, initializer=_settle, initargs=(packed, reading), env=_SETTINGS
+        )
 
 
 def open_pool(shared: Any, workers: Workers) -> Pool:
-    """The pool that ``workers`` describes."""
+    """Return the pool that ``workers`` describes."""
     if hasattr(workers, "scheduler_info"):
         from desim.cluster import ClusterPool
 
-        return ClusterPool(shared, workers)
+        return ClusterPool(partial(_pack, shared), workers)
     if workers == -1:
         from joblib import cpu_count
 
@@ -90,45 +110,58 @@ def open_pool(shared: Any, workers: Workers) -> Pool:
     return LocalPool(shared, int(workers))
 
 
-class Parcel:
-    """A value on its way to a worker. It is opened at first use, so a task reports any failure."""
+@contextmanager
+def connected(workers: int, scheduler: str | None) -> Iterator[Workers]:
+    """Yield what to pass as ``workers``: that number, or a client if a scheduler is named."""
+    if scheduler is None:
+        yield workers
+        return
+    from desim.cluster import connect
 
-    def __init__(self, value: Any) -> None:
-        import cloudpickle
-
-        try:
-            self.packed = bytes(cloudpickle.dumps(value))
-        except (TypeError, pickle.PicklingError) as error:
-            raise InputError(
-                f"the problem cannot be sent to workers ({error}): create such objects inside the "
-                "model, or use one worker"
-            ) from None
-
-    @cached_property
-    def value(self) -> Any:
-        """What was packed."""
-        try:
-            return pickle.loads(self.packed)
-        except ImportError as error:
-            raise InputError(
-                f"a worker cannot load the problem ({error}): install that module where the "
-                "workers run, or pass it to cloudpickle.register_pickle_by_value"
-            ) from None
+    with connect(scheduler) as client:
+        yield client
 
 
-def _settle(shared: Parcel, parent: int) -> None:
-    global _shared
+def _pack(shared: Any) -> bytes:
+    import cloudpickle
+
+    try:
+        return bytes(cloudpickle.dumps(shared))
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(
+            f"the problem cannot be sent to workers ({error}): create such objects inside the "
+            "model, or use one worker"
+        ) from None
+
+
+def _settle(packed: bytes, lifeline: Any) -> None:
+    global _packed
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
-    threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
-    _shared = shared
+    threading.Thread(target=_leave_with_parent, args=(lifeline,), daemon=True).start()
+    _packed = packed
 
 
-def _leave_with(parent: int) -> None:
-    # A parent that is killed outright cannot stop its workers.
-    while os.getppid() == parent or os.name == "nt":
-        time.sleep(0.5)
+def _leave_with_parent(lifeline: Any) -> None:
+    # A parent that is killed outright cannot stop its workers. One that has forked shares the
+    # pipe with its copy, but then the system gives its children a new parent.
+    parent = os.getppid()
+    with suppress(OSError):  # How Windows says that a pipe has closed.
+        while not lifeline.poll(_LOOK_SECONDS) and os.getppid() == parent:
+            pass
     os._exit(1)
 
 
+@cache
+def _shared() -> Any:
+    # Opened at first use, so that a task reports any failure.
+    try:
+        return pickle.loads(_packed)
+    except ImportError as error:
+        raise InputError(
+            f"a worker cannot load the problem ({error}): install that module, or pass it to "
+            "cloudpickle.register_pickle_by_value"
+        ) from None
+
+
 def _call(function: Callable[[Any, Any], _T], task: Any) -> _T:
-    return function(_shared.value, task)
+    return function(_shared(), task)
