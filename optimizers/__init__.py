@@ -15,6 +15,7 @@ from desim.optimizers.local_search import LocalSearch
 from desim.optimizers.methods import methods
 from desim.optimizers.parameters import Choice, Integer, Parameters, Real, Total
 from desim.optimizers.proposers import Matches, Proposer, Transfers, Windows
+from desim.optimizers.registry import register_method
 from desim.optimizers.result import Result
 from desim.optimizers.sample_average import Gap, SampleAverage, optimality_gap
 from desim.optimizers.search import Search, minimize
@@ -72,6 +73,7 @@ __all__ = [
     "methods",
     "minimize",
     "optimality_gap",
+    "register_method",
     "select_best",
     "select_subset",
 ]

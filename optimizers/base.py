@@ -9,9 +9,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from desim.errors import InputError
 from desim.estimate import Estimate
 from desim.problem import Problem
 from desim.runner import Runner
+from desim.space import Space
 from desim.types import Array
 
 
@@ -50,3 +52,14 @@ class Optimizer(ABC):
     def default_budget(self, problem: Problem) -> int:
         """The replications to spend when the user names no budget."""
         return 1000
+
+
+def require_continuous(method: str, space: Space) -> None:
+    """Refuse a feasible set in which a whole number or a choice is to be decided."""
+    if (discrete := space.whole & (space.lower < space.upper)).any() or space.integer:
+        names = [space.names[i] for i in np.flatnonzero(discrete)[:3]]
+        which = f" ({', '.join(names)})" if names else ""
+        raise InputError(
+            f"{method} is for continuous variables, and this problem has whole numbers or "
+            f"choices{which}; leave out `method` to get one that takes them"
+        )

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
-
 from desim.errors import InputError
 from desim.gradients.stock_replay import StockReplay
 from desim.optimizers.base import Optimizer
 from desim.optimizers.continuous import choose_continuous
 from desim.optimizers.discrete import Hyperbox
 from desim.optimizers.local_search import LocalSearch
+from desim.optimizers.registry import method_named
+from desim.optimizers.registry import methods as methods
 from desim.optimizers.sample_average import SampleAverage
 from desim.optimizers.spaces import Allocation
 from desim.optimizers.staffing import choose_staffing
@@ -18,12 +17,6 @@ from desim.optimizers.stock_allocation import StockAllocation
 from desim.problem import Problem
 
 _EXPLORE = 0.1  # A few draws from anywhere let the hyperbox leave a poor local optimum.
-
-
-def methods() -> dict[str, type[Optimizer]]:
-    """Every optimiser that has a name of its own, users' included."""
-    named = {kind.name: kind for kind in _descendants(Optimizer) if vars(kind).get("name")}
-    return dict(sorted(named.items()))
 
 
 def resolve(method: str | Optimizer | None, problem: Problem) -> tuple[Optimizer, str]:
@@ -34,10 +27,7 @@ def resolve(method: str | Optimizer | None, problem: Problem) -> tuple[Optimizer
         return method, ""
     if isinstance(method, type):
         raise InputError(f"method takes an instance or a name: write {method.__name__}()")
-    known = methods()
-    if not isinstance(method, str) or method not in known:
-        raise InputError(f"no method is called {method!r}; there are {', '.join(known)}")
-    return known[method](), ""
+    return method_named(method)(), ""
 
 
 def choose(problem: Problem) -> tuple[Optimizer, str]:
@@ -57,9 +47,3 @@ def choose(problem: Problem) -> tuple[Optimizer, str]:
     if isinstance(space, Allocation) and gradient:
         return LocalSearch(), "the decision shares out whole units and has a gradient"
     return Hyperbox(explore=_EXPLORE), "the decision is made of whole numbers"
-
-
-def _descendants(kind: Any) -> Iterator[type[Optimizer]]:
-    for child in kind.__subclasses__():
-        yield child
-        yield from _descendants(child)

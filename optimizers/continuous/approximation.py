@@ -76,12 +76,8 @@ class _GradientDescent(Descent):
         total = budget // (count * cost)
         for done in range(total):
             sample = runner.evaluate(x, count, calculator)
-            gradient, scale = sample.gradient, geometry.scale
-            if gradient.shape != x.shape:
-                raise InputError(
-                    f"{self.name} needs a gradient with one number a variable, but "
-                    f"{type(calculator).__name__} gives shape {gradient.shape}"
-                )
+            gradient = calculator.slopes(runner.problem, x, sample).mean
+            scale = geometry.scale
             free = geometry.free_part(x, gradient) * scale
             reversals += bool(free @ previous < 0)
             previous, flat = free, flat and not gradient.any()

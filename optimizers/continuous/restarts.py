@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from desim.errors import InputError
 from desim.estimate import Estimate
-from desim.optimizers.base import Optimizer, Step
+from desim.optimizers.base import Optimizer, Step, require_continuous
 from desim.optimizers.continuous.geometry import Geometry
 from desim.problem import Problem
 from desim.runner import Runner
@@ -41,8 +41,7 @@ class Descent(Optimizer):
 
     def search(self, runner: Runner, rng: np.random.Generator) -> Iterator[Step]:
         problem = runner.problem
-        if problem.space.integer:
-            raise InputError(f"{self.name} needs continuous variables, and these are whole numbers")
+        require_continuous(self.name, problem.space)
         if problem.constraints:
             raise InputError(f"{self.name} cannot keep to constraints on simulated measures")
         points = self._points(problem, rng)

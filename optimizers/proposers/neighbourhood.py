@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from desim.errors import InputError
+from desim.gradients.kinds import StockCosts
 from desim.optimizers.spaces import Allocation
 from desim.optimizers.stock_allocation import StockAllocation
 from desim.sample import Sample
@@ -18,7 +19,7 @@ Match: TypeAlias = tuple[tuple[int, int], ...]
 
 
 def matches(block: int = 1) -> list[Match]:
-    """For a block of 1, the thesis's five matches, made of its six changes."""
+    """For a block of 1, the five matches of Jian (2017), made of six changes."""
     found: list[Match] = [((-1, 0), (1, 0))]
     for carried in range(block + 1):
         found.append(((-carried, -block), (carried, block)))
@@ -37,27 +38,24 @@ class Neighbourhood:
     """
 
     def __init__(self, x: Array, sample: Sample, space: Space) -> None:
-        table = sample.gradient if sample.gradient_sum is not None else np.empty(0)
-        if isinstance(space, StockAllocation) and table.ndim == 3:
+        if isinstance(space, StockAllocation):
             self.matches, margin = matches(space.block), space.block
-        elif isinstance(space, Allocation) and table.ndim == 2:
+        elif isinstance(space, Allocation):
             self.matches, margin = matches()[:1], 1
         else:
-            raise InputError(
-                "this proposer needs StockReplay('both') on a StockAllocation, or another "
-                "StockReplay on an Allocation"
-            )
+            raise InputError(f"this proposer needs a StockAllocation or an Allocation, not {space}")
+        replay = StockCosts.of(sample, both=isinstance(space, StockAllocation))
+        table, radius = replay.table, replay.radius
         self.x, self.space = x, space
-        radius = table.shape[1] // 2
         if radius < margin:
             raise InputError(f"the replay's radius, {radius}, is less than a block of {margin}")
-        reach = (radius, 2 * radius if table.ndim == 3 else 0)
+        reach = (radius, 2 * radius if replay.both else 0)
         self.origin = np.array(reach) + margin
         i, j = (np.arange(-side, side + 1) for side in self.origin)
         self.level_steps, self.capacity_steps = i[:, None], j[None, :]
         self.costs = np.full((len(table), len(i), len(j)), np.inf)
         k = np.arange(-radius, radius + 1)
-        if table.ndim == 3:
+        if replay.both:
             self.costs[:, self.origin[0] + k[:, None], self.origin[1] + k[:, None] + k] = table
         else:
             self.costs[:, self.origin[0] + k, self.origin[1]] = table

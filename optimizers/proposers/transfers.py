@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from desim.errors import InputError
+from desim.gradients.kinds import Slopes
 from desim.optimizers.proposers.base import Proposer
 from desim.optimizers.spaces import Allocation
 from desim.sample import Sample
@@ -31,9 +32,8 @@ class Transfers(Proposer):
         allowed = np.outer(x > space.lower, x < space.upper) & ~np.eye(len(x), dtype=bool)
         weights = allowed.astype(float)
         if sample.gradients is not None or sample.gradient_sum is not None:
-            if sample.gradient.shape != x.shape:
-                raise InputError("Transfers needs a gradient with one number for each variable")
-            weights *= np.maximum(np.subtract.outer(sample.gradient, sample.gradient), 0)
+            slopes = Slopes.of(sample, x.size, "the gradient that Transfers was given").mean
+            weights *= np.maximum(np.subtract.outer(slopes, slopes), 0)
         if not weights.any():
             return None
         giver, taker = divmod(rng.choice(weights.size, p=weights.ravel() / weights.sum()), len(x))

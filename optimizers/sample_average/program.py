@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from desim.constraints import slacks
-from desim.errors import BudgetExhaustedError, InputError
+from desim.errors import BudgetExhaustedError
 from desim.gradients.base import Gradient
+from desim.optimizers.base import require_continuous
 from desim.optimizers.spaces import FixedSum, Polytope
 from desim.runner import Runner
 from desim.sample import Sample
@@ -32,8 +33,7 @@ class Program:
         self, runner: Runner, numbers: range, start: Array, gradient: Gradient | None, margin: float
     ) -> None:
         self.space = space = runner.problem.space
-        if space.integer:
-            raise InputError("sample-average is for continuous decisions; try hyperbox")
+        require_continuous("sample-average", space)
         self.runner, self.numbers, self.gradient, self.margin = runner, numbers, gradient, margin
         self.start, widths = start, space.upper - space.lower
         self._free = widths > 0
@@ -56,9 +56,8 @@ class Program:
         bounds = Bounds(*((end - self.start)[free] / scale for end in (space.lower, space.upper)))
         options: dict[str, Any] = {"x0": origin, "bounds": bounds, "constraints": limits}
         if self.gradient:
-            if first.gradient.shape != self.start.shape:
-                raise InputError("sample-average needs a gradient with a number for each variable")
-            unit = float(np.linalg.norm(first.gradient[free] * scale)) or 1.0
+            slopes = self.gradient.slopes(self.runner.problem, self.start, first).mean
+            unit = float(np.linalg.norm(slopes[free] * scale)) or 1.0
             options |= {"jac": lambda u: self._sample(u).gradient[free] * scale / unit}
             options |= {"method": "SLSQP", "options": {"ftol": _PRECISION**2}}
         else:
