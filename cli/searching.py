@@ -18,26 +18,13 @@ from desim.errors import InputError
 from desim.optimizers import Optimizer, Result, minimize
 from desim.problem import Problem
 from desim.workers import Workers
+from desim.workers import connected as connected
 
 INTERRUPTED = 130
 
 
-@contextmanager
-def connected(workers: int, scheduler: str | None) -> Iterator[Workers]:
-    """What to pass as ``workers=``, given ``--workers`` and ``--scheduler``."""
-    if scheduler is None:
-        yield workers
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("--scheduler needs Dask: install desim with its extra [dask]") from None
-    try:
-        client = Client(scheduler, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from None
-    with client:
-        yield client
+class _CommandCheckpoint(Checkpoint):
+    _derived = True
 
 
 @contextmanager
@@ -83,7 +70,7 @@ def _checkpoint(output: Output, resume: bool, inputs: Iterable[object]) -> Check
     folder = output.folder / "checkpoint"
     if resume and not folder.exists():
         remark(f"There is no checkpoint in {output.folder}, so the search starts afresh.")
-    return Checkpoint(folder, resume=resume, label=_digest(inputs))
+    return _CommandCheckpoint(folder, resume=resume, label=_digest(inputs, output.folder))
 
 
 def _finish(checkpoint: Checkpoint | None, interrupted: bool) -> None:
@@ -93,13 +80,21 @@ def _finish(checkpoint: Checkpoint | None, interrupted: bool) -> None:
         checkpoint.remove()
 
 
-def _digest(inputs: Iterable[object]) -> str:
+def _digest(inputs: Iterable[object], out: Path) -> str:
     digest = hashlib.sha256()
     for item in inputs:
         if not isinstance(item, Path):
             digest.update(repr(item).encode())
             continue
-        for path in filter(Path.is_file, [item, *sorted(item.rglob("*"))]):
+        for path in filter(Path.is_file, [item, *_contents(item, out)]):
             with path.open("rb") as file:
                 digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()
+
+
+def _contents(folder: Path, out: Path) -> list[Path]:
+    """The paths in a folder of inputs, but for what the command or Python itself writes there."""
+    paths = [path for path in sorted(folder.rglob("*")) if "__pycache__" not in path.parts]
+    if out.resolve().is_relative_to(folder.resolve()):
+        return [path for path in paths if not path.resolve().is_relative_to(out.resolve())]
+    return paths

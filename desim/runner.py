@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain, islice, pairwise
 from typing import TYPE_CHECKING, Literal, Self, TypeAlias
 
@@ -13,10 +15,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from desim.errors import BudgetExhaustedError, InputError, ReplicationError
-from desim.estimate import Comparison
+from desim.estimate import Comparison, IntervalWarning
 from desim.measures import every_measure
 from desim.problem import Problem
-from desim.sample import Outcome, Sample
+from desim.sample import Outcome, Sample, any_drew, cautions, exactness
 from desim.types import Array, Decision
 from desim.workers import Workers, open_pool
 
@@ -30,6 +32,8 @@ Phase: TypeAlias = Literal["search", "selection", "final"]
 _FIRST_REPLICATION: dict[Phase, int] = {"search": 0, "selection": 10**9, "final": 2 * 10**9}
 _TASKS_PER_WORKER = 2
 _GRID = 2.0**20
+_FIRST_FINAL, MOST_FINAL = 100, 1000  # The cap bounds what a skewed output can add to the wait.
+_ADVICE = "Raise `replications`."
 
 
 class Runner:
@@ -89,7 +93,10 @@ class Runner:
             raise BudgetExhaustedError(f"{cost} replications are needed, {self.remaining} are left")
         if not decisions:
             return []
-        samples = self.checkpoint.recall(decisions, numbers) if self.checkpoint else None
+        samples = None
+        if self.checkpoint:
+            simulate = partial(self._simulate, gradient=gradient)
+            samples = self.checkpoint.recall(decisions, numbers, simulate, gradient)
         if samples is None:
             samples = self._simulate(decisions, numbers, gradient)
             if self.checkpoint:
@@ -125,7 +132,8 @@ class Runner:
     def _simulate(
         self, decisions: list[Array], numbers: range, gradient: Gradient | None
     ) -> list[Sample]:
-        wanted = _TASKS_PER_WORKER * self._pool.size if self._pool.size > 1 else 1
+        size = self._pool.size
+        wanted = _TASKS_PER_WORKER * size if size > 1 else 1
         runs = _split(numbers, math.ceil(wanted / len(decisions)))
         jobs = [(x, run) for x in decisions for run in runs]
         tasks = [_Task(jobs[i.start : i.stop], self.seed, gradient) for i in _split(jobs, wanted)]
@@ -142,10 +150,25 @@ def evaluate(
     workers: Workers = 1,
     gradient: Gradient | None = None,
 ) -> Sample:
-    """Simulate one decision, by default the start, on replications that no search uses."""
+    """Simulate one decision, by default the start, on replications that no search uses.
+
+    It always runs just ``replications``, so that samples with one seed pair up. An
+    ``IntervalWarning`` says if they were too few for a rare or skewed output.
+
+    Returns:
+        The sample, in the problem's own sign, with every named measure.
+
+    >>> problem = Problem.from_function(lambda x, streams: streams["wait"].gamma(9))
+    >>> round(evaluate(problem, replications=400).mean)
+    9
+    """
     with Runner(problem, seed=seed, workers=workers) as runner:
         x = problem.start if x is None else problem.decision(x)
-        return problem.signed(runner.evaluate(x, runner.fresh(replications, "final"), gradient))
+        sample = runner.evaluate(x, runner.fresh(replications, "final"), gradient)
+    sample = problem.signed(sample)
+    notes = cautions([sample], {"the mean": sample.estimate}, _ADVICE)
+    _warn(notes)
+    return replace(sample, notes=tuple(notes))
 
 
 def compare(
@@ -153,15 +176,82 @@ def compare(
     first: Decision,
     second: Decision,
     *,
-    replications: int = 100,
+    replications: int | None = None,
     seed: int = 0,
     workers: Workers = 1,
 ) -> Comparison:
-    """Simulate two decisions on the same random numbers and estimate their difference."""
+    """Simulate two decisions on the same random numbers and estimate their difference.
+
+    Args:
+        replications: of each decision. By default 100, which doubles up to 1,000 while the
+            difference is rare or skewed. An ``IntervalWarning`` says if doubt remains.
+
+    Returns:
+        Both estimates and the difference, first minus second, in the problem's own sign.
+
+    >>> problem = Problem.from_function(lambda x, streams: x[0] * streams["wait"].gamma(9))
+    >>> compare(problem, [2], [1]).significant
+    True
+    """
     with Runner(problem, seed=seed, workers=workers) as runner:
-        points = [problem.decision(first), problem.decision(second)]
-        one, other = runner.evaluate_many(points, runner.fresh(replications, "final"))
-    return Comparison.of(problem.signed(one).values, problem.signed(other).values)
+        pair = FinalPair(runner, problem.decision(first), problem.decision(second), replications)
+        while pair.unsettled and pair.room:
+            pair.add(pair.room)
+    samples = [problem.signed(pair.first), problem.signed(pair.second)]
+    found = samples[0].compare(samples[1], same_decision=pair.same_decision)
+    named = {"the difference": found.difference, "the first": found.first}
+    notes = cautions(samples, named | {"the second": found.second}, _ADVICE)
+    _warn(notes)
+    return replace(found, notes=(*notes, *exactness(*samples, pair.same_decision)))
+
+
+class FinalPair:
+    """Samples of two decisions, ``first`` and ``second``, on the same final replications.
+
+    Without a number of ``replications`` it starts with 100, and has ``room`` to grow.
+    """
+
+    def __init__(self, runner: Runner, one: Array, other: Array, replications: int | None) -> None:
+        self.same_decision = np.array_equal(one, other)
+        self._runner = runner
+        self._points = [one] if self.same_decision else [one, other]
+        self._most = MOST_FINAL if replications is None else replications
+        count = _FIRST_FINAL if replications is None else replications
+        self.first, self.second = self.simulate(runner.fresh(count, "final"))
+
+    @property
+    def comparison(self) -> Comparison:
+        """The first against the second, in the runner's sign."""
+        return self.first.compare(self.second, same_decision=self.same_decision)
+
+    @property
+    def unsettled(self) -> bool:
+        """Whether a rare or skewed output calls for more replications."""
+        if self.first.notes or self.second.notes:
+            return False  # More of the same would not mend replications that are spoiled.
+        found = self.comparison
+        return bool(found.difference.lean or found.difference.doubt or found.second.doubt)
+
+    @property
+    def room(self) -> int:
+        """The replications that would double the samples, or bring them to their cap."""
+        return max(0, min(len(self.first), self._most - len(self.first)))
+
+    def add(self, replications: int) -> None:
+        """Extend both samples."""
+        first, second = self.simulate(self._runner.fresh(replications, "final"))
+        self.first = Sample.join([self.first, first])
+        self.second = Sample.join([self.second, second])
+
+    def simulate(self, numbers: range) -> list[Sample]:
+        """Return a sample of each decision on these replications."""
+        samples = self._runner.evaluate_many(self._points, numbers)
+        return [samples[0], samples[-1]]
+
+
+def _warn(notes: Sequence[str]) -> None:
+    if notes:
+        warnings.warn(" ".join(notes), IntervalWarning, stacklevel=3)
 
 
 @dataclass
@@ -186,6 +276,7 @@ def _sample(
 ) -> Sample:
     outcomes, total = [], None
     notes: dict[str, None] = {}
+    drew = set()
     for replication in numbers:
         outcome = _replicate(problem, x, seed, replication, gradient)
         if gradient and gradient.pooled and outcome.gradient is not None:
@@ -193,6 +284,7 @@ def _sample(
             rounded = np.rint(outcome.gradient * _GRID).astype(float) / _GRID
             total = rounded if total is None else total + rounded
             outcome.gradient = None
+        drew.add(getattr(outcome.trace, "drew", None))
         if outcome.trace is not None:
             notes.update(dict.fromkeys(outcome.trace.notes))
             if replication >= _FIRST_REPLICATION["final"]:
@@ -208,6 +300,8 @@ def _sample(
         np.array([o.gradient for o in outcomes]) if gradient and not gradient.pooled else None,
         total,
         tuple(notes),
+        any_drew(drew),
+        costs_only=problem.objective is None,
     )
 
 

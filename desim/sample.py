@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from desim.errors import InputError, unknown_name
-from desim.estimate import Estimate
+from desim.estimate import Comparison, Estimate, unseen_chance
 from desim.trace import Trace
 from desim.types import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DETERMINISTIC = "The model is deterministic: it drew no random numbers, so the values are exact."
 
 
 @dataclass
@@ -37,6 +43,10 @@ class Sample:
     gradients: Array | None = None
     gradient_sum: Array | None = None
     notes: tuple[str, ...] = ()
+    drew: bool | None = None
+    """Whether any replication drew a random number; None if that is not known."""
+    costs_only: bool = False
+    """Whether the objective is known without simulation, however random the measures are."""
 
     @classmethod
     def join(cls, parts: Sequence[Sample]) -> Sample:
@@ -50,13 +60,30 @@ class Sample:
             np.concatenate(rows) if len(rows) == len(parts) else None,
             sum(sums[1:], sums[0]) if len(sums) == len(parts) else None,
             tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+            any_drew([part.drew for part in parts]),
+            all(part.costs_only for part in parts),
         )
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __repr__(self) -> str:
-        return f"{self.estimate} from {len(self):,} replications"
+        lines = [f"{self.estimate} from {len(self):,} replications"]
+        if self.deterministic:
+            lines.append(DETERMINISTIC)
+        return "\n".join([*lines, *self.notes])
+
+    @property
+    def identical(self) -> bool:
+        """Whether there are several replications, and all gave the same value and measures."""
+        columns = [self.values, *self.measures.values()]
+        same = (np.array_equal(each[1:], each[:-1], equal_nan=True) for each in columns)
+        return len(self) > 1 and all(same)
+
+    @property
+    def deterministic(self) -> bool:
+        """Whether the model drew no random numbers, and gave the same results every time."""
+        return self.drew is False and self.identical
 
     @property
     def mean(self) -> float:
@@ -66,7 +93,7 @@ class Sample:
     @property
     def estimate(self) -> Estimate:
         """The mean objective value with its 95% interval."""
-        return Estimate.of(self.values)
+        return Estimate.of(self.values, drew=self._objective_drew)
 
     @property
     def gradient(self) -> Array:
@@ -86,7 +113,7 @@ class Sample:
             values = values[np.isfinite(values)]
             if not values.size:
                 raise InputError(f"{name} is undefined in every replication")
-        return Estimate.of(values)
+        return Estimate.of(values, drew=self.measures_drew)
 
     @property
     def estimates(self) -> dict[str, Estimate]:
@@ -94,5 +121,77 @@ class Sample:
         scalar = (name for name, values in self.measures.items() if values.ndim == 1)
         return {n: self.measure(n) for n in scalar if np.isfinite(self.measures[n]).any()}
 
+    @property
+    def measures_drew(self) -> bool | None:
+        """The ``drew`` for a measure's estimate. A random model may report fixed quantities too."""
+        return False if self.drew is False else None
+
+    def compare(self, other: Sample, *, same_decision: bool = False) -> Comparison:
+        """Return this objective against that of another sample of the same replications."""
+        drew = any_drew([self._objective_drew, other._objective_drew])
+        if same_decision and np.array_equal(self.values, other.values):
+            exact = Comparison.of(self.values, other.values, drew=False)
+            return replace(exact, first=self.estimate, second=other.estimate)
+        return Comparison.of(self.values, other.values, drew=drew)
+
+    def to_pandas(self) -> pd.DataFrame:
+        """Return a row for each replication: its value, and each measure that is one number."""
+        import pandas as pd
+
+        scalar = {name: values for name, values in self.measures.items() if values.ndim == 1}
+        return pd.DataFrame({"value": self.values} | scalar).rename_axis("replication")
+
+    @property
+    def _objective_drew(self) -> bool | None:
+        return False if self.costs_only else self.drew
+
     def _column(self, name: str) -> Array:
         return self.measures[name] if name in self.measures else np.full(len(self), np.nan)
+
+
+def any_drew(answers: Iterable[bool | None]) -> bool | None:
+    """Return whether any of some runs drew a random number, or None if that is not known."""
+    found = set(answers)
+    if True in found:
+        return True
+    return None if None in found else False
+
+
+def cautions(
+    samples: Sequence[Sample], estimates: Mapping[str, Estimate], advice: str
+) -> list[str]:
+    """Return what the reader must know about some final samples and the named estimates from them.
+
+    Only the first estimate in doubt is named, since the rest mostly share its cause.
+    """
+    notes = list(dict.fromkeys(note for sample in samples for note in sample.notes))
+    count = len(samples[0])
+    if all(sample.identical and sample.drew is not False for sample in samples):
+        cause = ". If the model is random, either"
+        if samples[0].drew:
+            cause = ", though the model drew random numbers. Either"
+        notes.append(
+            f"All {count:,} replications gave identical results{cause} a seed is fixed "
+            "inside it, or what is random in it matters only rarely: an outcome with a "
+            f"chance of up to {100 * unseen_chance(count):.2g}% may have been missed."
+        )
+        return notes
+    for name, estimate in estimates.items():
+        if estimate.doubt:
+            notes.append(f"The interval of {name} may be too narrow: {estimate.doubt}. {advice}")
+            break
+    return notes
+
+
+def exactness(first: Sample, second: Sample, same_decision: bool) -> list[str]:
+    """Return a sentence on why the difference of two samples has no error, if it has none."""
+    if first.deterministic and second.deterministic:
+        return [DETERMINISTIC]
+    difference = first.compare(second).difference
+    scale = abs(first.mean) + abs(second.mean)
+    if same_decision or first.costs_only or difference.half_width > 1e-12 * scale or not first.drew:
+        return []
+    return [
+        f"The noise cancelled: the difference was the same in all {len(first):,} replications. "
+        f"Any exception has a chance under {100 * unseen_chance(len(first)):.2g}%."
+    ]

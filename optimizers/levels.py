@@ -14,6 +14,8 @@ from desim.sample import Sample
 
 Verdict: TypeAlias = Literal["holds", "may not hold", "does not hold"]
 
+_SAFE_WIDTHS = 3  # A bound that is this many half-widths away survives an interval in doubt.
+
 
 @dataclass(frozen=True)
 class ConstraintLevel:
@@ -60,10 +62,15 @@ class ConstraintLevel:
 
     def _judge(self, level: Estimate | None) -> Verdict:
         # The mean of a constant that equals its bound can miss it by a rounding.
-        missed = self.shortfall(level) - 1e-12 * abs(self.bound)
-        if level is None or missed <= -level.half_width:
+        rounding = 1e-12 * abs(self.bound)
+        if level is None:
             return "holds"
-        return "does not hold" if missed > level.half_width else "may not hold"
+        bound = self.bound
+        if self.sense == "at_least":
+            level, bound = -level, -bound
+        if level.high <= bound + rounding:
+            return "holds"
+        return "does not hold" if level.low > bound + rounding else "may not hold"
 
 
 def constraint_levels(
@@ -90,10 +97,18 @@ def warnings(levels: Sequence[ConstraintLevel]) -> Iterator[str]:
         if names := [level.name for level in levels if level.verdict == verdict]:
             more = f" and {len(names) - 3} more" if len(names) > 3 else ""
             yield f"{opening} the bound on {', '.join(names[:3])}{more}."
+    for level in levels:
+        # A level of 0 or 1 that never varied has its exact bounds, which leave no doubt.
+        best = level.best
+        if not (best and best.doubt and best.mean not in (0, 1) and level.verdict == "holds"):
+            continue
+        if level.shortfall(best) > -_SAFE_WIDTHS * best.half_width:
+            yield f"The bound on {level.name} seems to hold, but {best.doubt}."
+            return
 
 
 def _elements(constraint: Constraint, sample: Sample) -> Iterator[tuple[float, Estimate | None]]:
-    below = sample.measures[constraint.per] if constraint.per else 1.0
-    arrays = np.broadcast_arrays(sample.measures[constraint.measure], below, constraint.bound)
-    for above, per, bound in zip(*(a.reshape(len(sample), -1).T for a in arrays), strict=True):
-        yield float(bound[0]), Estimate.ratio(above, per) if per.mean() else None
+    columns = constraint.columns(sample)
+    for above, per, bound in zip(columns.measure.T, columns.per.T, columns.bound, strict=True):
+        level = Estimate.ratio(above, per, drew=sample.measures_drew) if per.mean() else None
+        yield float(bound), level

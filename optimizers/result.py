@@ -16,10 +16,11 @@ from desim.estimate import Comparison, Estimate
 from desim.io.stored import plain, read_json, to_json, write_files
 from desim.optimizers.base import Step
 from desim.optimizers.levels import ConstraintLevel, constraint_levels, warnings
+from desim.optimizers.outliers import Outlier, allow_for
 from desim.optimizers.scoring import FinalScore
 from desim.optimizers.selection.clean_up import Cleaned
 from desim.problem import Problem
-from desim.sample import Sample
+from desim.sample import Sample, cautions, exactness
 from desim.types import Array
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _CONSTRAINTS_SHOWN = 6
+_ORIGIN = ("drew", "costs_only")
 _ADDED_LATER = ("maximize", "parameters", "start_parameters")
 
 
@@ -57,6 +59,8 @@ class Result:
     parameters: dict[str, Any] = field(default_factory=dict)
     """The solution by name, if the feasible set is ``Parameters``."""
     start_parameters: dict[str, Any] = field(default_factory=dict)
+    outliers: list[Outlier] = field(default_factory=list)
+    """Rare outcomes that the search met and the final samples did not. Intervals allow for them."""
 
     @classmethod
     def of(
@@ -71,29 +75,45 @@ class Result:
     ) -> Result:
         """Return the result of a search, in the problem's own sign and names."""
         levels = constraint_levels(problem.constraints, score.after, score.before)
-        spoiled = dict.fromkeys(score.before.notes + score.after.notes)
+        outliers = score.outliers
         if problem.sign < 0:
             history = [replace(s, estimate=s.estimate and -s.estimate) for s in history]
+            outliers = [-each for each in outliers]
         if problem.space.named:
             fields["parameters"] = problem.space.decode(answer)
             fields["start_parameters"] = problem.space.decode(problem.start)
-        return cls(
+        result = cls(
             answer,
             problem.start,
             problem.signed(score.after),
             problem.signed(score.before),
             objective=problem.name,
             history=list(history),
-            notes=[*spoiled, *notes, *score.notes, *warnings(levels)],
+            notes=[*notes, *score.notes, *warnings(levels)],
             constraints=levels,
             maximize=problem.sign < 0,
+            outliers=outliers,
             **fields,
         )
+        named = {"the gain": result.gain, "the solution's value": result.best}
+        samples = [result.start_sample, result.best_sample]
+        result.notes[:0] = cautions(samples, named, "Raise `final_replications`.")
+        return result
 
     @cached_property
     def comparison(self) -> Comparison:
         """The start against the solution, paired by replication."""
-        return Comparison.of(self.start_sample.values, self.best_sample.values)
+        found = self.start_sample.compare(self.best_sample, same_decision=self._stays)
+        return allow_for(found, self.outliers) if self.outliers else found
+
+    @property
+    def deterministic(self) -> bool:
+        """Whether the model drew no random numbers, so that the estimates are exact."""
+        return self.start_sample.deterministic and self.best_sample.deterministic
+
+    @property
+    def _stays(self) -> bool:
+        return np.array_equal(self.solution, self.start_solution)
 
     @property
     def start(self) -> Estimate:
@@ -116,22 +136,23 @@ class Result:
         relative = self.comparison.relative
         return -relative if relative and self.maximize else relative
 
-    @property
+    @cached_property
     def measures(self) -> dict[str, Comparison]:
         """Each measure that is one number: at the start (``first``) and the solution."""
         compared = {}
+        drew = False if self.deterministic else None
         for name, after in self.best_sample.measures.items():
             before = self.start_sample.measures.get(name)
             if before is not None and after.ndim == 1:
                 defined = np.isfinite(before) & np.isfinite(after)
                 if defined.any():
-                    compared[name] = Comparison.of(before[defined], after[defined])
+                    compared[name] = Comparison.of(before[defined], after[defined], drew=drew)
         return compared
 
     @property
     def significant(self) -> bool:
-        """Whether the whole interval of the gain is above zero."""
-        return self.gain.low > 0
+        """Whether the gain's interval is above zero: even at twice its length, if in doubt."""
+        return self.comparison.significant and self.gain.mean > 0
 
     @property
     def feasible(self) -> bool:
@@ -145,7 +166,7 @@ class Result:
         at_start = {level.start_verdict for level in self.constraints}
         if self.significant:
             verdict = "" if self.feasible else ": but the solution misses a constraint"
-        elif self.gain.high >= 0:
+        elif not self.comparison.significant:
             verdict = ": not significant"
         elif "does not hold" in at_start:
             verdict = ": costlier than the start, which misses a constraint"
@@ -210,7 +231,7 @@ class Result:
         ]
         if self.reason:
             lines.append(f"Chose {self.method}, since {self.reason}.")
-        return lines + self.notes
+        return lines + exactness(self.start_sample, self.best_sample, self._stays) + self.notes
 
     def to_dict(self) -> dict[str, Any]:
         """Everything in JSON's own types."""
@@ -224,6 +245,8 @@ class Result:
             "relative_gain": self.relative_gain,
             "significant": self.significant,
             "feasible": self.feasible,
+            "deterministic": self.deterministic,
+            "outliers": [asdict(each) for each in self.outliers],
             "constraints": self.constraints,
             "clean_up": self.clean_up and asdict(self.clean_up),
             "method": self.method,
@@ -246,7 +269,7 @@ class Result:
                 for step in self.history
             ],
             "samples": {
-                name: {"values": sample.values, "measures": sample.measures}
+                name: {key: getattr(sample, key) for key in ("values", "measures", *_ORIGIN)}
                 for name, sample in [("start", self.start_sample), ("best", self.best_sample)]
             },
         }
@@ -264,6 +287,7 @@ class Result:
             Sample(
                 np.array(each["values"]),
                 {k: np.array(v, float) for k, v in each["measures"].items()},
+                **{key: each[key] for key in _ORIGIN if key in each},
             )
             for each in (body["samples"]["best"], body["samples"]["start"])
         )
@@ -283,6 +307,7 @@ class Result:
             start,
             history=history,
             constraints=[ConstraintLevel.from_dict(each) for each in body["constraints"]],
+            outliers=[Outlier(**each) for each in body.get("outliers", [])],
             clean_up=body["clean_up"] and Cleaned(**body["clean_up"]),
             **{key: body[key] for key in same},
             **{key: body[key] for key in _ADDED_LATER if key in body},

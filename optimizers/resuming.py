@@ -23,6 +23,9 @@ def _settings(runner: Runner, method: Optimizer) -> dict[str, Any]:
     # Code cannot be compared, but what it gives for one replication can.
     with runner.outside_budget():
         probe = runner.evaluate(problem.start, range(1))
+    limits = [[each.measure, each.per, each.at_most is None] for each in problem.constraints]
+    # Other objects have no text that is sure to be the same in another process.
+    fixed = {k: v for k, v in problem.parameters.items() if isinstance(v, str | int | float)}
     return {
         "seed": runner.seed,
         "budget": runner.budget,
@@ -31,4 +34,11 @@ def _settings(runner: Runner, method: Optimizer) -> dict[str, Any]:
         "bounds": [problem.space.lower, problem.space.upper],
         "constraints": [constraint.bound for constraint in problem.constraints],
         "model": [probe.values, probe.measures],
+        "name": problem.name,
+        "costs": problem.costs,
+        "maximize": problem.sign < 0,
+        "warmup": problem.warmup,
+        "parameters": fixed,
+        "variables": [list(problem.space.names), problem.space.whole],
+        "constrained measures": limits,
     }

@@ -3,9 +3,15 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
+import numpy as np
+
+from desim.estimate.shape import is_constant
+from desim.optimizers.levels import constraint_levels
+from desim.optimizers.outliers import Outlier, confirmed_outliers, suspects
 from desim.optimizers.selection.clean_up import Visits
-from desim.runner import Runner
+from desim.runner import FinalPair, Runner
 from desim.sample import Sample
 from desim.types import Array
 
@@ -13,19 +19,39 @@ from desim.types import Array
 class FinalScore:
     """Paired samples of the start (``before``) and the answer (``after``).
 
-    ``seen`` is what the search itself simulated. ``notes`` are sentences for the
-    result on how far its intervals can be trusted.
+    Without a number of ``replications`` they grow, up to a cap, while a rare or skewed output
+    leaves an interval or a constraint in doubt. ``seen`` is what the search itself simulated, and
+    ``outliers`` are outcomes that it met and the final samples lack. ``notes`` are for the result.
     """
 
     def __init__(
-        self, runner: Runner, answer: Array, replications: int, seen: Visits | None = None
+        self, runner: Runner, answer: Array, replications: int | None, seen: Visits | None = None
     ) -> None:
-        self.notes: list[str] = []
+        self.notes: list[str] = list(runner.checkpoint.notes) if runner.checkpoint else []
         self._runner = runner
-        self._answer = answer
-        self._seen = seen
+        self._seen = seen or Visits()
         with runner.outside_budget():
-            self.before, self.after = self._simulate(replications)
+            self._pair = pair = FinalPair(runner, runner.problem.start, answer, replications)
+            self._mark_known_costs()
+            self._outliers = confirmed_outliers(pair, suspects(self._seen, pair), self._seen)
+            while pair.room and (pair.unsettled or self.outliers or self._rare_limit_open()):
+                pair.add(pair.room)
+                self._mark_known_costs()
+
+    @property
+    def before(self) -> Sample:
+        """The final sample of the start."""
+        return self._pair.first
+
+    @property
+    def after(self) -> Sample:
+        """The final sample of the answer."""
+        return self._pair.second
+
+    @property
+    def outliers(self) -> list[Outlier]:
+        """The search's rare outcomes that the final samples have not met."""
+        return [each for each in self._outliers if not each.met_in(self.before, self.after)]
 
     def sharpen(self, delta: float) -> None:
         """Add replications, within the runner's budget, until the answer is known to ± delta."""
@@ -33,16 +59,25 @@ class FinalScore:
         while (estimate := self.after.estimate).half_width > delta and runner.remaining > 1:
             # Growing by at most double keeps one wild variance from spending the whole budget.
             growth = min(estimate.half_width / delta, math.sqrt(2)) ** 2 - 1
-            self._add(min(math.ceil(growth * estimate.count), runner.remaining // 2))
+            self._pair.add(min(math.ceil(growth * estimate.count), runner.remaining // 2))
+            self._mark_known_costs()
         if estimate.half_width > delta:
             self.notes.append(f"The budget ran out before the estimate was ± {delta:g}.")
 
-    def _add(self, replications: int) -> None:
-        before, after = self._simulate(replications)
-        self.before = Sample.join([self.before, before])
-        self.after = Sample.join([self.after, after])
+    def _mark_known_costs(self) -> None:
+        """Under constraints, an objective that never varied is a cost that the model adds up."""
+        pair = self._pair
+        if not self._runner.problem.constraints:
+            return
+        visited = (np.array(list(each.values())) for each in self._seen.values.values())
+        known = all(map(is_constant, [pair.first.values, pair.second.values]))
+        if known and all(map(is_constant, visited)):
+            pair.first = replace(pair.first, costs_only=True)
+            pair.second = replace(pair.second, costs_only=True)
 
-    def _simulate(self, replications: int) -> list[Sample]:
-        runner = self._runner
-        numbers = runner.fresh(replications, "final")
-        return runner.evaluate_many([runner.problem.start, self._answer], numbers)
+    def _rare_limit_open(self) -> bool:
+        levels = constraint_levels(self._runner.problem.constraints, self.after, self.before)
+        return any(
+            level.best and level.best.lean and level.bound and level.verdict == "may not hold"
+            for level in levels
+        )
