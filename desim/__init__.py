@@ -1,5 +1,6 @@
 """Discrete-event simulation on SimPy that ends in a decision."""
 
+from desim.adoption.adopt import adopt
 from desim.arrivals import PoissonArrivals
 from desim.checkpoint import Checkpoint
 from desim.constraints import Constraint
@@ -26,7 +27,16 @@ from desim.events import Event
 from desim.model import Model, simulate
 from desim.observers import Count, EventLog, Level, Observer, Tally, Utilization
 from desim.problem import Problem
-from desim.recorder import Recorder
+from desim.recorder import ParquetRecorder, Recorder
+from desim.resources.traced import (
+    Container,
+    FilterStore,
+    PreemptiveResource,
+    PriorityResource,
+    PriorityStore,
+    Resource,
+    Store,
+)
 from desim.runner import Runner, compare, evaluate
 from desim.sample import Outcome, Sample
 from desim.server_pool import (
@@ -48,7 +58,6 @@ from desim.space import Space
 from desim.stock import Stock, StockAttempt, StockFailure, StockLevel, StockOpened, stock_failures
 from desim.streams import Streams
 from desim.trace import Table, Trace
-from desim.trace_files import ParquetRecorder
 
 __all__ = [
     "Beta",
@@ -56,6 +65,7 @@ __all__ = [
     "Checkpoint",
     "Comparison",
     "Constraint",
+    "Container",
     "Count",
     "DesimError",
     "Discrete",
@@ -66,6 +76,7 @@ __all__ = [
     "Event",
     "EventLog",
     "Exponential",
+    "FilterStore",
     "Gamma",
     "InfeasibleError",
     "InputError",
@@ -82,9 +93,13 @@ __all__ = [
     "Outcome",
     "ParquetRecorder",
     "PoissonArrivals",
+    "PreemptiveResource",
+    "PriorityResource",
+    "PriorityStore",
     "Problem",
     "Recorder",
     "ReplicationError",
+    "Resource",
     "Roster",
     "Runner",
     "Sample",
@@ -100,12 +115,14 @@ __all__ = [
     "StockFailure",
     "StockLevel",
     "StockOpened",
+    "Store",
     "Streams",
     "Table",
     "Tally",
     "Trace",
     "Uniform",
     "Utilization",
+    "adopt",
     "compare",
     "evaluate",
     "server_utilization",

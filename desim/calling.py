@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ class Arguments:
         plain = [each for each in listed if each.kind not in _STARRED]
         self.names = [each.name for each in plain]
         self.required = [each.name for each in plain if each.default is each.empty]
+        self._needs_one = bool(self.required) or any(p.kind is p.VAR_POSITIONAL for p in listed)
         self.takes_any = any(each.kind is each.VAR_KEYWORD for each in listed)
 
     def check(self, given: Iterable[str], supplied: Iterable[str] = ()) -> None:
@@ -37,14 +38,15 @@ class Arguments:
         if missing := [name for name in self.required if name not in given + supplied]:
             raise InputError(f"the model needs a value for {', '.join(missing)}")
 
-    def wants_vector(self, given: Iterable[str]) -> bool:
-        """Whether the function is written for one vector ``x``, and not for these keywords."""
-        given = set(given)
-        if not self.names:
-            return not given and not self.takes_any
-        if not given:
-            return self.names[0] in self.required or self.names[0] == "x"
-        return self.names[0] == "x" and "x" not in given
+    def wants_vector(self, given: Collection[str], size: int = 0) -> bool:
+        """Whether the function is written for one vector, of this size, and not for keywords."""
+        if self.names[:1] == ["x"]:
+            return "x" not in given
+        return not given and (size > 0 or self._needs_one)
+
+    def among(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        """The parameters that a function of ``x`` takes as further keywords."""
+        return {name: value for name, value in parameters.items() if name in self.names}
 
 
 class NamedVector(np.ndarray[Any, Any]):

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from desim.errors import InputError, unknown_name
-from desim.trace import Table, Trace
+from desim.resources.measures import Usage
+from desim.trace.table import Table
+
+if TYPE_CHECKING:
+    from desim.trace import Trace
 
 OUTPUT = "Output"
 _STAMP = "time"
@@ -16,20 +20,44 @@ _OWN_TIME = "time (output)"  # Where an output called "time" is kept, beside the
 
 
 class Measure:
-    """Reads the measure of this name from a trace. ``others`` are names to suggest as well."""
+    """Reads the measure of this name for a problem. ``others`` are names to suggest as well.
+
+    A problem needs a number from every run, so a resource that nobody asked for made nobody wait.
+    """
 
     def __init__(self, name: str, others: Sequence[str] = ()) -> None:
         self.name = name
         self._others = others
 
     def __call__(self, trace: Trace) -> Any:
-        own = outputs(trace)
-        if self.name not in own:
-            raise unknown_name("measure", self.name, [*self._others, *every_measure(trace)])
-        return own[self.name]
+        value = read_measure(trace, self.name, self._others)
+        if "." not in self.name or (usage := Usage.of(trace)) is None:
+            return value
+        if warning := usage.starvation(self.name):
+            trace.notes += (warning,)
+        if (
+            np.ndim(value) == 0
+            and value != value
+            and (stand_in := usage.if_unused(self.name)) is not None
+        ):
+            return stand_in
+        return value
 
     def __repr__(self) -> str:
         return f"Measure({self.name!r})"
+
+
+def read_measure(trace: Trace, name: str, others: Sequence[str] = ()) -> Any:
+    """The measure of this name. A model's own output comes before a built-in one."""
+    own = outputs(trace)
+    usage = None if name in own else Usage.of(trace)
+    value = usage.read(name) if usage else own.get(name)
+    if value is not None:
+        return value.item() if isinstance(value, np.generic) else value
+    error = unknown_name("measure", name, [*others, *own, *(usage.names() if usage else ())])
+    if "." in name and not usage:
+        raise InputError(f"{error}. Resources have measures once they are desim's, or adopted")
+    raise error
 
 
 def output_table(named: Mapping[str, Any], time: Any = 0.0) -> Table:
@@ -43,9 +71,10 @@ def output_table(named: Mapping[str, Any], time: Any = 0.0) -> Table:
 
 def outputs(trace: Trace) -> dict[str, Any]:
     """What the model returned, by name."""
-    if OUTPUT not in trace.tables or len(trace.tables[OUTPUT]) != 1:
+    tables = trace.whole.tables
+    if OUTPUT not in tables or len(tables[OUTPUT]) != 1:
         return {}
-    columns = trace.tables[OUTPUT].to_dict()
+    columns = tables[OUTPUT].to_dict()
     del columns[_STAMP]
     return {_STAMP if name == _OWN_TIME else name: each[0] for name, each in columns.items()}
 
@@ -53,4 +82,8 @@ def outputs(trace: Trace) -> dict[str, Any]:
 def every_measure(trace: Trace) -> dict[str, float]:
     """Each named measure that is one number. One that this run does not define is NaN."""
     numbers = int | float | np.number | np.bool_
-    return {name: float(each) for name, each in outputs(trace).items() if isinstance(each, numbers)}
+    named = {name: each for name, each in outputs(trace).items() if isinstance(each, numbers)}
+    if usage := Usage.of(trace):
+        for name in usage.names():
+            named.setdefault(name, usage.read(name))
+    return {name: float(value) for name, value in named.items()}

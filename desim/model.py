@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, TypeAlias, get_args
@@ -11,9 +12,11 @@ from typing import Any, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from desim.adoption.reach import Reach
 from desim.calling import Arguments, with_names
 from desim.errors import InputError
 from desim.observers import Observer
+from desim.randomness.replication import Memory, Replication
 from desim.recorder import Recorder
 from desim.simulation import Simulation
 from desim.streams import Streams
@@ -34,6 +37,8 @@ class Model(ABC):
     until: float | None = None
     streams_only = False
     """Promises that all draws come from named streams, so ``random`` need not be seeded."""
+    _vary_seeds = False
+    _skipped_arguments = 1
 
     @abstractmethod
     def build(self, sim: Simulation, x: Array) -> Any:
@@ -59,22 +64,18 @@ class Model(ABC):
         parameters: Mapping[str, Any] | None = None,
     ) -> Trace:
         """Simulate one replication. ``"auto"`` takes a kernel if there is one and no observer."""
-        x, observers, named = np.asarray(x), list(observers), dict(parameters or {})
-        # The model gets a copy, so that what it does to x cannot change what it is charged.
-        if self._takes_kernel(engine, observed=bool(observers)):
-            trace = self._compute(x.copy(), named, Streams(seed, replication))
-        else:
+        x, observers = np.asarray(x), list(observers)
+        sim = None
+        if not self._takes_kernel(engine, observed=bool(observers)):
             sim = Simulation(seed, replication, observers=observers, initial_time=self.start_time)
-            sim.parameters = named
-            trace = self._record(sim, x.copy())
-        trace.x = x
-        trace.parameters = named
-        return trace
+        return self._replicate(sim or Streams(seed, replication), x, parameters or {})
 
     def play(self, sim: Simulation, x: ArrayLike = ()) -> None:
         """Build and run in a simulation of your own, which records nothing unless you ask it to."""
-        if self._arguments.wants_vector(sim.parameters):
-            built = self.build(sim, with_names(np.asanyarray(x), sim.parameters))
+        x, parameters = np.asanyarray(x), sim.parameters
+        if self._arguments.wants_vector(parameters, x.size):
+            further = self._arguments.among(parameters)
+            built = self._builder(sim, with_names(x, parameters), **further)
         else:
             self.check_parameters(sim.parameters)
             built = self._builder(sim, **sim.parameters)
@@ -92,18 +93,66 @@ class Model(ABC):
     def __repr__(self) -> str:
         return f"<Model {getattr(self._builder, '__qualname__', '').removesuffix('.build')}>"
 
+    def _replicate(
+        self, within: Simulation | Streams, x: Array, parameters: Mapping[str, Any], **draws: Any
+    ) -> Trace:
+        """One replication, in a simulation or else by the kernel. ``draws`` see ``Replication``."""
+        # The model gets copies, so that what it does to them reaches neither costs nor later runs.
+        own = {k: copy(v) if isinstance(v, list | dict | set) else v for k, v in parameters.items()}
+        if isinstance(within, Simulation):
+            within.parameters = own
+            streams, simulate = within.streams, partial(self._record, within, x.copy())
+        else:
+            streams, simulate = within, partial(self._compute, x.copy(), own, within)
+        if self.streams_only:
+            trace = simulate()
+            trace.drew = True
+        else:
+            trace = Replication(self._memory, streams, **draws).run(simulate)
+        trace.x = x
+        trace.parameters = own | dict(parameters)
+        return trace
+
     @property
     def _builder(self) -> Build:
         return self.build
 
+    @property
+    def _memory(self) -> Memory:
+        memory: Memory | None = vars(self).get("_remembered")
+        if memory is None or not memory.reach.is_current:
+            memory = vars(self)["_remembered"] = Memory(Reach(self._builder), self._vary_seeds)
+        return memory
+
     @cached_property
     def _arguments(self) -> Arguments:
-        return Arguments(self._builder, skip=1)
+        return Arguments(self._builder, skip=self._skipped_arguments)
 
     def _record(self, sim: Simulation, x: Array) -> Trace:
         recorder = sim.attach(Recorder())
         self.play(sim, x)
-        return recorder.trace
+        if sim._tracer is not None:
+            sim._tracer.close()
+        trace = recorder.trace
+        if not self.streams_only:
+            trace.notes = tuple(self._slips(sim, trace))
+        return trace
+
+    def _slips(self, sim: Simulation, trace: Trace) -> Iterator[str]:
+        """Two ways in which a model written for plain SimPy leaves a trace that misleads."""
+        idle = sim._now == self.start_time or (next(sim._eid) == 1 and self.until is not None)
+        if idle and "Environment" in self._memory.reach.names:
+            yield (
+                "The model makes an Environment of its own, which desim neither runs nor takes "
+                "the time of events from. Build on sim, or pass the function to desim.adopt."
+            )
+        elif sim._queue and not any(map(len, trace.tables.values())):
+            time, _, _, event = sim._queue[0]
+            if time == sim._now and 2 * getattr(event, "_delay", 0) > time - self.start_time:
+                yield (
+                    f"The model emitted nothing, and a process was due at exactly until={time:g}. "
+                    "SimPy ends a run just before that: give a later until, or none."
+                )
 
     def _compute(self, x: Array, parameters: Mapping[str, Any], streams: Streams) -> Trace:
         return self.run_kernel(with_names(x, parameters), streams)

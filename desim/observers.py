@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, TextIO, TypeAlias
 
 import simpy
@@ -54,6 +55,9 @@ class Observer:
     def handler(self, kind: type[Event]) -> Handler:
         """The function that the simulation calls for each event of type ``kind``."""
         return self._after_warmup(self.observe)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(kind.__name__ for kind in self.kinds)})"
 
     def _after_warmup(self, handler: Handler) -> Handler:
         if self.warmup == -math.inf:
@@ -177,6 +181,7 @@ class Utilization(Level):
     """The share of ``capacity`` in use over time, from a field that reports how much is busy.
 
     With ``by``, ``capacity`` is that of each, or a mapping from each value of ``by`` to its own.
+    One that is never used emits nothing, so list them all in that mapping, or as ``among``.
     """
 
     def __init__(
@@ -186,9 +191,12 @@ class Utilization(Level):
         capacity: float | Mapping[Any, float] = 1.0,
         *,
         by: str | None = None,
+        among: Iterable[Hashable] | None = None,
         warmup: float | None = None,
     ) -> None:
         super().__init__(kind, field, by=by, warmup=warmup)
+        if among is not None and not isinstance(capacity, Mapping):
+            capacity = dict.fromkeys(among, capacity)
         sizes = capacity.values() if isinstance(capacity, Mapping) else [capacity]
         if not all(size > 0 for size in sizes):
             raise InputError(f"utilisation needs a positive capacity, not {capacity}")
@@ -201,6 +209,12 @@ class Utilization(Level):
 
     @property
     def mean(self) -> float:
+        if self.by and not isinstance(self.capacity, Mapping):
+            warnings.warn(
+                f"this utilisation leaves out any {self.by} that was never used: list them all, "
+                "as in Utilization(..., among=range(3))",
+                stacklevel=2,
+            )
         total = sum(self._capacities().values())
         return sum(super().means.values()) / total if total else math.nan
 

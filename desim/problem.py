@@ -5,12 +5,11 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 
-from desim.calling import Arguments, with_names
+from desim.calling import with_names
 from desim.constraints import Constraint
 from desim.errors import InputError, unknown_name
 from desim.measures import OUTPUT, Measure, output_table
@@ -162,8 +161,15 @@ class Problem:
         options: dict[str, Any] = {"seed": seed, "replication": replication, "engine": self.engine}
         if named := self.arguments(vector):  # A model's own run() may not know this keyword.
             options["parameters"] = named
-        trace = self.model.run(vector, **options)
-        return trace if self.warmup is None else trace.after(self.warmup)
+        return self.after_warmup(self.model.run(vector, **options))
+
+    def after_warmup(self, trace: Trace) -> Trace:
+        """Return the part of a trace that counts."""
+        if self.warmup is None:
+            return trace
+        if not self.warmup < trace.end:
+            raise InputError(f"the run ended at {trace.end}, within its warm-up of {self.warmup}")
+        return trace.after(self.warmup)
 
     def value(self, trace: Trace) -> Any:
         """The value that optimisers minimise: ``sign`` times the objective, plus known costs."""
@@ -225,6 +231,8 @@ class Problem:
 class FunctionModel(Model):
     """Presents a function's outputs as a trace of one row, so that all problems work alike."""
 
+    _skipped_arguments = 0
+
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
 
@@ -247,13 +255,10 @@ class FunctionModel(Model):
     def _builder(self) -> Build:
         return self.function
 
-    @cached_property
-    def _arguments(self) -> Arguments:
-        return Arguments(self.function)
-
     def _compute(self, x: Array, parameters: Mapping[str, Any], streams: Streams) -> Trace:
         if not parameters or self._arguments.wants_vector(parameters):
-            returned = self.function(with_names(x, parameters), streams)
+            further = self._arguments.among(parameters)
+            returned = self.function(with_names(x, parameters), streams, **further)
         elif "streams" in self._arguments.names:
             returned = self.function(streams=streams, **parameters)
         else:

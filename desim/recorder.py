@@ -1,8 +1,10 @@
-"""The observer that keeps every event."""
+"""The observers that keep every event, in memory or on disk."""
 
 from __future__ import annotations
 
 from operator import attrgetter
+from os import PathLike
+from types import TracebackType
 from typing import Any
 
 import simpy
@@ -11,6 +13,7 @@ from desim.errors import InputError
 from desim.events import Event, field_types
 from desim.observers import Handler, Observer
 from desim.trace import Table, Trace
+from desim.trace.folder import TraceFolder
 
 
 class Recorder(Observer):
@@ -53,3 +56,56 @@ class Recorder(Observer):
 
         vars(record)["by_rows"] = cells.extend
         return record
+
+
+class ParquetRecorder(Recorder):
+    """Streams a trace to ``folder``, holding at most ``rows`` events of a type in memory.
+
+    Use it in a ``with`` block; the folder appears, whole, when the block ends without error.
+    """
+
+    def __init__(
+        self,
+        folder: str | PathLike[str],
+        *kinds: type[Event],
+        rows: int = 100_000,
+        warmup: float | None = None,
+    ) -> None:
+        super().__init__(*kinds, warmup=warmup)
+        self.rows = rows
+        self._folder = TraceFolder(folder)
+
+    def __enter__(self) -> ParquetRecorder:
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        try:
+            if error is None:
+                for each in self._cells:
+                    self._flush(each)
+                self._folder.finish(self._frame({}))
+        finally:
+            self._folder.discard()
+
+    @property
+    def trace(self) -> Trace:
+        """The finished trace, read back into memory."""
+        return Trace.load(self._folder.path)
+
+    def _writer(self, kind: type[Event]) -> Handler:
+        record = super()._writer(kind)
+        cells, limit = self._cells[kind], self.rows * (1 + len(field_types(kind)))
+
+        def record_and_flush(time: float, event: Event) -> None:
+            record(time, event)
+            if len(cells) >= limit:
+                self._flush(kind)
+
+        return record_and_flush
+
+    def _flush(self, kind: type[Event]) -> None:
+        if cells := self._cells[kind]:
+            self._folder.append(kind.__name__, Table.from_rows(kind, cells))
+            cells.clear()

@@ -152,5 +152,14 @@ class StockRequest(simpy.Event):
         return self
 
     def __exit__(self, kind: type | None, *_: object) -> None:
-        if kind is not GeneratorExit:  # That is Python clearing up after the run.
-            self.cancel()
+        if kind is GeneratorExit:  # That is Python clearing up after the run.
+            return
+        if kind is simpy.Interrupt and self.triggered and self.value and self._is_awaited():
+            # It succeeded in the instant of the interrupt, and its process will never hear.
+            self._stock._fail(self._change)
+            StockRequest(self._stock, -self._change, math.inf)
+        self.cancel()
+
+    def _is_awaited(self) -> bool:
+        target = getattr(self.env.active_process, "target", None)
+        return target is self or self in getattr(target, "_events", ())

@@ -23,7 +23,9 @@ _CORE, _STANDARD = (
 _LIBRARY = re.compile(rf"^{_CORE}|^{_STANDARD}|site-packages|\.pyx$|^<string>$")
 _SYMPTOMS = re.compile(
     r"dtype\('O'\)|loop of ufunc|not supported for the input types|\bDual['(]|pyobj"
+    r"|Invalid value '.*' for dtype"
 )
+_DRAW = re.compile(r"\.(exponential|normal|lognormal|uniform|gamma|triangular|weibull|beta|rvs)\(")
 
 
 class LostGradientError(DesimError, TypeError):
@@ -33,7 +35,13 @@ class LostGradientError(DesimError, TypeError):
 def lost_in_float() -> LostGradientError:
     """The error for a conversion to ``float``, with advice that fits the line that asked for it."""
     place, line = _culprit(reversed(traceback.extract_stack()))
-    if names := [n for n in re.findall(r"\bmath\.(\w+)\(", line) if n not in ("floor", "ceil")]:
+    if _DRAW.search(line):
+        advice = (
+            "This generator cannot follow a parameter. Draw from sim.streams[NAME] or from "
+            "np.random.default_rng(seed), made inside the model; or scale a plain draw, as in "
+            "mean * rng.exponential()."
+        )
+    elif names := [n for n in re.findall(r"\bmath\.(\w+)\(", line) if n not in ("floor", "ceil")]:
         advice = " and ".join(f"{_replacement(name)} for math.{name}" for name in names)
         advice = f"Use {advice}."
     else:

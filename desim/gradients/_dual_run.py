@@ -17,10 +17,13 @@ from desim.dual import Dual, DualArray, gradient_of, has_dual, value_of, variabl
 from desim.dual.lost import explained
 from desim.errors import InputError
 from desim.events import Event
+from desim.gradients._global_draws import stand_ins
+from desim.gradients._path_draws import PathGenerator
 from desim.model import Model
 from desim.problem import FunctionModel, Problem
 from desim.sample import Outcome
 from desim.simulation import Simulation
+from desim.simulation.loop import EventLoop
 from desim.streams import Streams
 from desim.trace import Table, Trace
 from desim.types import Array
@@ -41,7 +44,7 @@ def _stamp(time: Any) -> Any:
     return stamp
 
 
-class DualSimulation(Simulation):
+class _DualLoop(EventLoop):
     """Each scheduled event keeps the gradient of its own time, and the clock shows that of the
     event in hand. So processes share the clock without sharing gradients, even at one instant."""
 
@@ -61,16 +64,6 @@ class DualSimulation(Simulation):
         elif (active := self._active_proc) and getattr(event, "proc", active) is not active:
             time = self._time_freed(event)
         heappush(self._queue, (time, priority, next(self._eid), event))
-
-    def at(self, time: Any, order: int = 0) -> simpy.Event:
-        return super().at(_stamp(time), order)
-
-    def emit(self, event: Event) -> None:
-        now: Any = self._now
-        if type(now) is _Stamp:
-            now = now.dual
-        for handler in self._handlers.get(type(event)) or self._handlers_of(type(event)):
-            handler(now, event)
 
     def run(self, until: Any = None) -> Any:
         if until is None or isinstance(until, simpy.Event) or until <= self._now:
@@ -94,6 +87,22 @@ class DualSimulation(Simulation):
             if isinstance(entry[3], kind) and entry[3].resource is granted.resource
         ]
         return min(causes)[0] if causes else self._now
+
+
+class DualSimulation(_DualLoop, Simulation):
+    """A simulation whose events are stamped with times that carry gradients."""
+
+    _loop = _DualLoop
+
+    def at(self, time: Any, order: int = 0) -> simpy.Event:
+        return super().at(_stamp(time), order)
+
+    def emit(self, event: Event) -> None:
+        now: Any = self._now
+        if type(now) is _Stamp:
+            now = now.dual
+        for handler in self._handlers.get(type(event)) or self._handlers_of(type(event)):
+            handler(now, event)
 
 
 class _Streams(Streams):
@@ -127,18 +136,14 @@ def dual_trace(
     if problem.has_space and problem.space.named:
         space = problem.space
         parameters |= {space.names[i]: decision[i] for i in np.flatnonzero(~space.whole)}
+    within: Any = streams
+    if not isinstance(model, FunctionModel):  # Even with a kernel, which takes only plain numbers.
+        within = DualSimulation(seed, replication, initial_time=model.start_time)
+        within.streams = streams
+    draws = stand_ins(pathwise=generator is PathGenerator)
     with explained():
-        if isinstance(model, FunctionModel):
-            trace = model._compute(decision.copy(), parameters, streams)
-        else:  # Even a model with a kernel: compiled code takes only plain numbers.
-            sim = DualSimulation(seed, replication, initial_time=model.start_time)
-            sim.streams = streams
-            sim.parameters = parameters
-            trace = model._record(sim, decision.copy())
-    trace.x = decision
-    trace.parameters = parameters
-    if problem.warmup is not None:
-        trace = trace.after(problem.warmup)
+        trace = model._replicate(within, decision, parameters, wrap=generator, draws=draws)
+    trace = problem.after_warmup(trace)
     return _with_columns(
         trace, lambda column: column.view(DualArray) if has_dual(column) else column
     )
@@ -157,9 +162,12 @@ def dual_outcome(problem: Problem, trace: Trace) -> Outcome:
         # Measures need no gradient, so they may use any function.
         plain = _with_columns(trace, value_of)
         plain.x, plain.end = value_of(trace.x), value_of(trace.end)
+        plain.parameters = problem.arguments(plain.x)
         for name, read in problem.measures.items():
             measures[name] = np.asarray(value_of(read(plain)), float)
-    return Outcome(float(value_of(value)), measures, np.array(gradient_of(value, trace.x.size)))
+    gradient = np.array(gradient_of(value, trace.x.size))
+    bare = Trace({}, notes=trace.notes, drew=trace.drew)
+    return Outcome(float(value_of(value)), measures, gradient, bare)
 
 
 def _with_columns(trace: Trace, change: Callable[[Array], Array]) -> Trace:
@@ -167,4 +175,5 @@ def _with_columns(trace: Trace, change: Callable[[Array], Array]) -> Trace:
         name: Table({key: change(column) for key, column in table.to_dict().items()})
         for name, table in trace.tables.items()
     }
-    return replace(trace, tables=tables)
+    whole = None if trace.uncut is None else _with_columns(trace.uncut, change)
+    return replace(trace, tables=tables, uncut=whole)

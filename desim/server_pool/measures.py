@@ -15,6 +15,8 @@ from desim.server_pool.roster import Roster
 from desim.trace import Table, Trace
 from desim.types import Array
 
+_OF_SERVERS = (ServerDuty, JobStarted, JobFinished)
+
 
 def _plain(time: float) -> str:
     return f"{time:g}"
@@ -123,16 +125,24 @@ def server_utilization(trace: Trace, pool: int = 0, group: int | None = None) ->
 
 def busy_and_present(trace: Trace, pool: int = 0, groups: int = 0) -> Array:
     """Two rows, with a column a group: time on jobs and time on duty, to the end of the trace."""
-    duty = events_of(trace, ServerDuty, pool)
+    whole = trace.whole  # Those who came on duty or took a job in the warm-up still count.
+    duty, started, finished = (events_of(whole, kind, pool) for kind in _OF_SERVERS)
+    if not np.isin(started.server, duty.server[duty.on_duty]).all():
+        raise InputError(
+            "the trace lacks the events of its warm-up, which say who is on duty: record them all "
+            "and use trace.after(time)"
+        )
     group_of = np.zeros(duty.server.max(initial=0) + 1, int)
     group_of[duty.server] = duty.group
     groups = max(groups, group_of.max() + 1)
 
     def time_left(table: Table) -> Array:
-        return np.bincount(group_of[table.server], trace.end - table.time, groups)
+        return np.bincount(
+            group_of[table.server], trace.end - np.maximum(table.time, trace.start), groups
+        )
 
-    begun, done = (time_left(events_of(trace, kind, pool)) for kind in (JobStarted, JobFinished))
-    return np.array([begun - done, time_left(duty[duty.on_duty]) - time_left(duty[~duty.on_duty])])
+    busy = time_left(started) - time_left(finished)
+    return np.array([busy, time_left(duty[duty.on_duty]) - time_left(duty[~duty.on_duty])])
 
 
 def events_of(trace: Trace, kind: type[Event], pool: int) -> Table:

@@ -7,76 +7,21 @@ import shutil
 import uuid
 from os import PathLike
 from pathlib import Path
-from types import TracebackType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from desim.errors import InputError
-from desim.events import Event, field_types
-from desim.io.stored import read_json, write_json
-from desim.observers import Handler
-from desim.recorder import Recorder
-from desim.trace import Table, Trace
+from desim.trace.table import Table
+
+if TYPE_CHECKING:
+    from desim.trace import Trace
 
 FORMAT_VERSION = 1
 _MANIFEST = "trace.json"
 
 
-class ParquetRecorder(Recorder):
-    """Streams a trace to ``folder``, holding at most ``rows`` events of a type in memory.
-
-    Use it in a ``with`` block; the folder appears, whole, when the block ends without error.
-    """
-
-    def __init__(
-        self,
-        folder: str | PathLike[str],
-        *kinds: type[Event],
-        rows: int = 100_000,
-        warmup: float | None = None,
-    ) -> None:
-        super().__init__(*kinds, warmup=warmup)
-        self.rows = rows
-        self._folder = _TraceFolder(folder)
-
-    def __enter__(self) -> ParquetRecorder:
-        return self
-
-    def __exit__(
-        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
-    ) -> None:
-        try:
-            if error is None:
-                for each in self._cells:
-                    self._flush(each)
-                self._folder.finish(self._frame({}))
-        finally:
-            self._folder.discard()
-
-    @property
-    def trace(self) -> Trace:
-        """The finished trace, read back into memory."""
-        return load_trace(self._folder.path)
-
-    def _writer(self, kind: type[Event]) -> Handler:
-        record = super()._writer(kind)
-        cells, limit = self._cells[kind], self.rows * (1 + len(field_types(kind)))
-
-        def record_and_flush(time: float, event: Event) -> None:
-            record(time, event)
-            if len(cells) >= limit:
-                self._flush(kind)
-
-        return record_and_flush
-
-    def _flush(self, kind: type[Event]) -> None:
-        if cells := self._cells[kind]:
-            self._folder.append(kind.__name__, Table.from_rows(kind, cells))
-            cells.clear()
-
-
-class _TraceFolder:
+class TraceFolder:
     """Writes beside the target and swaps at the end, so an earlier trace survives a failure."""
 
     def __init__(self, folder: str | PathLike[str]) -> None:
@@ -100,8 +45,15 @@ class _TraceFolder:
             raise InputError(f"{name} events hold values that Parquet cannot: {error}") from None
 
     def finish(self, trace: Trace) -> None:
+        from desim.io.stored import write_json
+
         self._close()
-        manifest = {"start": trace.start, "end": trace.end, "x": trace.x}
+        manifest = {"start": trace.whole.start, "end": trace.end, "x": trace.x}
+        manifest["counts_from"] = None if trace.uncut is None else trace.start
+        manifest["parameters"] = {
+            name: value if isinstance(value, str | int | float | None) else repr(value)
+            for name, value in trace.parameters.items()
+        }
         manifest |= {"recorded": trace.recorded, "tables": list(self._writers)}
         write_json(self._draft / _MANIFEST, "trace", FORMAT_VERSION, manifest)
         earlier = self._draft.with_name(self._draft.name + ".earlier")
@@ -126,28 +78,23 @@ def _holds_only_a_trace(folder: Path) -> bool:
         return False
     own: set[str] = set()
     if (folder / _MANIFEST).exists():
-        tables = read_json(folder / _MANIFEST, "trace", FORMAT_VERSION)["tables"]
+        tables = _manifest(folder)["tables"]
         own = {_MANIFEST, *(f"{name}.parquet" for name in tables)}
     return all(path.name in own for path in folder.iterdir())
 
 
-def save_trace(trace: Trace, folder: str | PathLike[str]) -> None:
-    """See ``Trace.save``."""
-    target = _TraceFolder(folder)
-    try:
-        for name, table in trace.tables.items():
-            target.append(name, table)
-        target.finish(trace)
-    finally:
-        target.discard()
+def _manifest(folder: Path) -> dict[str, Any]:
+    from desim.io.stored import read_json
+
+    return read_json(folder / _MANIFEST, "trace", FORMAT_VERSION)
 
 
-def load_trace(folder: str | PathLike[str]) -> Trace:
-    """See ``Trace.load``."""
+def read_folder(folder: str | PathLike[str]) -> tuple[dict[str, Any], float | None]:
+    """The fields of a stored trace, and the end of its warm-up if it has one."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    manifest = read_json(Path(folder) / _MANIFEST, "trace", FORMAT_VERSION)
+    manifest = _manifest(Path(folder))
     tables = {}
     for name in manifest["tables"]:
         path = Path(folder) / f"{name}.parquet"
@@ -156,6 +103,12 @@ def load_trace(folder: str | PathLike[str]) -> Trace:
         except (OSError, pa.ArrowInvalid) as error:
             raise InputError(f"{path} cannot be read: {error}") from None
         tables[name] = Table({column: rows[column].to_numpy() for column in rows.column_names})
-    end = math.inf if manifest["end"] is None else manifest["end"]
-    recorded = manifest["recorded"] and tuple(manifest["recorded"])
-    return Trace(tables, manifest["start"], end, np.array(manifest["x"]), recorded)
+    fields = {
+        "tables": tables,
+        "start": manifest["start"],
+        "end": math.inf if manifest["end"] is None else manifest["end"],
+        "x": np.array(manifest["x"]),
+        "recorded": manifest["recorded"] and tuple(manifest["recorded"]),
+        "parameters": manifest.get("parameters", {}),
+    }
+    return fields, manifest.get("counts_from")

@@ -2,33 +2,30 @@
 
 from __future__ import annotations
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from heapq import heappush
-from itertools import chain, count
-from types import MethodType
 from typing import Any, TypeVar
 
 import simpy
 from simpy.events import NORMAL, EventPriority
 
 from desim.distributions import as_distribution
-from desim.errors import InputError, StalledError
+from desim.errors import InputError
 from desim.events import Event
 from desim.observers import Handler, Observer, RowHandler, by_rows
+from desim.simulation.loop import EventLoop
 from desim.streams import Streams
 from desim.types import Process
 
-_BLOCKS_BEFORE_DOUBT = 5
 _ObserverT = TypeVar("_ObserverT", bound=Observer)
 
 
-class Simulation(simpy.Environment):
+class Simulation(EventLoop):
     """A ``simpy.Environment`` for one replication. SimPy's processes and resources work as ever."""
 
-    stall_limit = 2_000_000
-    """A run stops once this many events, or at most twice as many, are scheduled at one instant."""
+    _loop: type[EventLoop] = EventLoop  # What an adopted model's own environment becomes.
+    _tracer_type: Any = None  # A replay's recorder takes the place of the usual tracer.
 
     def __init__(
         self,
@@ -39,22 +36,12 @@ class Simulation(simpy.Environment):
         initial_time: float = 0.0,
     ) -> None:
         super().__init__(initial_time)
-        # SimPy binds these early, for speed, on its own class but not on a subclass.
-        vars(self).update(
-            process=MethodType(simpy.Process, self),
-            timeout=MethodType(simpy.Timeout, self),
-            event=MethodType(simpy.Event, self),
-        )
         self.streams = Streams(seed, replication)
         self.parameters: dict[str, Any] = {}
         self.observers: list[Observer] = []
-        self.has_run = False
-        self._open_ended = False
         self._handlers: dict[type[Event], list[Handler]] = {}
         self._row_handlers: dict[type[Event], list[RowHandler]] = {}
         self._serials: dict[str, int] = {}
-        self._checked_at: float | None = None
-        self._watch_for_stall(0)
         for observer in observers:
             self.attach(observer)
 
@@ -104,9 +91,9 @@ class Simulation(simpy.Environment):
         number = self._serials[family] = self._serials.get(family, -1) + 1
         return number
 
-    def run(self, until: float | simpy.Event | None = None) -> Any:
-        self.has_run, self._open_ended = True, until is None
-        return super().run(until)
+    def __repr__(self) -> str:
+        streams = self.streams
+        return f"<Simulation at {self.now}: seed {streams.seed}, replication {streams.replication}>"
 
     def _handlers_of(self, kind: type[Event]) -> list[Handler]:
         if kind not in self._handlers:
@@ -116,28 +103,6 @@ class Simulation(simpy.Environment):
             self._handlers[kind] = [observer.handler(kind) for observer in interested]
             self._row_handlers[kind] = [by_rows(kind, each) for each in self._handlers[kind]]
         return self._handlers[kind]
-
-    def _watch_for_stall(self, first_block: int) -> None:
-        # The check rides on SimPy's event counter, so it costs nothing between blocks.
-        ids = chain.from_iterable(map(self._event_ids, count(first_block)))
-        self._eid = ids  # type: ignore[assignment]
-
-    def _event_ids(self, block: int) -> range:
-        if block and self.has_run and self._now == self._checked_at:
-            self._checked_at = None
-            self._watch_for_stall(block)  # SimPy needs ids to pass the error on.
-            raise StalledError(
-                f"the clock stood at {self._now} for over {self.stall_limit:,} events: look for a "
-                "loop whose delays are all zero, or raise Simulation.stall_limit"
-            )
-        if block == _BLOCKS_BEFORE_DOUBT and self._open_ended:
-            warnings.warn(
-                f"this run has no end time and has passed {block * self.stall_limit:,} events; "
-                "if its processes never stop, give until=",
-                stacklevel=2,
-            )
-        self._checked_at = self._now
-        return range(block * self.stall_limit, (block + 1) * self.stall_limit)
 
 
 class Entity(ABC):

@@ -1,0 +1,262 @@
+"""``adopt``: a model written for plain SimPy, as a desim ``Model``."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Generator, Iterable, Mapping
+from contextlib import ExitStack, redirect_stdout
+from io import TextIOBase
+from numbers import Number
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from desim.adoption.patches import Patches
+from desim.adoption.reach import MISSING, Reach, Slot, is_users, public
+from desim.adoption.script import Outputs, Script
+from desim.adoption.state import fresh_start
+from desim.adoption.takeover import Takeover
+from desim.errors import InputError, unknown_name
+from desim.measures import OUTPUT, output_table
+from desim.model import Model
+from desim.randomness.replication import whole_seed
+from desim.simulation import Simulation
+from desim.trace import Trace
+from desim.types import Array
+
+_ENVIRONMENTS = ("env", "environment", "sim")
+
+
+def adopt(
+    model: Callable[..., Any] | str | os.PathLike[str],
+    *,
+    seed: str | None = None,
+    until: float | None = None,
+    outputs: Outputs = (),
+    vary_seeds: bool = False,
+    quiet: bool = True,
+) -> Model:
+    """Make a desim model of plain SimPy code, with no change to that code.
+
+    Each replication calls the function, or runs the script, with the parameters of a scenario or
+    decision. Its resources and processes are traced, ``random`` and ``np.random`` are seeded, and
+    whatever it does to its globals is undone afterwards.
+
+    Args:
+        model: a function that makes one run and returns a number, a mapping, a Series or a data
+            frame of one row; each entry is a measure. Or the path of a script. A parameter is an
+            argument, a global such as ``"NURSES"``, or a class attribute such as ``"g.nurses"``.
+        seed: the parameter that takes the seed, if it is not an argument called ``seed``.
+        until: for a function that takes ``env`` as its first argument and leaves the running to
+            its caller, the time at which the run ends.
+        outputs: for a script, the variables to report, of which a list gives its mean. Or a
+            function of the dictionary of its variables.
+        vary_seeds: mix the replication's number into every seed that the model fixes itself.
+        quiet: drop what the model prints.
+
+    Returns:
+        A ``Model`` for ``Problem``, ``experiment`` and ``simulate``.
+
+    >>> import simpy, desim
+    >>> def shop(tills=1):
+    ...     env = simpy.Environment()
+    ...     till = simpy.Resource(env, tills)
+    ...     def customer():
+    ...         with till.request() as turn:
+    ...             yield turn
+    ...             yield env.timeout(3)
+    ...     for _ in range(3):
+    ...         env.process(customer())
+    ...     env.run()
+    ...     return {"closes": env.now}
+    >>> trace = desim.simulate(desim.adopt(shop), {"tills": 2})
+    >>> trace.measure("closes"), trace.measure("till.wait")
+    (6.0, 1.0)
+    """
+    if isinstance(model, Model):
+        return model
+    if isinstance(model, str | os.PathLike):
+        model = Script(Path(model), outputs)
+    elif outputs:
+        raise InputError("outputs= is for a script; a function returns its own")
+    if isinstance(model, type) or not callable(model):
+        raise InputError(
+            f"adopt takes a function or a script's path, not {model!r}: write a function that "
+            "makes one run and returns its results"
+        )
+    return AdoptedModel(model, seed, until, vary_seeds, quiet)
+
+
+class AdoptedModel(Model):
+    """See ``adopt``."""
+
+    _skipped_arguments = 0
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        seed: str | None,
+        until: float | None,
+        vary_seeds: bool,
+        quiet: bool,
+    ) -> None:
+        self.function = function
+        self.until = until
+        self._vary_seeds = vary_seeds
+        self._quiet = quiet
+        arguments = self._arguments
+        self._environment = None
+        if arguments.required and arguments.names[0] in _ENVIRONMENTS:
+            self._environment = arguments.names[0]
+        if until is not None and not self._environment:
+            raise InputError("until= is for a function whose first argument is env")
+        self._seed = seed
+        if seed is not None:
+            self._slot(seed)
+        elif "seed" in arguments.names:
+            self._seed = "seed"
+
+    def build(self, sim: Simulation, x: Array) -> None:
+        self._record(sim, x)
+        sim.has_run = True
+
+    def check_parameters(self, names: Iterable[str]) -> None:
+        keywords = [name for name in names if self._slot(name) is None]
+        if not isinstance(self.function, Script):
+            self._arguments.check(keywords, filter(None, [self._seed, self._environment]))
+
+    @property
+    def _builder(self) -> Callable[..., Any]:
+        return self.function
+
+    def _record(self, sim: Simulation, x: Array) -> Trace:
+        if x.size and not sim.parameters:
+            raise InputError(
+                "an adopted model takes named parameters: give the decision as a mapping, and the "
+                "problem a space such as Parameters(nurses=Integer(1, 8))"
+            )
+        self.check_parameters(sim.parameters)
+        if self._seed:
+            seed = whole_seed(sim.streams.seed, sim.streams.replication)
+            sim.parameters.setdefault(self._seed, seed)
+        takeover = Takeover(sim)
+        with ExitStack() as stack:
+            stack.enter_context(fresh_start(self._memory.reach))
+            keywords = self._set_globals(sim.parameters, stack.enter_context(Patches()))
+            if self._quiet:
+                stack.enter_context(redirect_stdout(_Nowhere()))
+            stack.enter_context(takeover.installed())
+            if self._environment:
+                takeover.follow(sim)
+            named = _named(self._call(sim, keywords))
+            trace = takeover.trace()
+            if named:  # Before the globals are put back, since the model may return one.
+                trace.tables[OUTPUT] = output_table(named, trace.end)
+        return trace
+
+    def _call(self, sim: Simulation, keywords: dict[str, Any]) -> Any:
+        if not self._environment:
+            return self.function(**keywords)
+        returned = self.function(sim, **keywords)
+        if isinstance(returned, Generator):
+            sim.process(returned)
+            returned = None
+        if not sim.has_run:
+            sim.run(self.until)
+        return returned
+
+    def _set_globals(self, parameters: Mapping[str, Any], patches: Patches) -> dict[str, Any]:
+        """Set the parameters that are globals or attributes, and return the others."""
+        keywords = {}
+        for name, value in parameters.items():
+            if slot := self._slot(name):
+                patches.fill(slot, value)
+            else:
+                keywords[name] = value
+        return keywords
+
+    def _slot(self, name: str) -> Slot | None:
+        """Where a parameter lives, or None if it is an argument."""
+        if isinstance(self.function, Script):
+            if name not in self.function.names:
+                raise unknown_name("parameter", name, self.function.names)
+            return None
+        if name in self._arguments.names:
+            return None
+        settings = _settings(self._memory.reach)
+        if name in settings:
+            return settings[name]
+        if self._arguments.takes_any:
+            return None
+        own = [each for each in self._arguments.names if each != self._environment]
+        raise unknown_name("parameter", name, [*own, *settings])
+
+
+class _Nowhere(TextIOBase):
+    def write(self, text: str) -> int:
+        return len(text)
+
+
+def _settings(reach: Reach) -> dict[str, Slot]:
+    """The globals, and attributes of classes and global objects, that the model's code reads."""
+    found: dict[str, Slot] = {}
+    for slot in reach.slots:
+        value = slot.get()
+        if slot.name not in reach.read or value is MISSING:
+            continue
+        if not (callable(value) or isinstance(value, ModuleType | property | classmethod)):
+            found.setdefault(slot.label, slot)
+        if is_users(type(value).__module__) and not isinstance(value, type):
+            for name in reach.read.intersection(public(getattr(value, "__dict__", {}))):
+                found.setdefault(f"{slot.label}.{name}", Slot(vars(value), name, name))
+    return found
+
+
+def _named(returned: Any, prefix: str = "") -> dict[str, Any]:
+    """What a model returned, as measures by name."""
+    if returned is None:
+        return {}
+    if isinstance(returned, Generator):
+        raise InputError(
+            "adopt takes a function that makes a whole run, and this is one process; to have it "
+            "started for you, call its first argument env and give until="
+        )
+    if hasattr(returned, "columns") and hasattr(returned, "iloc"):
+        if len(returned) != 1:
+            raise InputError(
+                f"the model returned a data frame of {len(returned)} rows: return one row, or a "
+                "summary such as frame.mean()"
+            )
+        returned = returned.iloc[0]
+    if hasattr(returned, "_asdict"):
+        returned = returned._asdict()
+    elif hasattr(returned, "__dataclass_fields__"):
+        returned = {name: getattr(returned, name) for name in returned.__dataclass_fields__}
+    if not hasattr(returned, "items"):
+        if _is_number(returned):
+            return {"value": returned}
+        raise InputError(
+            f"the model returned a {type(returned).__name__}: return a number, a mapping from "
+            "names to numbers, a Series, a data frame of one row, or nothing"
+        )
+    named = {}
+    for key, value in returned.items():
+        if isinstance(value, Mapping):
+            named |= _named(value, f"{prefix}{key}.")
+        elif value is None:
+            named[f"{prefix}{key}"] = np.nan
+        elif _is_number(value) or _is_array(value):
+            named[f"{prefix}{key}"] = value
+    return named
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Number | np.bool_) or hasattr(value, "gradient")
+
+
+def _is_array(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind in "biuf"
+    return isinstance(value, list | tuple) and all(map(_is_number, value))

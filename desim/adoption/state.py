@@ -1,0 +1,103 @@
+"""Giving each replication a fresh start, though the model keeps results in globals."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import copy
+from dataclasses import dataclass
+from itertools import count
+from types import CellType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from desim import randomness
+from desim.adoption.reach import CONTAINERS, GENERATORS, Reach, Slot, is_users, items_of
+
+_DEPTH = 3
+_LARGEST_TABLE = 100_000  # Cells. A larger array or data frame is taken for input, and not copied.
+_NO_STATE = (str, int, float, type(None), FunctionType, ModuleType, type, *GENERATORS)
+
+
+@contextmanager
+def fresh_start(reach: Reach) -> Iterator[None]:
+    """Undo, after the block, what it did to the state that the model reads.
+
+    A list to which the model only adds cannot change a result, and is left to grow.
+    """
+    bound: list[tuple[Slot, Any]] = []
+    kept: dict[int, _Kept] = {}
+    _keep(reach.owner, "self", kept, in_closure=True, depth=0)
+    for slot in reach.slots:
+        value = slot.get()
+        in_closure = isinstance(slot.holder, CellType)
+        if isinstance(value, count) and not in_closure:
+            slot.set(count(*_position(value)))
+        if not in_closure:
+            bound.append((slot, value))
+        if slot.name in reach.read:
+            _keep(value, slot.label, kept, in_closure, 0)
+    try:
+        yield
+    finally:
+        for each in kept.values():
+            each.restore()
+        for slot, value in bound:
+            if slot.get() is not value:
+                slot.set(value)
+
+
+@dataclass
+class _Kept:
+    """The contents of one object that can change in place."""
+
+    target: Any
+    contents: Any
+    label: str
+    only_if_grown: bool
+
+    def restore(self) -> None:
+        target, contents = self.target, self.contents
+        grown = len(target) > len(contents)
+        if self.only_if_grown and not grown:
+            return
+        if grown and isinstance(target, list) and contents and target[0] is contents[0]:
+            randomness.note(
+                f"The model adds to {self.label}, which was not empty before the run. If it holds "
+                "an earlier run's results, every replication counts them too: empty it first."
+            )
+        if isinstance(target, np.ndarray):
+            target[...] = contents
+        elif isinstance(target, CONTAINERS):
+            target.clear()
+            fill = target.extend if isinstance(target, list | deque) else target.update
+            fill(contents)
+        elif not target.equals(contents):
+            target._update_inplace(contents)  # pandas has no public way to do this.
+
+
+def _keep(value: Any, label: str, kept: dict[int, _Kept], in_closure: bool, depth: int) -> None:
+    if isinstance(value, _NO_STATE) or id(value) in kept or depth > _DEPTH:
+        return
+    if isinstance(value, (*CONTAINERS, tuple)):
+        if not isinstance(value, tuple):
+            # A closure's counters are the caller's own way to look on, so only its logs are reset.
+            kept[id(value)] = _Kept(value, copy(value), label, only_if_grown=in_closure)
+        for _, part in items_of(value):
+            _keep(part, label, kept, in_closure, depth + 1)
+    elif isinstance(value, np.ndarray):
+        if value.ndim and value.flags.writeable and value.size <= _LARGEST_TABLE:
+            kept[id(value)] = _Kept(value, value.copy(), label, only_if_grown=in_closure)
+    elif type(value).__module__.startswith("pandas") and hasattr(value, "_update_inplace"):
+        if value.size <= _LARGEST_TABLE:
+            kept[id(value)] = _Kept(value, value.copy(), label, only_if_grown=in_closure)
+    elif is_users(type(value).__module__) or type(value).__name__ == "SimpleNamespace":
+        _keep(getattr(value, "__dict__", None), label, kept, in_closure, depth)
+
+
+def _position(counter: count[Any]) -> list[float]:
+    """Where an ``itertools.count`` stands, and its step, which only its ``repr`` tells."""
+    numbers = repr(counter).removeprefix("count(").removesuffix(")").split(",")
+    return [float(each) if "." in each else int(each) for each in numbers]

@@ -1,0 +1,122 @@
+"""Tracing the environments and resources that a model makes for itself.
+
+For one replication, the constructors of SimPy's own classes are wrapped. So it does not matter how
+the model imported them, or whether it subclasses them.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import lru_cache, wraps
+from typing import Any
+
+import simpy
+from simpy.resources.base import BaseResource
+
+from desim import randomness
+from desim.adoption.patches import Patches
+from desim.errors import InputError
+from desim.recorder import Recorder
+from desim.resources.queues import Capacity
+from desim.resources.traced import _Traced
+from desim.resources.tracer import Tracer
+from desim.simulation import Simulation
+from desim.simulation.loop import EventLoop
+from desim.trace import Trace
+
+
+class Takeover:
+    """One replication of an adopted model, whose events go to the observers of ``sim``."""
+
+    def __init__(self, sim: Simulation) -> None:
+        self._sim = sim
+        self._thread = threading.get_ident()
+        self._runs: list[tuple[Tracer, Recorder]] = []
+
+    @contextmanager
+    def installed(self) -> Iterator[None]:
+        """Trace what is made in the block. SimPy is as it was afterwards, whatever happens."""
+        with Patches() as patches:
+            patches.set(simpy.Environment, "__init__", self._environment_init())
+            patches.set(simpy.Environment, "run", self._checked_run())
+            patches.set(BaseResource, "_capacity", Capacity())
+            for kind in (simpy.Resource, simpy.Container, simpy.Store):
+                patches.set(kind, "__init__", self._resource_init(kind.__init__))
+            yield
+
+    def trace(self) -> Trace:
+        """The events of the environment that ran."""
+        ran = [run for run in self._runs if run[0].env.has_run]
+        if self._runs and not ran and any(tracer.env._queue for tracer, _ in self._runs):
+            randomness.note("The model starts processes but never calls run() on its Environment.")
+        if len(ran) > 1:
+            randomness.note(
+                "The model runs several environments in one replication, and the measures of "
+                "resources and processes are those of the first. Adopt a function that runs one."
+            )
+        if not ran:
+            return Trace({}, 0.0, 0.0)
+        tracer, recorder = ran[0]
+        tracer.close()
+        tracer.sim._now = tracer.env._now
+        return recorder.trace
+
+    def _environment_init(self) -> Callable[..., None]:
+        original = simpy.Environment.__init__
+
+        @wraps(original)
+        def __init__(env: Any, initial_time: Any = 0) -> None:
+            if isinstance(env, EventLoop) or threading.get_ident() != self._thread:
+                original(env, initial_time)
+                return
+            env.__class__ = _joined(type(env), self._sim._loop)
+            original(env, initial_time)
+            env._prepare_loop()
+            env.stall_limit = self._sim.stall_limit
+            self.follow(env)
+
+        return __init__
+
+    def _checked_run(self) -> Callable[..., Any]:
+        original = simpy.Environment.run
+
+        @wraps(original)
+        def run(env: Any, until: Any = None) -> Any:
+            if not isinstance(env, EventLoop) and threading.get_ident() == self._thread:
+                raise InputError(
+                    "the model runs an Environment that was made before the replication began, so "
+                    "each replication would go on where the last stopped. Make it inside the "
+                    "function, or adopt the whole script: adopt('FILE.py')"
+                )
+            return original(env, until)
+
+        return run
+
+    def follow(self, env: EventLoop) -> None:
+        """Trace an environment. Only the first one's events reach the observers."""
+        sim = self._sim if not self._runs else type(self._sim)()
+        sim._now = env._now
+        recorder = sim.attach(Recorder())
+        self._runs.append(((self._sim._tracer_type or Tracer)(env, sim), recorder))
+
+    def _resource_init(self, original: Callable[..., None]) -> Callable[..., None]:
+        @wraps(original)
+        def __init__(resource: Any, *arguments: Any, **keywords: Any) -> None:
+            original(resource, *arguments, **keywords)
+            env = resource._env
+            if isinstance(resource, _Traced) or not isinstance(env, EventLoop):
+                return
+            if env._tracer is not None:
+                env._tracer.watch(resource)
+
+        return __init__
+
+
+@lru_cache(maxsize=32)
+def _joined(own: type, loop: type) -> type:
+    """A class in which the model's own methods come first, and desim's before SimPy's."""
+    if own is simpy.Environment:
+        return loop
+    return type(own.__name__, (own, loop), {"__module__": own.__module__})

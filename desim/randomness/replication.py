@@ -1,0 +1,300 @@
+"""Seeding ``random`` and ``np.random`` for one replication, and seeing what spoils that."""
+
+from __future__ import annotations
+
+import hashlib
+import pickle
+import random
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import wraps
+from types import FrameType
+from typing import Any
+
+import numpy as np
+
+from desim.adoption.patches import Patches
+from desim.adoption.reach import Reach, is_users
+from desim.randomness.pickling import global_generator
+from desim.streams import Streams
+from desim.trace import Trace
+
+_SEED_RANGE = 2**31  # Half of what np.random.seed takes, so that a model may add to its seed.
+_lock = threading.RLock()  # The global generators serve one replication at a time.
+_seed_python = random.Random.seed
+_seed_numpy = np.random.seed
+_default_rng = np.random.default_rng
+_PYTHON: Any = global_generator("random")
+_NUMPY: Any = global_generator("numpy")
+_FIXED_ADVICE = (
+    "so every replication draws the same numbers there, and the intervals are too narrow. Remove "
+    "the seed, or draw from sim.streams[NAME]. For an adopted model, name the argument or global "
+    "that holds it, as in adopt(model, seed='run_number'), or write adopt(model, vary_seeds=True)."
+)
+
+
+class _Thread(threading.local):
+    replication: Replication | None = None
+    holding = False
+
+
+_thread = _Thread()
+
+
+def whole_seed(seed: int, replication: int, purpose: str = "") -> int:
+    """The whole number that stands for one replication of one seed."""
+    digest = hashlib.blake2b(f"{seed} {replication} {purpose}".encode(), digest_size=8).digest()
+    return int.from_bytes(digest, "little") % _SEED_RANGE
+
+
+def note(text: str) -> None:
+    """Add a sentence to the notes of the replication that is running, if one is."""
+    if _thread.replication is not None:
+        _thread.replication.notes[text] = None
+
+
+@dataclass
+class Memory:
+    """What one model's replications have shown so far, in this process."""
+
+    reach: Reach
+    vary_seeds: bool = False
+    first_seeds: dict[str, tuple[int, list[Any]]] = field(default_factory=dict)
+    varying: set[str] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        # What the model imported by name, such as default_rng, is out of a patch's sight.
+        self.imported = [slot for slot in self.reach.slots if _is_of_random(slot.get())]
+        found = self.reach.generators.items()
+        self.outside = {k: v for k, v in found if v is not _PYTHON and v is not _NUMPY}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(None), ()  # It points into this process, so a worker makes its own.
+
+
+class Replication:
+    """One replication of a model: its seeds, and what it does with them.
+
+    Under a gradient calculator, ``wrap`` makes each generator that the model asks NumPy for from
+    its bit generator, and ``draws`` stand in for functions of the global ones, by place.
+    """
+
+    def __init__(
+        self,
+        memory: Memory,
+        streams: Streams,
+        wrap: Callable[[Any], Any] | None = None,
+        draws: Mapping[tuple[Any, str], Any] | None = None,
+    ) -> None:
+        self.seed = whole_seed(streams.seed, streams.replication)
+        self.notes: dict[str, None] = {}
+        self.wrap = wrap
+        self._draws = draws or {}
+        self._memory = memory
+        self._streams = streams
+        self._seeds: dict[str, list[Any]] = {}
+        self._reseeded: set[int] = set()
+        self._unseeded = 0
+
+    def run(self, simulate: Callable[[], Trace]) -> Trace:
+        """Return the trace of ``simulate``, run with every generator seeded, and its notes."""
+        outer, outside = _thread.replication, self._memory.outside
+        with held(again=outer is not None), Patches() as patches:
+            self._patch_draws(patches)
+            _thread.replication = None
+            states = {label: _state(each) for label, each in outside.items()}
+            seeded = {label: self._seed_outside(label) for label in outside}
+            self._seed_globals()
+            _thread.replication = self
+            try:
+                trace = simulate()
+                self._check_seeds()
+                trace.drew = self._drew_outside(seeded) or bool(trace.drew) or self._drew()
+            finally:
+                _thread.replication = outer
+                for label, state in states.items():
+                    _set_state(outside[label], state)
+        trace.notes = (*self.notes, *trace.notes)
+        return trace
+
+    def seed_for(self, given: Any, call: str, caller: FrameType) -> Any:
+        """The seed to use where the model gives this one to a generator."""
+        if given is None:
+            self._unseeded += 1
+            return whole_seed(self.seed, self._unseeded, "unseeded")
+        if isinstance(given, np.random.Generator):
+            return given
+        key = _comparable(given)
+        self._seeds.setdefault(f"{call} at {_place(caller)}", []).append(key)
+        return whole_seed(self.seed, 0, str(key)) if self._memory.vary_seeds else given
+
+    def _seed_globals(self) -> None:
+        _seed_python(_PYTHON, self.seed)
+        _seed_numpy(self.seed)
+
+    def _drew(self) -> bool:
+        if self._streams._opened or self._seeds or self._unseeded:
+            return True
+        following = (_PYTHON.random(), _NUMPY.random())
+        self._seed_globals()
+        return following != (_PYTHON.random(), _NUMPY.random())
+
+    def _patch_draws(self, patches: Patches) -> None:
+        stand_ins = dict(_BY_ORIGINAL)
+        for (holder, name), stand_in in self._draws.items():
+            stand_ins[getattr(holder, name)] = stand_in
+            patches.set(holder, name, stand_in)
+        for slot in self._memory.imported:
+            if _is_of_random(slot.get()) and slot.get() in stand_ins:
+                patches.fill(slot, stand_ins[slot.get()])
+
+    def _seed_outside(self, label: str) -> str:
+        generator, seed = self._memory.outside[label], whole_seed(self.seed, 0, label)
+        if isinstance(generator, np.random.Generator):
+            _set_state(generator, type(generator.bit_generator)(seed).state)
+        else:
+            generator.seed(seed)
+        return _fingerprint(generator)
+
+    def _drew_outside(self, seeded: dict[str, str]) -> bool:
+        drew = False
+        for label, generator in self._memory.outside.items():
+            if _fingerprint(generator) != seeded[label] and id(generator) not in self._reseeded:
+                drew = True
+                note(
+                    f"The generator {label} was made outside the model, so workers would get "
+                    "copies that draw alike. desim has seeded it anew for each replication. Make "
+                    "it inside the model from an argument called seed, or use sim.streams[NAME]."
+                )
+        return drew
+
+    def _check_seeds(self) -> None:
+        memory = self._memory
+        for call in memory.reach.fixed_seeds:
+            note(f"The model fixes its seed, by {call}, {_FIXED_ADVICE}")
+        for call, seeds in self._seeds.items():
+            first_replication, first_seeds = memory.first_seeds.setdefault(call, (self.seed, seeds))
+            if seeds[0] != first_seeds[0]:
+                memory.varying.add(call)
+            if first_replication != self.seed and not (memory.vary_seeds or call in memory.varying):
+                note(f"The model fixes its seed at {seeds[0]}, by {call}, {_FIXED_ADVICE}")
+
+
+@contextmanager
+def held(again: bool = False) -> Iterator[None]:
+    """Take over the global generators, and give them back as they were.
+
+    Each replication does this. Around many replications, it saves their doing it one by one.
+    """
+    if _thread.holding and not again:
+        yield
+        return
+    with _lock, Patches() as patches:
+        was_holding, _thread.holding = _thread.holding, True
+        states = [(generator, _state(generator)) for generator in (_PYTHON, _NUMPY)]
+        try:
+            for (holder, name), stand_in in _STAND_INS.items():
+                patches.set(holder, name, stand_in)
+            yield
+        finally:
+            _thread.holding = was_holding
+            for generator, state in states:
+                _set_state(generator, state)
+
+
+# A module that is first imported during a replication keeps these, so they work outside one too.
+@wraps(_seed_python)
+def _watched_seed(self: random.Random, a: Any = None, version: int = 2) -> None:
+    caller = sys._getframe(1)
+    while caller.f_globals.get("__name__") in ("random", __name__) and caller.f_back:
+        caller = caller.f_back
+    is_pythons_own = caller.f_globals.get("__name__") in sys.stdlib_module_names
+    if (replication := _thread.replication) is not None and not is_pythons_own:
+        replication._reseeded.add(id(self))
+        a = replication.seed_for(a, "random.seed" if self is _PYTHON else "random.Random", caller)
+    _seed_python(self, a, version)
+
+
+def _watched_global_seed(a: Any = None, version: int = 2) -> None:
+    _watched_seed(_PYTHON, a, version)
+
+
+@wraps(_seed_numpy)
+def _watched_numpy_seed(seed: Any = None) -> None:
+    if _thread.replication is not None:
+        seed = _thread.replication.seed_for(seed, "np.random.seed", sys._getframe(1))
+    _seed_numpy(seed)
+
+
+@wraps(_default_rng)
+def _watched_default_rng(seed: Any = None) -> Any:
+    replication = _thread.replication
+    if replication is None:
+        return _default_rng(seed)
+    generator = _default_rng(replication.seed_for(seed, "default_rng", sys._getframe(1)))
+    if replication.wrap is None or type(generator) is not np.random.Generator:
+        return generator
+    return replication.wrap(generator.bit_generator)
+
+
+def _entropy(bits: int) -> int:
+    """What NumPy takes from the system for a generator or ``SeedSequence`` with no seed."""
+    if _thread.replication is None:
+        return random.SystemRandom().getrandbits(bits)
+    return int(_thread.replication.seed_for(None, "", sys._getframe()))
+
+
+_STAND_INS: dict[tuple[Any, str], Any] = {
+    (random, "seed"): _watched_global_seed,
+    (random.Random, "seed"): _watched_seed,
+    (np.random, "seed"): _watched_numpy_seed,
+    (np.random, "default_rng"): _watched_default_rng,
+    (np.random.bit_generator, "randbits"): _entropy,
+}
+_BY_ORIGINAL = {getattr(*place, None): stand_in for place, stand_in in _STAND_INS.items()}
+
+
+def _is_of_random(value: Any) -> bool:
+    if value is _default_rng or value is _seed_numpy:
+        return True
+    owner = getattr(value, "__self__", None) if callable(value) else None
+    return owner is _PYTHON or owner is _NUMPY
+
+
+def _comparable(seed: Any) -> Any:
+    seed = getattr(seed, "seed_seq", seed)
+    if isinstance(seed, np.random.SeedSequence):
+        return f"{seed.entropy}{list(seed.spawn_key) or ''}"
+    return seed.tolist() if isinstance(seed, np.ndarray | np.generic) else seed
+
+
+def _place(caller: FrameType) -> str:
+    frame: FrameType | None = caller
+    while frame is not None and not is_users(frame.f_globals.get("__name__", "")):
+        frame = frame.f_back
+    frame = frame or caller
+    return f"{frame.f_code.co_filename}, line {frame.f_lineno}"
+
+
+def _state(generator: Any) -> Any:
+    if isinstance(generator, random.Random):
+        return generator.getstate()
+    if isinstance(generator, np.random.RandomState):
+        return generator.get_state(legacy=False)
+    return generator.bit_generator.state
+
+
+def _set_state(generator: Any, state: Any) -> None:
+    if isinstance(generator, random.Random):
+        generator.setstate(state)
+    elif isinstance(generator, np.random.RandomState):
+        generator.set_state(state)
+    else:
+        generator.bit_generator.state = state
+
+
+def _fingerprint(generator: Any) -> str:
+    return hashlib.blake2b(pickle.dumps(_state(generator))).hexdigest()

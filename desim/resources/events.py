@@ -1,0 +1,86 @@
+"""What traced resources and processes emit.
+
+Resources, requests, processes and kinds of process are each numbered from 0, in the order of their
+making. A store's or container's ``get`` and ``put`` are requests too.
+"""
+
+from desim.events import Event
+
+
+class ResourceOpened(Event):
+    """A resource was made. ``kind`` is the SimPy class that it is or extends."""
+
+    resource: int
+    name: str
+    kind: str
+    capacity: float
+
+
+class ResourceResized(Event):
+    """The model changed a resource's capacity."""
+
+    resource: int
+    capacity: float
+
+
+class ResourceRequested(Event):
+    """A request joins a queue. ``process`` is −1 outside any process; ``put`` marks a put."""
+
+    resource: int
+    request: int
+    process: int
+    put: bool
+
+
+class ResourceGranted(Event):
+    """A request is met."""
+
+    resource: int
+    request: int
+    wait: float
+
+
+class ResourceAbandoned(Event):
+    """A request leaves the queue unmet."""
+
+    resource: int
+    request: int
+    wait: float
+
+
+class ResourceReleased(Event):
+    """A request gives its unit back or, if ``preempted``, has it taken away."""
+
+    resource: int
+    request: int
+    preempted: bool
+
+
+class ResourceLevel(Event):
+    """What a store or container holds, when it opens and after each change."""
+
+    resource: int
+    level: float
+
+
+class ProcessKind(Event):
+    """The first process of a generator function starts. ``name`` is that function's."""
+
+    kind: int
+    name: str
+
+
+class ProcessStarted(Event):
+    """A process starts. ``parent`` is the process that started it, or −1."""
+
+    process: int
+    kind: int
+    parent: int
+
+
+class ProcessEnded(Event):
+    """A process returns or fails."""
+
+    process: int
+    kind: int
+    duration: float

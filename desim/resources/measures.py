@@ -1,0 +1,239 @@
+"""The measures of resources and processes, each named ``THING.statistic``."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from desim.resources import events
+from desim.resources.totals import Totals, totals_of
+from desim.types import Array
+
+if TYPE_CHECKING:
+    from desim.trace import Trace
+
+GET, PUT = 0, 1
+_STATISTIC = re.compile(r"(.+?)\.((?:put_)?within_[\d.]+|(?:put_)?wait_p[\d.]+|[a-z_]+\d*)")
+_POSITION = re.compile(r"\[[^\]]*\]")
+# A queue is starved if so many of its requests never get through that the mean wait misleads.
+_STARVED_SHARE = 0.1
+_STARVED_COUNT = 5
+_MEMBERS_LISTED = 8  # A longer list of resources is shown as one pool.
+
+_OF_SERVERS = ("wait", "wait_p90", "queue", "utilization", "throughput", "gave_up", "waiting")
+_OF_BUFFERS = ("level", "wait", "queue", "throughput", "gave_up", "waiting")
+_OF_BOUNDED_BUFFERS = ("put_wait", "put_queue", "put_waiting")
+_OF_PROCESSES = ("time", "finished", "unfinished")
+
+
+class Usage:
+    """Reads named measures from one replication. NaN stands for one that it does not define.
+
+    Most come from the ``totals``. ``trace`` is called only for those that need single rows.
+    """
+
+    def __init__(self, totals: Totals, trace: Callable[[], Trace]) -> None:
+        self.totals = totals
+        self._get_trace = trace
+        self._resources = _groups(tuple(totals.names))
+        self._processes = _groups(tuple(totals.process_names), by_ending=True)
+
+    @classmethod
+    def of(cls, trace: Trace) -> Usage | None:
+        """The usage in a trace, worked out once; None if nothing was traced."""
+        if "_usage" not in vars(trace):
+            whole = trace.whole
+            traced = any(
+                len(whole.tables.get(name, ())) for name in ("ResourceOpened", "ProcessKind")
+            )
+            bare = replace(trace)  # The trace must not refer to itself, or freeing it waits.
+            vars(trace)["_usage"] = cls(totals_of(trace), lambda: bare) if traced else None
+        usage: Usage | None = vars(trace)["_usage"]
+        return usage
+
+    def read(self, name: str) -> Any:
+        """The measure of this name, or None if there is none."""
+        if not (parts := _STATISTIC.fullmatch(name)):
+            return None
+        thing, statistic = parts.groups()
+        value = None
+        if thing in self._resources:
+            value = self._of_resources(self._resources[thing], statistic)
+        if value is None and thing in self._processes:
+            value = self._of_processes(self._processes[thing], statistic)
+        return value
+
+    def names(self) -> Iterator[str]:
+        """The measures that tables show."""
+        totals = self.totals
+        for thing in self._listed():
+            first = self._resources[thing][0]
+            statistics: tuple[str, ...] = _OF_SERVERS if totals.is_server(first) else _OF_BUFFERS
+            if totals.kinds[first] == "PreemptiveResource":
+                statistics += ("preempted",)
+            if not totals.is_server(first) and totals.capacity_area[first] < math.inf:
+                statistics += _OF_BOUNDED_BUFFERS
+            yield from (f"{thing}.{statistic}" for statistic in statistics)
+        for kind, thing in enumerate(totals.process_names):
+            # One process that never ends is a source or a clock, and has nothing to show.
+            if totals.finished[kind] or totals.unfinished[kind] > 1:
+                yield from (f"{thing}.{statistic}" for statistic in _OF_PROCESSES)
+
+    def members(self, thing: str) -> list[int]:
+        """The numbers of the resources that go by this name."""
+        return self._resources.get(thing, [])
+
+    def starvation(self, name: str) -> str | None:
+        """A warning if this measure of waits leaves out many requests that were never met."""
+        parts = _STATISTIC.fullmatch(name)
+        if not parts or parts[1] not in self._resources or not re.match("wait(_|$)", parts[2]):
+            return None
+        group = self._resources[parts[1]]
+        waiting = self.totals.waiting[group, GET].sum()
+        granted = self.totals.granted[group, GET].sum()
+        if waiting < max(_STARVED_COUNT if granted else 1, _STARVED_SHARE * (granted + waiting)):
+            return None
+        return (
+            f"In some runs over a tenth of the requests for {parts[1]} were still waiting at the "
+            f"end, and {name} leaves those out: see {parts[1]}.waiting."
+        )
+
+    def if_unused(self, name: str) -> Any:
+        """What a problem takes for a measure of waits in a run where no request was met.
+
+        That is the mean time spent in the queue so far, which is 0 if nobody asked.
+        """
+        parts = _STATISTIC.fullmatch(name)
+        if not parts or parts[1] not in self._resources:
+            return None
+        group, side = self._resources[parts[1]], int(parts[2].startswith("put_"))
+        if "within" in parts[2]:
+            return 1.0
+        if parts[2] == "gave_up":
+            return 0.0
+        if "wait" not in parts[2]:
+            return None
+        asked = self.totals.abandoned[group, side].sum() + self.totals.waiting[group, side].sum()
+        return self.totals.queue_area[group, side].sum() / max(asked, 1)
+
+    def _listed(self) -> Iterator[str]:
+        for name in dict.fromkeys(self.totals.names):
+            family = _POSITION.sub("", name)
+            if self.totals.names[self._resources[family][0]] == name and family != name:
+                yield family
+            if family == name or len(self._resources[family]) <= _MEMBERS_LISTED:
+                yield name
+
+    def _of_resources(self, group: list[int], statistic: str) -> Any:
+        totals = self.totals
+        server = totals.is_server(group[0])
+        if statistic == "utilization":
+            return _ratio(totals.held_area[group].sum(), totals.capacity_area[group].sum())
+        if statistic == ("busy" if server else "level"):
+            return _ratio(totals.held_area[group].sum(), totals.span)
+        if statistic == "throughput":
+            done = totals.released[group] if server else totals.granted[group, GET]
+            return _ratio(done.sum(), totals.span)
+        if statistic == "preempted":
+            return totals.preempted[group].sum()
+        if statistic.startswith("put_") and not server:
+            return self._of_queues(group, PUT, statistic.removeprefix("put_"))
+        return self._of_queues(group, GET, statistic)
+
+    def _of_queues(self, group: list[int], side: int, statistic: str) -> Any:
+        totals = self.totals
+        if statistic in ("requests", "granted", "abandoned", "waiting"):
+            return getattr(totals, statistic)[group, side].sum()
+        granted = totals.granted[group, side].sum()
+        if statistic == "wait":
+            return _ratio(totals.wait_sum[group, side].sum(), granted)
+        if statistic == "queue":
+            return _ratio(totals.queue_area[group, side].sum(), totals.span)
+        if statistic == "gave_up":
+            abandoned = totals.abandoned[group, side].sum()
+            return _ratio(abandoned, granted + abandoned + totals.waiting[group, side].sum())
+        if re.fullmatch(r"within_\d+(\.\d+)?", statistic):
+            return self._share_within(group, side, float(statistic.removeprefix("within_")))
+        if statistic.startswith("wait_") and (share := _quantile_share(statistic)) is not None:
+            return _quantile(self._waits(group, side), share)
+        return None
+
+    def _of_processes(self, group: list[int], statistic: str) -> Any:
+        totals = self.totals
+        if statistic in ("finished", "unfinished"):
+            return getattr(totals, statistic)[group].sum()
+        if statistic == "time":
+            return _ratio(totals.time_sum[group].sum(), totals.finished[group].sum())
+        if statistic.startswith("time_") and (share := _quantile_share(statistic)) is not None:
+            ended = self._trace[events.ProcessEnded]
+            return _quantile(ended.duration[np.isin(ended.kind, group)], share)
+        return None
+
+    def _share_within(self, group: list[int], side: int, limit: float) -> Any:
+        """Those who gave up are late, as are those who have waited too long by the end."""
+        trace, waits = self._trace, self._waits(group, side)
+        asked = trace.whole[events.ResourceRequested]
+        unsettled = self._is_in(group, side)
+        for kind in (events.ResourceGranted, events.ResourceAbandoned):
+            unsettled[trace.whole[kind].request] = False
+        overdue = np.count_nonzero(asked.time[unsettled[asked.request]] < trace.end - limit)
+        late = overdue + self.totals.abandoned[group, side].sum()
+        return _ratio(np.count_nonzero(waits <= limit), len(waits) + late)
+
+    def _waits(self, group: list[int], side: int) -> Array:
+        granted = self._trace[events.ResourceGranted]
+        return np.asanyarray(granted.wait[self._is_in(group, side)[granted.request]])
+
+    def _is_in(self, group: list[int], side: int) -> Array:
+        """A mask by request number."""
+        asked = self._trace.whole[events.ResourceRequested]
+        member = np.zeros(len(self.totals.names), bool)
+        member[group] = True
+        mask = np.zeros(len(asked), bool)
+        mask[asked.request] = member[asked.resource] & (asked.put == side)
+        return mask
+
+    @cached_property
+    def _trace(self) -> Trace:
+        return self._get_trace()
+
+
+@lru_cache(maxsize=64)
+def _groups(names: tuple[str, ...], by_ending: bool = False) -> dict[str, list[int]]:
+    """``beds[0]`` is also one of ``beds``, and ``Clinic.visit`` also goes by ``visit``."""
+    groups = defaultdict(list)
+    for number, name in enumerate(names):
+        shorter = name.rpartition(".")[2] if by_ending else _POSITION.sub("", name)
+        for each in {name, shorter}:
+            groups[each].append(number)
+    return dict(groups)
+
+
+def _quantile_share(statistic: str) -> float | None:
+    ending = statistic.partition("_")[2]
+    if ending == "max":
+        return 1.0
+    if re.fullmatch(r"p\d+(\.\d+)?", ending) and float(ending[1:]) <= 100:
+        return float(ending[1:]) / 100
+    return None
+
+
+def _quantile(values: Array, share: float) -> Any:
+    """NumPy's default rule, written out so that gradients pass through it."""
+    if not len(values):
+        return math.nan
+    ordered = np.sort(np.asarray(values))
+    below, part = divmod(share * (len(ordered) - 1), 1)
+    low, high = ordered[int(below)], ordered[min(int(below) + 1, len(ordered) - 1)]
+    return low + part * (high - low)
+
+
+def _ratio(above: Any, below: Any) -> Any:
+    return above / below if below > 0 else math.nan

@@ -1,0 +1,114 @@
+"""Emits the events of one environment's processes and resources."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import count
+from typing import Any
+
+import simpy
+
+from desim.observers import RowHandler
+from desim.resources import events
+from desim.resources.naming import Namer
+from desim.resources.queues import Watch
+from desim.resources.quick import QuickWatch
+from desim.simulation import Simulation
+from desim.simulation.loop import EventLoop
+
+
+class Tracer:
+    """Follows ``env`` and tells the observers of ``sim``, which may be the same object.
+
+    Events go out as rows, so that none is built unless an observer needs it.
+    """
+
+    def __init__(self, env: EventLoop, sim: Simulation) -> None:
+        self.env = env
+        self.sim = sim
+        self.watches: list[Watch] = []
+        self.request_numbers = count()
+        self.on_request = sim.row_handlers(events.ResourceRequested)
+        self.on_grant = sim.row_handlers(events.ResourceGranted)
+        self.on_release = sim.row_handlers(events.ResourceReleased)
+        self.on_abandon: Sequence[RowHandler] = sim.row_handlers(events.ResourceAbandoned)
+        self.on_level = sim.row_handlers(events.ResourceLevel)
+        self._on_start = sim.row_handlers(events.ProcessStarted)
+        self._on_end = sim.row_handlers(events.ProcessEnded)
+        self._process_numbers = count()
+        self._kinds: dict[str, int] = {}
+        self._namer = Namer()
+        self._unnamed: list[Watch] = []
+        env._tracer = self
+        for process in _processes_in(env):
+            self.started(process)
+
+    def watch(self, resource: Any, name: str | None = None) -> None:
+        """Trace a resource that has just been made."""
+        watch = self._watch_type(resource)(self, resource, len(self.watches))
+        self.watches.append(watch)
+        self._unnamed.append(watch)
+        self._namer.made(resource, name)
+
+    def started(self, process: Any) -> None:
+        """Trace a process that has just been made."""
+        env = self.env
+        now = env._now if env._direct else env.now
+        function = getattr(process._generator, "__qualname__", "process")
+        kind = self._kinds.get(function)
+        if kind is None:
+            kind = self._kinds[function] = len(self._kinds)
+            self._emit(events.ProcessKind, now, kind, function.rpartition("<locals>.")[2])
+        parent = getattr(env._active_proc, "_number", -1)
+        number = process._number = next(self._process_numbers)
+        process._origin = (kind, now)
+        process.callbacks.append(self._ended)
+        for handler in self._on_start:
+            handler((now, number, kind, parent))
+
+    def running_until(self, until: Any) -> None:
+        """Hear of each call of ``run``."""
+
+    def settle(self) -> None:
+        """Open the resources made since the last time. By now the model has stored them."""
+        if not self._unnamed:
+            return
+        watches, self._unnamed = self._unnamed, []
+        for watch, name in zip(watches, self._namer.names(), strict=True):
+            watch.is_open = True
+            row = (watch.number, name, watch.kind, watch.first_capacity)
+            self._emit(events.ResourceOpened, watch.made_at, *row)
+            watch.note_level()
+
+    def resized(self, watch: Watch, capacity: float) -> None:
+        """Note a new capacity."""
+        self._emit(events.ResourceResized, self.env.now, watch.number, capacity)
+
+    def close(self) -> None:
+        """End the run. Python later cancels what still waits, and that is no giving up."""
+        self.settle()
+        self.on_abandon = ()
+
+    def _watch_type(self, resource: Any) -> type[Watch]:
+        return QuickWatch if self.env._direct and QuickWatch.suits(resource) else Watch
+
+    def _ended(self, process: Any) -> None:
+        env = self.env
+        now = env._now if env._direct else env.now
+        kind, started = process._origin
+        for handler in self._on_end:
+            handler((now, process._number, kind, now - started))
+
+    def _emit(self, kind: type[events.Event], *row: Any) -> None:
+        for handler in self.sim.row_handlers(kind):
+            handler(row)
+
+
+def _processes_in(env: EventLoop) -> Iterator[simpy.Process]:
+    """The processes that were started before the first traced resource was made."""
+    if env._active_proc is not None:
+        yield env._active_proc
+    for *_, event in sorted(env._queue, key=lambda entry: entry[2]):
+        for callback in event.callbacks or ():
+            if isinstance(owner := getattr(callback, "__self__", None), simpy.Process):
+                yield owner

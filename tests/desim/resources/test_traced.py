@@ -1,0 +1,173 @@
+import contextlib
+
+import numpy as np
+import pytest
+import simpy
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import desim
+from desim.resources import ResourceGranted, ResourceOpened, requests
+
+# Whole and zero delays make ties everywhere, which is where an order of events shows.
+ACTIONS = st.tuples(
+    st.sampled_from(["hold", "use", "renege", "keep", "get", "put", "child", "interrupt", "grow"]),
+    st.integers(0, 2),
+    st.integers(0, 2),
+)
+SCRIPTS = st.lists(st.lists(ACTIONS, max_size=6), min_size=1, max_size=7)
+
+
+def play(env, library, scripts):
+    log = []
+    servers = [library.Resource(env, 1), library.PriorityResource(env, 2)]
+    servers.append(library.PreemptiveResource(env, 1))
+    buffers = [library.Store(env, 1), library.Container(env, 2), library.PriorityStore(env, 2)]
+    processes = []
+
+    def ask(which, rank):
+        return servers[which].request(*([rank] if which else []))
+
+    def act(action, which, amount):
+        if action == "hold":
+            yield env.timeout(amount)
+        elif action in ("use", "renege"):
+            with ask(which, amount) as turn:
+                yield turn if action == "use" else turn | env.timeout(amount)
+                log.append(("got", turn.triggered, turn.usage_since))
+                yield env.timeout(amount)
+        elif action == "keep":
+            turn = ask(which, amount)
+            yield turn
+            yield servers[which].release(turn)
+        elif action == "get":
+            yield buffers[which].get(*([1] if which == 1 else [])) | env.timeout(2)
+        elif action == "put":
+            with buffers[which].put(1) as put:
+                yield put | env.timeout(amount)
+        elif action == "child":
+            yield env.process(actor(-1, [("use", which, amount)]))
+        elif action == "grow":
+            servers[which]._capacity += 1
+            servers[which]._trigger_put(None)
+        elif (other := processes[which % len(processes)]) is not env.active_process:
+            with contextlib.suppress(RuntimeError):
+                other.interrupt()
+
+    def actor(name, script):
+        for step in script:
+            with contextlib.suppress(simpy.Interrupt):
+                yield from act(*step)
+            log.append((name, env.now, [(each.count, len(each.queue)) for each in servers]))
+
+    processes += [env.process(actor(*each)) for each in enumerate(scripts)]
+    env.run(until=2)
+    env.run()
+    log.append((env.now, next(env._eid)))
+    return servers, log
+
+
+@settings(max_examples=120)
+@given(SCRIPTS)
+def test_the_order_of_events_is_simpys_and_the_trace_adds_up(scripts):
+    servers, plain = play(simpy.Environment(), simpy, scripts)
+    logs = []
+    first = desim.simulate(lambda sim: logs.append(play(sim, desim, scripts)[1]))
+    adopted = desim.adopt(lambda: logs.append(play(simpy.Environment(), simpy, scripts)[1]))
+    second = desim.simulate(adopted)
+    assert logs == [plain, plain]
+    assert first == second
+    table = requests(first)
+    for index, server in enumerate(servers):
+        name = f"servers[{index}]"
+        assert first.measure(f"{name}.waiting") == len(server.queue)
+        rows = table[table.resource == name]
+        assert np.sum(np.isfinite(rows.granted) & np.isnan(rows.released)) == server.count
+
+
+def names_in(function):
+    return list(desim.simulate(desim.adopt(function))[ResourceOpened].name)
+
+
+def test_resources_are_named_after_what_holds_them():
+    class Ward:
+        def __init__(self, env):
+            self._bed = simpy.Resource(env)
+
+    def model():
+        env = simpy.Environment()
+        nurse = simpy.Resource(env)
+        stages = [nurse]
+        rooms = {name: simpy.Resource(env) for name in ("triage", "x-ray")}
+        machines = [simpy.Resource(env) for _ in range(2)]
+        desks = {}
+        for name in ("north", "south"):
+            desk = simpy.Store(env)
+            desks[name] = desk
+        acute, rehab = Ward(env), Ward(env)
+        own = desim.Resource(env, name="porter")
+        env.run(1)
+        return len([stages, rooms, machines, acute, rehab, own])
+
+    assert names_in(model) == [
+        *("nurse", "triage", "x-ray", "machines[0]", "machines[1]", "north", "south"),
+        *("acute.bed", "rehab.bed", "porter"),
+    ]
+
+
+def queue(sim, gap=1.0, length=3.0, customers=10):
+    desks = [desim.Resource(sim), desim.Resource(sim)]
+
+    def customer():
+        with desks[0].request() as turn:
+            yield turn
+            yield sim.timeout(length)
+
+    for _ in range(customers):
+        sim.process(customer())
+        yield sim.timeout(gap)
+
+
+def test_a_warm_up_keeps_the_queue_that_it_built():
+    trace = desim.simulate(queue, {}, until=12).after(4)
+    # Grants at 6 and 9 to those who came at 2 and 3; six are left waiting.
+    assert trace.measure("desks[0].wait") == 5
+    assert trace.measure("desks[0].waiting") == 6
+    assert trace.measure("desks[0].queue") == (2 + 5 + 8 + 7 + 6 + 5 + 4 + 3) / 8
+    assert trace.measure("desks[0].utilization") == 1
+    assert trace.measure("desks.utilization") == 0.5
+    assert trace.measure("desks[0].within_5") == 1 / 5  # Three have waited too long already.
+    assert np.isnan(trace.measure("desks[1].wait"))
+    assert len(trace[ResourceGranted]) == 2
+
+
+def test_a_saved_trace_keeps_its_measures(tmp_path):
+    trace = desim.simulate(queue, {"gap": 2}, until=12).after(4)
+    trace.save(tmp_path / "trace")
+    again = desim.Trace.load(tmp_path / "trace")
+    assert again == trace
+    assert again.parameters == {"gap": 2}
+    assert again.measures() == pytest.approx(trace.measures(), nan_ok=True)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_starved_queue_cannot_pass_for_a_short_wait():
+    problem = desim.Problem(queue, "desks[0].wait", until=12, parameters={"length": 100})
+    sample = desim.evaluate(problem, replications=2)
+    assert (sample.mean, sample.measure("desks[0].waiting").mean) == (0, 9)
+    assert any("still waiting" in note for note in sample.notes)
+
+
+def test_the_log_for_vidigi():
+    log = desim.simulate(queue, {"customers": 2}).to_vidigi()
+    second = log[log.entity_id == 2]
+    assert list(second.event_type) == [
+        *("arrival_departure", "queue", "resource_use", "resource_use_end", "arrival_departure")
+    ]
+    assert list(second.time) == [1, 1, 3, 6, 6]
+    assert set(second.resource_id.dropna()) == {1}
+
+
+def test_in_plain_simpy_the_drop_ins_are_plain():
+    env = simpy.Environment()
+    assert desim.Resource(env, 2, name="desk").request().triggered
