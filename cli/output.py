@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import os
 import re
 import sys
@@ -15,6 +16,7 @@ from desim.cli.flags import as_flags
 from desim.errors import InputError
 from desim.io.stored import to_json, write_files
 
+_PLAIN = {"±": "+/-"}
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -61,7 +63,7 @@ class Output:
             self._stdout.write(to_json(study))
             self._stdout.flush()
         if self.folder is not None:
-            names = [path.name for path in study.save(self.folder)]
+            names = [path.name for path in study.save(self.folder, as_flags)]
             self.say(f"Wrote {', '.join(names)} in {self.folder}")
 
     def publish(
@@ -79,7 +81,11 @@ class Output:
             self._stdout.write(text)
             self._stdout.flush()
         if self.folder is not None:
-            contents = {**(files or {}), "result.json": text, "report.html": report().html()}
+            contents = {
+                **(files or {}),
+                "result.json": text,
+                "report.html": report().html(as_flags),
+            }
             write_files({self.folder / name: content for name, content in contents.items()})
             self.say(f"Wrote {', '.join(contents)} in {self.folder}")
 
@@ -87,6 +93,17 @@ class Output:
 def _printable(text: str, stream: Any) -> str:
     encoding = getattr(stream, "encoding", None) or "utf-8"
     text = _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], as_flags(text))
-    if not "±".encode(encoding, "ignore"):
-        text = text.replace("±", "+/-")
-    return text.encode(encoding, "replace").decode(encoding)
+    return text.encode(encoding, "desim.escape").decode(encoding)
+
+
+def _escape(error: UnicodeError) -> tuple[str, int]:
+    """What the terminal cannot show, as TOML and Python escape it, so that no name is lost."""
+    assert isinstance(error, UnicodeEncodeError)
+    codes = map(ord, error.object[error.start : error.end])
+    escaped = (
+        _PLAIN.get(chr(c)) or (f"\\u{c:04X}" if c <= 0xFFFF else f"\\U{c:08X}") for c in codes
+    )
+    return "".join(escaped), error.end
+
+
+codecs.register_error("desim.escape", _escape)

@@ -13,7 +13,8 @@ from itertools import islice
 from desim.errors import InputError
 from desim.io import sources
 from desim.io.decoding import wide_encoding
-from desim.io.grid import HEAD_ROWS, Block, Grid, block_of, find_header, is_value
+from desim.io.grid import HEAD_ROWS, Block, Grid, block_of, find_header, is_value, titles_of
+from desim.io.layouts import is_netlogo_spreadsheet, known_header, netlogo_spreadsheet_grid
 from desim.io.options import ReadOptions
 from desim.io.sources import Source
 
@@ -43,7 +44,11 @@ def delimited_grid(source: Source, options: ReadOptions) -> Grid:
         head[0] = []
     if separator == _SPACES:
         _clear_titles(head)
-    header = find_header(head)
+    if is_netlogo_spreadsheet(head):
+        rows = _rows(b"".join(_pieces(source, sources.BLOCK)), separator, label, 0)
+        texts = [[cell.decode(errors="replace") for cell in row] for row in rows]
+        return netlogo_spreadsheet_grid(label, texts)
+    header = known_header(head) or find_header(head)
 
     def blocks() -> Iterator[Block]:
         seen = 0
@@ -57,7 +62,8 @@ def delimited_grid(source: Source, options: ReadOptions) -> Grid:
                 yield block
 
     decimal = None if separator == ";" else "."
-    return Grid(label, header, head[header.skip :], blocks, source.size, decimal)
+    titles = titles_of(head, header)
+    return Grid(label, header, head[header.skip :], blocks, source.size, decimal, titles=titles)
 
 
 def _clear_titles(head: list[list[str]]) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
@@ -52,7 +52,9 @@ class Grid:
     """What each format gives a ``Sheet``. ``blocks`` reads the rows below the header afresh.
 
     ``head`` is the first rows of data. ``decimal`` is the mark to assume where the numbers fit
-    either, and ``typed`` holds the columns that the file stores as numbers.
+    either, and ``typed`` holds the columns that the file stores as numbers. ``titles`` are the
+    cells above the header. Of a workbook, ``uncomputed`` gives a cell in each column that has
+    formulas without values, and ``day_shift`` how many days after 1899 its day numbers begin.
     """
 
     label: str
@@ -63,6 +65,9 @@ class Grid:
     decimal: str | None = "."
     typed: frozenset[int] = frozenset()
     hint: str = ""
+    titles: Sequence[str] = ()
+    uncomputed: Mapping[int, str] = field(default_factory=dict)
+    day_shift: int = 0
 
 
 @dataclass
@@ -89,6 +94,11 @@ class Body:
 def is_value(cell: str) -> bool:
     """Whether a cell looks like a number, a date or a time."""
     return bool(_VALUE.fullmatch(unicodedata.normalize("NFKC", cell).strip()))
+
+
+def is_total(cell: str) -> bool:
+    """Whether a cell is the label of a row of totals."""
+    return bool(_TOTAL.fullmatch(cell))
 
 
 def find_header(head: Sequence[Sequence[str]]) -> Header:
@@ -120,14 +130,21 @@ def find_header(head: Sequence[Sequence[str]]) -> Header:
     if width > 1 and data and len(set(rows[top]) - {""}) == 1 and rows[top][0] and usual > 2:
         top = data[0]
     width = max(len(head[top]), 1)
-    # Whole numbers may name columns; decimals are data.
-    measured = top in data and any(re.fullmatch(r"-?\d+\.\d+", rows[top][j]) for j in numeric)
+    # Whole numbers and dates may name columns; decimals and moments are data.
+    measured = top in data and any(_is_measured(rows[top][j], lower[-1][j]) for j in numeric)
     if measured or all(is_value(cell) or is_missing(cell) for cell in rows[top]):
         return Header([""] * width, [""] * width, top)
     below = rows[top + 1] if top + 1 < len(rows) else []
+    if any(below) and all(re.fullmatch(r"-{2,}|", cell) for cell in below):  # As SQL shells print.
+        return Header(rows[top][:width], [""] * width, top + 2)
     if numeric and any(below) and top + 1 not in data and _is_units(below, numeric):
         return Header(rows[top][:width], below[:width], top + 2)
     return Header(rows[top][:width], [""] * width, top + 1)
+
+
+def _is_measured(cell: str, below: str) -> bool:
+    moments = all(re.search(r"\d[-/.]\d.*\d:\d\d", each) for each in (cell, below))
+    return moments or bool(re.fullmatch(r"-?\d+\.\d+", cell))
 
 
 def _is_remark(row: Sequence[str]) -> bool:
@@ -162,7 +179,14 @@ def grid_of(label: str, rows: Sequence[Sequence[str]], header: Header, **more: A
         cells = [[cell.encode(errors="replace") for cell in row] for row in rows[header.skip :]]
         yield block_of(cells, len(header.names))
 
-    return Grid(label, header, rows[header.skip : HEAD_ROWS], blocks, 0, **more)
+    head = rows[header.skip : HEAD_ROWS]
+    return Grid(label, header, head, blocks, 0, titles=titles_of(rows, header), **more)
+
+
+def titles_of(rows: Sequence[Sequence[str]], header: Header) -> list[str]:
+    """The cells above the header, each without a label such as ``Date:``."""
+    above = rows[: max(header.skip - 1, 0)]
+    return [cell.split(": ")[-1].strip() for row in above for cell in row if cell.strip()]
 
 
 def read_body(grid: Grid, wanted: Iterable[int]) -> Body:
@@ -194,7 +218,7 @@ def read_body(grid: Grid, wanted: Iterable[int]) -> Body:
     if count and len(grid.header.names) == 1:  # Here an empty row is a missing value.
         gaps = int(rows[-1]) - grid.header.skip - count
         skipped["an empty row"] = gaps - skipped.total()
-    if count > 1 and _is_total([cell.decode(errors="replace") for cell in last], grid.head[:-1]):
+    if count > 1 and _sums_up([cell.decode(errors="replace") for cell in last], grid.head[:-1]):
         skipped["a row of totals"] += 1
         count -= 1
     columns = {j: pa.chunked_array(parts, pa.binary())[:count] for j, parts in chunks.items()}
@@ -224,7 +248,7 @@ def _repeats(block: Block, header: Header) -> Array:
     return same
 
 
-def _is_total(last: Sequence[str], above: Sequence[Sequence[str]]) -> bool:
+def _sums_up(last: Sequence[str], above: Sequence[Sequence[str]]) -> bool:
     label = next((cell.strip() for cell in last if cell.strip() and not is_value(cell)), "")
     used_above = sum(label in row for row in above) > 1
-    return bool(_TOTAL.fullmatch(label)) and not used_above
+    return is_total(label) and not used_above

@@ -29,6 +29,11 @@ def naming(role: str, column: str | None = "NAME") -> str:
     return argument("columns", {role: column})
 
 
+def passed_over(column: str) -> str:
+    """How the note on a column with the right name and the wrong cells begins."""
+    return f"Did not use {column!r}"
+
+
 def by_name(names: Sequence[str], wanted: Sequence[str]) -> str | None:
     """The column with the first of the ``wanted`` names that any has."""
     for simplify in (key, lambda name: key(_BRACKETS.sub("", name))):
@@ -76,6 +81,6 @@ def by_words(
         return exact
     wanted = " or ".join(_PLURALS.get(kind, f"{kind}s") for kind in kinds)
     sheet.notes.append(
-        f"Did not use {exact!r} for {role}: it has such as {cells[0][:40]!r}, not {wanted}."
+        f"{passed_over(exact)} for {role}: it has such as {cells[0][:40]!r}, not {wanted}."
     )
     return None

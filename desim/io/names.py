@@ -40,11 +40,39 @@ _SHORT_FOR = {
     "total": "tot ttl",
     "volume": "vol",
 }
-_LONG_FORM = {short: full for full, shorts in _SHORT_FOR.items() for short in shorts.split()}
+# The commonest words of exports in Spanish, Portuguese, French, German and Italian.
+_FOREIGN_FOR = {
+    "abandon": "abandonada abandonado abandonne",
+    "agent": "agente",
+    "answer": "atendida contestada respondida respondido respuesta repondu angenommen",
+    "average": "promedio medio moyen moyenne",
+    "call": "llamada chamada ligacao ligacoes appel anruf anrufe chiamate",
+    "date": "fecha datum",
+    "duration": "duracion duracao duree dauer durata",
+    "end": "fin fim ende",
+    "offered": "ofrecida oferecida",
+    "queue": "cola fila warteschlange",
+    "receive": "recibida recebida recus",
+    "second": "seg segundo seconde sekunden",
+    "speed": "velocidad",
+    "start": "inicio debut beginn inizio",
+    "time": "hora heure zeit uhrzeit tiempo tempo temps",
+    "wait": "espera attente wartezeit attesa",
+}
+_LONG_FORM = {
+    word: full
+    for table in (_SHORT_FOR, _FOREIGN_FOR)
+    for full, others in table.items()
+    for word in others.split()
+}
 # Words that a name may have or lack and still mean the same.
-_FILLERS = "a at by in of on per the s ms min minute second hh mm ss utc local y n"
+_FILLERS = "a at by in of on per the de en la du des y n utc local"
+_UNITS = "s ms m h min msec millisecond second minute hh mm ss"
 _COMMON = "call name type start end code day hour rate trip bike user unit"
 _SHORTEST_PIECE = 2
+_WHOLE = ("handled", "queued")  # These count calls, where "handle" and "queue" name other things.
+
+ANY_OTHER = "*"
 
 
 def terms(name: str, vocabulary: Collection[str] = ()) -> frozenset[str]:
@@ -69,8 +97,10 @@ def closest(
 
     A name says a phrase if it has all its words, and no word of ``without`` besides. Names that
     say no more than a phrase come before the others, and then earlier phrases before later ones.
+    ``ANY_OTHER`` in ``without`` bars every other word.
     """
     wanted = [terms(phrase) for phrase in phrases if words(phrase)]
+    without = list(without)
     barred = frozenset().union(*map(terms, without))
     vocabulary = barred.union(*wanted)
     said = {name: terms(name, vocabulary) for name in names}
@@ -80,7 +110,7 @@ def closest(
         allowed = [name for name in rest if not rest[name] & barred]
         plain.append([name for name in allowed if rest[name] <= _FILLER_STEMS])
         wordy.append([name for name in allowed if not rest[name] <= _FILLER_STEMS])
-    return [group for group in plain + wordy if group]
+    return [group for group in (plain if ANY_OTHER in without else plain + wordy) if group]
 
 
 def says(name: str, *phrases: str) -> bool:
@@ -90,6 +120,8 @@ def says(name: str, *phrases: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def _stems(word: str) -> tuple[str, ...]:
+    if word in _WHOLE:
+        return (word,)
     spelt = _LONG_FORM.get(word) or _LONG_FORM.get(word.removesuffix("s"), word)
     return tuple(re.sub(r"(?<=...)(ing|ed|es|e|(?<![su])s)$", "", each) for each in spelt.split())
 
@@ -103,7 +135,7 @@ def _pieces(word: str, known: frozenset[str]) -> list[str] | None:
     return None
 
 
-_FILLER_STEMS = frozenset(stem for word in _FILLERS.split() for stem in _stems(word))
+_FILLER_STEMS = frozenset(stem for word in f"{_FILLERS} {_UNITS}".split() for stem in _stems(word))
 _KNOWN = frozenset(
     stem for word in " ".join([*_SHORT_FOR, _COMMON]).split() for stem in _stems(word)
 )

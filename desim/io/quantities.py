@@ -25,6 +25,7 @@ _CLOCK = re.compile(
     r"(?:(\d+) days?,? |(\d+)\.(?=\d+:\d+:))?(\d+):([0-5]?\d)(?::([0-5]?\d(?:[.,]\d+)?))?"
     r" ?(?:([ap])\.? ?m\.?)?"
 )
+_MINUTES = re.compile(r"(\d+):([0-5]\d[.,]\d+)|:([0-5]\d)")  # 2:36.5 and :45
 _TIME_OF_DAY = re.compile(
     r"(?P<h>\d\d?)(?:[:h.]?(?P<m>[0-5]\d)(?::?(?P<s>[0-5]\d(?:[.,]\d+)?))?)?"
     r" ?(?:(?P<half>[ap])\.? ?m?\.?|(?P<word>h|hrs?\.?|hours|uhr))?"
@@ -85,6 +86,8 @@ def spelt_seconds(cell: str) -> float:
             hours = hours % 12 + 12 * (half == "p")
         seconds = float((clock[5] or "0").replace(",", "."))
         return 86400 * days + 3600 * hours + 60 * int(clock[4]) + seconds
+    if short := _MINUTES.fullmatch(cell):
+        return 60 * int(short[1] or 0) + float((short[2] or short[3]).replace(",", "."))
     cell = cell.removeprefix("pt")
     parts = _PART.findall(cell)
     if not parts or _PART.sub("", cell):

@@ -13,7 +13,8 @@ from desim.io.nested import records_in
 from desim.io.options import ReadOptions
 from desim.io.sheet import Sheet
 from desim.io.sources import Location, Source, find_sources, one_source
-from desim.io.typed import parquet_grid, records_grid, workbook_grids
+from desim.io.typed import parquet_grid, records_grid
+from desim.io.workbooks import workbook_grids
 
 
 def read_sheet(path: Location, options: ReadOptions | None = None) -> Sheet:
@@ -50,14 +51,10 @@ def _has_values(sheet: Sheet) -> bool:
 
 def _grids(source: Source, options: ReadOptions) -> Iterator[Grid]:
     magic = source.start(4)
-    if magic == b"PK\x03\x04":
+    if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
         yield from workbook_grids(source, options.worksheet)
     elif magic == b"PAR1":
         yield parquet_grid(source)
-    elif magic == b"\xd0\xcf\x11\xe0":
-        raise InputError(
-            f"{source.label} is an old or password-protected workbook: save it as xlsx or CSV"
-        )
     elif is_json(source):
         values = list(json_values(text_of(source, options), source.label, parse_float=str))
         yield records_grid(source.label, records_in(values))

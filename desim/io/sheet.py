@@ -15,11 +15,12 @@ from desim.io.contents import Kind, hold
 from desim.io.decoding import decode, is_missing, key, tidy
 from desim.io.filters import chosen_rows
 from desim.io.grid import Body, Grid, read_body
-from desim.io.matching import by_name, by_words, naming
+from desim.io.matching import by_name, by_words, naming, passed_over
 from desim.io.options import SECONDS_IN, ReadOptions
 from desim.io.positions import parse_positions
 from desim.io.quantities import decimal_marks, number, spelt_seconds, times_of_day, unit_in
 from desim.io.stamps import NAT, Stamps, parse_stamps, seconds_between, settle_order
+from desim.io.workbooks import RECALCULATE
 from desim.types import Array
 
 _SMALL = 2**25  # Up to this size every column is kept; past it, those that are asked for.
@@ -47,6 +48,13 @@ class Sheet:
         self._kept: Array | None = None
         self._repeated: set[str] = set()
         self.names = self._names()
+        self.titles = grid.titles
+        if grid.uncomputed:
+            cells = listed(list(grid.uncomputed.values()))
+            self.notes.append(
+                f"Warning: {self.label} has formulas with no stored value, as in {cells}. To use "
+                f"their columns, {RECALCULATE}."
+            )
 
     def __len__(self) -> int:
         return len(self._body().rows)
@@ -130,7 +138,12 @@ class Sheet:
     def use(self, role: str, column: str) -> None:
         """Record a column's role, as ``find`` does."""
         self.roles[role] = column
+        self.notes[:] = [note for note in self.notes if not note.startswith(passed_over(column))]
         self.want(column)
+
+    def release(self, role: str) -> None:
+        """Take a role from its column, whose cells have turned out to be something else."""
+        self._wanted.discard(self._index(self.roles.pop(role)))
 
     @property
     def unused(self) -> list[str]:
@@ -241,7 +254,9 @@ class Sheet:
 
     def stamps(self, column: str) -> Stamps:
         """The dates before their order is settled, for pooling the evidence of several files."""
-        return parse_stamps(self._cells(column), f"{self.label}, column {column!r}")
+        return parse_stamps(
+            self._cells(column), f"{self.label}, column {column!r}", self._grid.day_shift
+        )
 
     def sample(self, column: str) -> list[str]:
         """The first cells of a column that are not empty, without reading the whole file."""
@@ -377,6 +392,11 @@ class Sheet:
 
     def _cells(self, column: str) -> Any:
         j = self._index(column)
+        if cell := self._grid.uncomputed.get(j):
+            raise InputError(
+                f"{self.label}, column {column!r}: the formula in {cell} has no stored value: "
+                f"{RECALCULATE}"
+            )
         self._wanted.add(j)
         body = self._body()
         if j not in body.columns:

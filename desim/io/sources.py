@@ -27,7 +27,9 @@ MAX_ROWS = 30_000_000
 MAX_NESTING = 3
 BLOCK = 2**23
 
-TABLES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq")
+_WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_IN_WORKBOOKS = ("xl/workbook", "content.xml")
+TABLES = (".csv", ".tsv", ".tab", ".txt", ".dat", *_WORKBOOKS, ".parquet", ".pq")
 JSON = (".json", ".jsonl", ".ndjson", ".geojson")
 _CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.[^./]|~\$|(read_?me|licen[cs]e)[^/]*$)", re.IGNORECASE)
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile)
@@ -140,7 +142,7 @@ def _unpack(source: Source, suffixes: tuple[str, ...], depth: int = 0) -> Iterat
     elif magic in (b"PK\x03\x04", b"PK\x05\x06"):
         with source.open() as stream, zipfile.ZipFile(stream) as archive:
             members = sorted(archive.infolist(), key=lambda member: member.filename)
-        if any(member.filename.startswith("xl/workbook") for member in members):
+        if any(member.filename.startswith(_IN_WORKBOOKS) for member in members):
             check_size(source.label, sum(member.file_size for member in members), MAX_WHOLE_BYTES)
             yield source
             return

@@ -34,9 +34,9 @@ _DATES = (
 )
 _TIME = (
     r"(?:(?:t|[ ,:_@-]+|(?<=^0{8})(?=0000))(?P<h>00?)(?P<colon>[:.h]|(?<=00))(?P<m>00)"
-    r"(?:(?P=colon)(?P<s>00)(?:[.,](?P<f>0+))?)? *(?:(?P<half>[ap])\.? ?m\.?)?"
+    r"(?:(?P=colon)(?P<s>00)(?:[.,:](?P<f>0+))?)? *(?:(?P<half>[ap])\.? ?m\.?|h|hrs?|hours|uhr)?"
     r" ?(?P<utc>z|utc|gmt)? ?(?:(?P<sign>[-+])(?P<oh>00?)(?::?(?P<om>00))?)?"
-    r"(?: [a-z]{1,3}t| utc|\[[a-z_/]+\])?)?"
+    r"(?: [a-z]{1,3}t| utc|\[[a-z_/]+\])?(?P<until>(?: - | to | ?– ?|-(?=.*m$))[-0:/. apm]+)?)?"
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _SHAPES = [
@@ -220,18 +220,18 @@ def look_like_dates(cells: Sequence[str]) -> bool:
     return 2 * read >= len(cells) > 0
 
 
-def parse_stamps(column: Any, label: str) -> Stamps:
-    """Take apart a chunked Arrow array of bytes."""
+def parse_stamps(column: Any, label: str, day_shift: int = 0) -> Stamps:
+    """Take apart a chunked Arrow array of bytes. ``day_shift`` is added to bare day numbers."""
     import pyarrow as pa
 
-    parts = [_parse_chunk(chunk) for chunk in column.chunks or [pa.array([], pa.binary())]]
+    parts = [_parse_chunk(each, day_shift) for each in column.chunks or [pa.array([], pa.binary())]]
     packed, milliseconds, offsets = (np.concatenate(each) for each in zip(*parts, strict=True))
     coded = pa.array(packed).dictionary_encode()
     dates = coded.dictionary.to_numpy()[:, None] // 10_000 ** np.arange(3, -1, -1) % 10_000
     return Stamps(label, dates, coded.indices.to_numpy(), milliseconds, offsets)
 
 
-def _parse_chunk(chunk: Any) -> tuple[Array, Array, Array]:
+def _parse_chunk(chunk: Any, day_shift: int) -> tuple[Array, Array, Array]:
     import pyarrow as pa
 
     size = len(chunk)
@@ -252,7 +252,7 @@ def _parse_chunk(chunk: Any) -> tuple[Array, Array, Array]:
         # Odd spaces are blanked, not removed, so that positions stay.
         shape = shape.replace(b"\xe2\x80\xaf", b"   ").replace(b"\xc2\xa0", b"  ")
         if found := _COUNTED.fullmatch(shape):
-            read = _counted(_Fields(found, digits, starts[rows]))
+            read = _counted(_Fields(found, digits, starts[rows]), day_shift)
         elif found := next(filter(None, (each.fullmatch(shape) for each in _SHAPES)), None):
             read = _written(_Fields(found, digits, starts[rows]))
         else:
@@ -302,15 +302,23 @@ def _written(fields: _Fields) -> tuple[tuple[Any, ...], Any, Any]:
     if fields.text("sign") or fields.text("utc"):
         sign = -1 if fields.text("sign") == b"-" else 1
         offset = sign * (60 * fields.number("oh") + fields.number("om"))
+        # In 09:00-09:15 the second time ends an interval.
+        later = (-offset - 60 * hour - minute) % 1440
+        if sign < 0 and not fields.text("s") and ((later > 0) & (later <= 60)).all():
+            offset = _NO_OFFSET
+    if b"m" in fields.text("until") and not half:  # Only the end says which half of the day.
+        valid &= False
     return (kind * valid, fields.number("a"), month, fields.number("c")), milliseconds, offset
 
 
-def _counted(fields: _Fields) -> tuple[tuple[Any, ...], Any, Any]:
+def _counted(fields: _Fields, day_shift: int) -> tuple[tuple[Any, ...], Any, Any]:
     """A spreadsheet's days since 1899, or Unix seconds or milliseconds."""
     whole = fields.number("whole")
     unit = {5: DAY, 10: 1000, 13: 1}[len(fields.text("whole"))]
     valid = (whole > 30_000) & (whole < 60_000) if unit == DAY else whole * unit < 4.2e12
-    total = (whole - 25_569 * (unit == DAY)) * unit + np.rint(unit * fields.fraction(12))
+    total = (whole + (day_shift - 25_569) * (unit == DAY)) * unit + np.rint(
+        unit * fields.fraction(12)
+    )
     days = (total // DAY).astype(np.int64).astype("datetime64[D]")
     months = days.astype("datetime64[M]")
     year, month = np.divmod(months.astype(np.int64), 12)

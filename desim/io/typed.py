@@ -1,80 +1,16 @@
-"""Formats whose cells have types: xlsx, Parquet and JSON records. All become text here."""
+"""Formats whose cells have types: Parquet and JSON records. All become text here."""
 
 from __future__ import annotations
 
-import datetime
-import io
-import re
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 from desim.errors import InputError
 from desim.io import sources
-from desim.io.decoding import key
-from desim.io.grid import HEAD_ROWS, Block, Grid, Header, find_header, grid_of
+from desim.io.grid import HEAD_ROWS, Block, Grid, Header, grid_of
 from desim.io.nested import flattened
 from desim.io.sources import Source
-
-MAX_CELLS = 20_000_000
-
-
-def workbook_grids(source: Source, worksheet: str | None) -> Iterator[Grid]:
-    """The worksheet of that name, or else each visible one that is not empty."""
-    import openpyxl
-
-    content = io.BytesIO(source.whole())
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(content, read_only=True, data_only=True)
-        pages = [page for page in book.worksheets if page.sheet_state == "visible"]
-        titles = ", ".join(page.title for page in pages)
-        hint = f" Its worksheets are {titles}: choose with `worksheet=NAME`." if pages[1:] else ""
-        if worksheet is not None and len(book.worksheets) > 1:
-            pages = [page for page in book.worksheets if key(page.title) == key(worksheet)]
-            if not pages:
-                raise InputError(f"{source.label} has no worksheet {worksheet!r}, only {titles}")
-        for page in pages:
-            label = f"{source.label} [{page.title}]" if hint else source.label
-            if grid := _page_grid(page, label, hint if worksheet is None else ""):
-                yield grid
-    except InputError:
-        raise
-    except Exception as error:  # A damaged workbook fails in any of openpyxl's layers.
-        raise InputError(f"{source.label} is not a readable workbook: {error}") from None
-
-
-def _page_grid(page: Any, label: str, hint: str) -> Grid | None:
-    page.reset_dimensions()  # Many programs record a wrong size.
-    rows: list[list[str]] = []
-    numeric: set[int] = set()
-    count = 0
-    with warnings.catch_warnings(action="ignore"):
-        for cells in page.iter_rows():
-            rows.append([_cell_text(cell) for cell in cells])
-            count += len(cells) + 1
-            if count > MAX_CELLS:
-                raise InputError(f"{label} is too large: the limit is {MAX_CELLS:,} cells. Use CSV")
-            numeric.update(j for j, cell in enumerate(cells) if isinstance(cell.value, float))
-    width = max(map(len, rows[:HEAD_ROWS]), default=0)
-    header = find_header([row + [""] * (width - len(row)) for row in rows[:HEAD_ROWS]])
-    if not header.names:
-        return None
-    return grid_of(label, rows, header, decimal=None, typed=frozenset(numeric), hint=hint)
-
-
-def _cell_text(cell: Any) -> str:
-    value = cell.value
-    if isinstance(value, datetime.timedelta):
-        return f"{value.total_seconds():f} s"
-    if isinstance(value, int | float) and re.fullmatch(r"0+(\.0+)?", cell.number_format or ""):
-        # An id shown as 6170.10 or 007 is stored as 6170.1 or 7.
-        places = len(cell.number_format.partition(".")[2])
-        shown = f"{value:0{len(cell.number_format)}.{places}f}"
-        if float(shown) == value:
-            return shown
-    return "" if value is None else str(value)
 
 
 def parquet_grid(source: Source) -> Grid:

@@ -92,7 +92,7 @@ def test_json_records(sheet_of, text):
         (zipped({"a.png": "?"}), "no file to read"),
         (zipped({"xl/workbook.xml": "?"}), "not a readable workbook"),
         (b"PAR1 and no more", "not readable Parquet"),
-        (b"\xd0\xcf\x11\xe0", "save it as xlsx"),
+        (b"\xd0\xcf\x11\xe0", "password"),
         (bytes(range(256)), "not a table"),
         (b"<!DOCTYPE html><p>Not found", "web page"),
         (b'{"a": 1', "not valid JSON"),

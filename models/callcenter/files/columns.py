@@ -1,0 +1,213 @@
+"""The words by which exports name their columns. Earlier phrases are preferred."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from desim.io import Sheet
+from desim.io.contents import Kind
+from desim.io.names import ANY_OTHER, closest, says
+
+ROLES = (
+    *("start", "date", "type", "calls", "answered", "abandoned", "outcome", "handle", "hold"),
+    *("wrap", "wait", "abandon_wait", "answered_at", "ended_at", "agent", "agents", "on_time"),
+    *("group", "priority", "direction", "call_id"),
+)
+
+
+@dataclass(frozen=True)
+class Wording:
+    """One way to find a role: ``phrases``, and the words that rule a name out, between commas."""
+
+    role: str
+    holds: tuple[Kind, ...]
+    phrases: str
+    without: str = ANY_OTHER
+    prefixes: tuple[str, ...] = ("", "call", "contact")
+
+    def spelt_out(self) -> list[str]:
+        """Each phrase, alone and after each prefix."""
+        return [
+            f"{each} {phrase}".strip()
+            for phrase in self.phrases.split(",")
+            for each in self.prefixes
+        ]
+
+    def is_in(self, sheet: Sheet) -> bool:
+        """Whether some column fits, without giving it the role."""
+        groups = closest(sheet.unused, self.spelt_out(), self.without.split(","))
+        return any(sheet.holds(name, *self.holds) for group in groups for name in group)
+
+    def find(self, sheet: Sheet) -> str | None:
+        """The role's column, unless it has one already."""
+        return sheet.roles.get(self.role) or sheet.find(
+            self.role, self.spelt_out(), False, holds=self.holds, without=self.without.split(",")
+        )
+
+
+def first_of(sheet: Sheet, wordings: Iterable[Wording]) -> str | None:
+    """The column of the first wording that finds one."""
+    return next(filter(None, (wording.find(sheet) for wording in wordings)), None)
+
+
+def is_given(sheet: Sheet, role: str) -> bool:
+    """Whether the user has named the role's column."""
+    return bool(sheet.options.named(role))
+
+
+def is_switched_off(sheet: Sheet, role: str) -> bool:
+    """Whether the user has said to do without the role."""
+    return sheet.options.columns.get(role, "") is None
+
+
+def is_whole_handle_time(name: str) -> bool:
+    """Whether a column's name says that holds and wrap-up are in it."""
+    return says(name, "aht", "handle", "handled", "tmo")
+
+
+_EXTREMES = "maximum,minimum,longest,shortest,target,goal,threshold,percent,rate,ratio,std,sd"
+_OUTBOUND = "outbound,outgoing,out,extn,callback,transfer,consult"
+_SPANS = "duration,length,talk,wait,hold,wrap,handle,acw,average,total,speed,ring"
+_LATER = "end,stop,answer,connect,disconnect,close,finish,complete,abandon,update,modified,exit"
+_NO_SPAN = f"{_EXTREMES},{_OUTBOUND},count,number,id,code,start,end,date,flag,ivr,vru,score"
+_NO_COUNT = (
+    f"{_EXTREMES},{_OUTBOUND},{_SPANS},time,second,minute,id,within,level,sla,sl,short,lower,upper"
+)
+_MEANS = ("average", "average call", "", "call", "total", "total call")
+_COUNTS = ("", "call", "contact", "total", "total call", "number call", "actual", "actual call")
+
+START = Wording(
+    "start",
+    ("moment", "clock"),
+    "interval start,queued at,enqueue time,enqueue timestamp,queue entry,arrival time,"
+    "arrival,arrived at,call start,start time,start timestamp,start,initiation timestamp,timestamp,"
+    "call time,vru exit,queue start,interval,"
+    "time interval,time,period,time slot,slot,half hour,hour,received,"
+    "offered,created,date",
+    f"{_SPANS},{_LATER},service,ser,agent,shift,login,zone",
+)
+HOUR = Wording("start", ("number",), "interval start,start time,time,interval,hour,hour of day")
+DATE = Wording("date", ("date",), "date,start date,day,row date,data,dia", f"{_LATER},birth,hire")
+WEEKDAY = Wording("date", ("text",), "day,weekday,day of week,day name,dow")
+TYPE = Wording(
+    "type",
+    ("anything",),
+    "type,queue,queue name,queue id,skill,skill name,skillset,split,split skill,csq name,service,"
+    "campaign,campaign name,line of business,lob",
+)
+ANSWERED_AT = Wording(
+    "answered_at",
+    ("moment", "clock"),
+    "answered at,answer time,answer timestamp,connected to agent timestamp,connected at,"
+    "connect time,service start,answered,connected",
+    f"{_SPANS},system",
+    ("", "call", "agent"),
+)
+ENDED_AT = Wording(
+    "ended_at",
+    ("moment", "clock"),
+    "ended at,end time,end timestamp,end date,disconnect timestamp,disconnect time,hangup time,"
+    "service end,end",
+)
+HANDLE = Wording(
+    "handle",
+    ("duration",),
+    "handle time,handle duration,aht,handle,handled time,service time,service length,"
+    "service duration,ser time,tmo,talk time,talk duration,talk,acd time,"
+    "agent interaction time,agent interaction duration,billsec,conversation time,att",
+    f"{_NO_SPAN},queue,wait,level",
+    _MEANS,
+)
+DURATION = Wording(
+    "handle",
+    ("duration",),
+    "duration,length",
+    f"{_NO_SPAN},queue,wait,hold,wrap,acw,ring,abandon,answer,interval,work,shift",
+    (*_MEANS, "contact"),
+)
+HOLD = Wording(
+    "hold", ("duration",), "hold time,hold duration,customer hold time", _NO_SPAN, _MEANS
+)
+TOTAL_HOLD = Wording("hold", ("duration",), "average hold,total hold", prefixes=("",))
+WRAP = Wording(
+    "wrap",
+    ("duration",),
+    "wrap time,wrap up time,acw time,acw,wrap up,wrap,after call work,after call work time,"
+    "after contact work,after call",
+    _NO_SPAN,
+    _MEANS,
+)
+WAIT = Wording(
+    "wait",
+    ("duration",),
+    "asa,speed answer,queue answer time,wait time,queue wait time,wait,queue time,"
+    "queue duration,total queue,time to answer,answer time,answer delay,"
+    "ring time,ring duration",
+    f"{_NO_SPAN},abandon,agent",
+    _MEANS,
+)
+ABANDON_WAIT = Wording(
+    "abandon_wait", ("duration",), "time to abandon,abandon time,abandon wait", _NO_SPAN, _MEANS
+)
+VOLUME = Wording(
+    "calls",
+    ("number",),
+    "offered,nco,volume,incoming,inbound,received,presented,queued,entered,arrivals,calls,"
+    "contacts,interactions",
+    f"{_NO_COUNT},answer,handled,abandon,acd,missed,lost,agent,type,date,day,hour,priority,phone",
+    _COUNTS,
+)
+PLAIN_VOLUME = Wording("calls", ("number",), "offered,nco,volume,incoming,calls", prefixes=_COUNTS)
+COUNT = Wording("calls", ("number",), "count,forecast,demand", prefixes=_COUNTS)
+ANSWERED = Wording(
+    "answered",
+    ("number",),
+    "answered,handled incoming,handled,acd calls,accepted,nch",
+    f"{_NO_COUNT},not,no,agent",
+    _COUNTS,
+)
+ABANDONED = Wording(
+    "abandoned", ("number",), "abandoned,lost,missed,unanswered,dropped", _NO_COUNT, _COUNTS
+)
+AGENTS = Wording(
+    "agents",
+    ("number",),
+    "agents,agents on duty,staff,staffed agents,agents available,agents logged in,agent count,"
+    "pos staff,headcount",
+    prefixes=("", "call", "number", "average", "actual"),
+)
+WAS_ANSWERED = Wording(
+    "answered",
+    ("flag",),
+    "answered,handled",
+    f"{_NO_COUNT},not,no,un,machine",
+    ("", "call", "is", "was"),
+)
+WAS_ABANDONED = Wording(
+    "abandoned", ("flag",), "abandoned,missed,lost", f"{_NO_COUNT},ivr", ("", "call", "is", "was")
+)
+ANSWERED_IN_WORDS = Wording("answered", ("text",), "answered", f"by,{ANY_OTHER}")
+OUTCOME = Wording(
+    "outcome", ("text",), "outcome,result,status,disposition,final status,resultado,estado"
+)
+AGENT = Wording(
+    "agent",
+    ("anything",),
+    "agent,agent id,agent name,agent username,server,operator,answered by,handled by,users,"
+    "user name,employee,employee id,representative,rep,rep id,advisor,utilizador",
+)
+GROUP = Wording(
+    "group",
+    ("anything",),
+    "agent group,agent team,team,team name,team id,skill group,routing profile,"
+    "routing profile name,group,department",
+    prefixes=("", "agent"),
+)
+PRIORITY = Wording("priority", ("anything",), "priority,priority level")
+CALL_ID = Wording(
+    "call_id",
+    ("anything",),
+    "linkedid,uniqueid,call id,contact id,conversation id,interaction id",
+    prefixes=("",),
+)

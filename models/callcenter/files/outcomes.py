@@ -1,0 +1,202 @@
+"""Which calls of a log came in, and which of those were answered."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from desim.errors import unknown_name
+from desim.io import Sheet
+from desim.io.contents import flag
+from desim.io.decoding import is_missing, key, words
+from desim.io.filters import argument, matching
+from desim.io.matching import naming
+from desim.io.names import says
+from desim.models.callcenter.files.columns import is_given, is_switched_off
+from desim.types import Array
+
+MEANINGS = ("answered", "abandoned", "ignored")
+_ABANDONED = re.compile(
+    r"\b(abandon\w*|aban|abn|missed|lost|unanswered|no ?answer|not (answered|handled|connected)"
+    r"|voice ?mail|time ?d? ?out|busy|failed|congestion|blocked|rejected|overflow\w*|exit\w*)\b"
+)
+_ANSWERED = re.compile(
+    r"\b(agent|answer(ed)?|handled|completed?|connected|served|transfer(red)?|(un)?resolved"
+    r"|escalated|accepted|attended|success(ful)?)\b"
+)
+_IGNORED = re.compile(r"phantom|test( call)?")
+# These say how a call ended, and not whether an agent had it.
+_HUNG_UP = re.compile(r"\b(h[au]ng( ?up)?|disconnect(ed)?|dropped)\b")
+_RELEASED = re.compile(r"released|ended|closed|finished|normal( clearing)?")
+_INBOUND = re.compile(r"i|in|inc|(inbound|incoming|entrante|entrada|eingehend|entrant)( .*)?")
+_NOT_INBOUND = re.compile(
+    r"o|out|int|(outbound|outgoing|internal|manual|preview|autodial|saliente|saida|ausgehend"
+    r"|sortant)( .*)?"
+)
+_WORDS_LISTED = 8
+
+
+@dataclass(frozen=True)
+class Signs:
+    """What a log shows of each call besides its outcome. None means that it has no such column.
+
+    ``reached`` is whether an agent's name or a time of answer is there; ``handle`` is in seconds.
+    """
+
+    reached: Array | None
+    handle: Array | None
+
+    @property
+    def served(self) -> Array | None:
+        """Whether each call reached an agent and took time. A duration alone might be voicemail."""
+        if self.reached is None or self.handle is None:
+            return self.reached
+        return np.asarray(self.reached & (self.handle > 0))
+
+
+def keep_inbound(sheet: Sheet) -> None:
+    """Drop the calls that a column of directions marks as outbound or internal."""
+    if is_switched_off(sheet, "direction"):
+        return
+    if is_given(sheet, "direction"):
+        names = [sheet.find("direction")]
+    else:
+        names = [
+            n for n in sheet.names if says(n, "direction", "type", "initiation method", "tipo")
+        ]
+    for name in names:
+        counts = {" ".join(words(value)): count for value, count in sheet.tally(name).items()}
+        inbound = [value for value in counts if _INBOUND.fullmatch(value)]
+        others = [value for value in counts if _NOT_INBOUND.fullmatch(value)]
+        if 2 * sum(counts[value] for value in inbound + others) <= sum(counts.values()):
+            continue
+        sheet.use("direction", name)
+        if key(name) in map(key, sheet.options.where):
+            return
+        codes, labels = sheet.categories(name, strict=False)
+        leaving = np.array([bool(_NOT_INBOUND.fullmatch(" ".join(words(v)))) for v in labels])
+        if leaving.all():
+            sheet.notes.append(f"Warning: by {name!r}, none of these calls is inbound.")
+        elif leaving.any():
+            sheet.drop(leaving[codes], "an outbound or internal call")
+            sheet.notes.append(
+                f"Left out the calls whose {name!r} is {_listed(labels[leaving].tolist())}, which "
+                f"are not inbound; {naming('direction', None)} keeps them."
+            )
+        return
+
+
+def read_answered(sheet: Sheet, signs: Signs) -> Array:
+    """A mask of the answered calls. Rows that are neither answered nor abandoned are left out."""
+    for meaning in sheet.options.outcomes.values():
+        if meaning.lower() not in MEANINGS:
+            raise unknown_name("outcome", meaning, MEANINGS)
+    roles = [role for role in ("answered", "abandoned", "outcome") if role in sheet.roles]
+    if not roles:
+        return _without_outcomes(sheet, signs)
+    role = min(roles, key=lambda each: not is_given(sheet, each))
+    answered = _by_words(sheet, role, signs)
+    if role == "abandoned" and signs.handle is not None:
+        idle = np.isnan(signs.handle)
+        if signs.reached is not None:
+            idle = ~signs.reached & ~(signs.handle > 0)
+        if (answered & ~idle).any():
+            sheet.drop(answered & idle, "a call that was neither abandoned nor handled")
+    return answered
+
+
+def _without_outcomes(sheet: Sheet, signs: Signs) -> Array:
+    zero_means = {key(word): meaning for word, meaning in sheet.options.outcomes.items()}
+    if zero_means.keys() - {"0"}:
+        raise sheet.lacks("of outcomes for `outcomes=`", f"Name it with {naming('outcome')}.")
+    if "answered_at" in sheet.roles and signs.reached is not None and not zero_means:
+        return signs.reached
+    if signs.handle is None:
+        return np.ones(len(sheet), bool) if signs.reached is None else signs.reached
+    zero = signs.handle == 0
+    answered = ~np.isnan(signs.handle)
+    if signs.reached is not None:
+        answered = signs.reached | (signs.handle > 0)
+    if zero_means.get("0", "").lower() == "ignored":
+        sheet.drop(zero, "an outcome that is to be ignored")
+    elif zero_means:
+        answered[zero] = zero_means["0"].lower() == "answered"
+    elif count := int((zero & answered & sheet.kept).sum()):
+        sheet.notes.append(
+            f"No column gives outcomes, so the {count:,} calls of zero seconds count as answered. "
+            f"If they hung up, give {argument('outcomes', {'0': 'abandoned'})}."
+        )
+    return np.asarray(answered)
+
+
+def _by_words(sheet: Sheet, role: str, signs: Signs) -> Array:
+    column = sheet.roles[role]
+    codes, labels = sheet.categories(column, strict=False)
+    meanings = np.array([_meaning(label, role, signs) for label in labels], object)
+    for word, meaning in sheet.options.outcomes.items():
+        meanings[matching(labels, word)] = meaning.lower()
+    present = np.bincount(codes[sheet.kept], minlength=len(labels)) > 0
+    answered = (meanings == "answered")[codes]
+    if signs.served is not None:
+        answered |= (meanings == "")[codes] & signs.served
+        meanings[meanings == ""] = "answered if an agent took the call"
+    elif (unknown := np.flatnonzero((meanings == "") & present)).size:
+        _reject_unknown(sheet, role, codes, labels, unknown, signs)
+    sheet.drop((meanings == "ignored")[codes], "an outcome that is to be ignored")
+    if role == "outcome":
+        said = [
+            f"{_listed(labels[present & (meanings == meaning)].tolist())} as {meaning}"
+            for meaning in dict.fromkeys(meanings[present])
+            if meaning
+        ]
+        if said:
+            sheet.notes.append(
+                f"In {column!r}, took {'; '.join(said)}. `outcomes=` says otherwise."
+            )
+    return np.asarray(answered)
+
+
+def _meaning(label: str, role: str, signs: Signs) -> str:
+    """One of ``MEANINGS``, or nothing if the word does not tell."""
+    if role != "outcome" and not np.isnan(said := flag(label)):
+        return "answered" if bool(said) == (role == "answered") else "abandoned"
+    if role != "outcome" and is_missing(label):  # Some files only ever tick the box.
+        return "abandoned" if role == "answered" else "answered"
+    text = " ".join(words(label))
+    if _IGNORED.fullmatch(text):
+        return "ignored"
+    if _ABANDONED.search(text) or text in ("hang", "hung"):
+        return "abandoned"
+    if _ANSWERED.search(text):
+        return "answered"
+    if signs.served is None and _HUNG_UP.search(text):
+        return "abandoned"
+    return "answered" if signs.served is None and _RELEASED.fullmatch(text) else ""
+
+
+def _reject_unknown(
+    sheet: Sheet, role: str, codes: Array, labels: Array, unknown: Array, signs: Signs
+) -> None:
+    guesses: dict[str, str | None] = {}
+    for code in unknown[:_WORDS_LISTED]:
+        timed = signs.handle is None or (signs.handle[codes == code] > 0).mean() > 0.5
+        guesses[labels[code] or "*"] = "answered" if timed else "abandoned"
+    guesses.pop("*", None)
+    advice = f"Do without the column with {naming(role, None)}."
+    if guesses:
+        advice = (
+            f"Say what each word means ({', '.join(MEANINGS)}), as in "
+            f"{argument('outcomes', guesses)}, or do without the column with {naming(role, None)}."
+        )
+    reason = f"an outcome that is not known: {_listed(labels[unknown].tolist())}"
+    sheet.reject(np.isin(codes, unknown), reason, sheet.roles[role], advice)
+    if np.isin(codes, unknown).mean() < 0.1:
+        sheet.notes.append(f"Left out the calls with {reason}. {advice}")
+
+
+def _listed(values: list[str]) -> str:
+    shown = ", ".join(repr(value[:30]) for value in values[:_WORDS_LISTED])
+    more = len(values) - _WORDS_LISTED
+    return f"{shown} and {more:,} more" if more > 0 else shown

@@ -1,0 +1,168 @@
+"""What a row of a file stands for, decided from its cells as well as its header."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from desim.errors import InputError
+from desim.io import Sheet
+from desim.io.checks import Interpretation, not_used
+from desim.io.filters import suggest_filters
+from desim.io.matching import naming
+from desim.io.names import says
+from desim.models.callcenter.files import columns
+from desim.models.callcenter.files.logs import read_log
+from desim.models.callcenter.files.outcomes import keep_inbound
+from desim.models.callcenter.files.queue_log import is_queue_log, read_queue_log
+from desim.models.callcenter.files.reports import day_columns, read_days, read_report
+from desim.models.callcenter.files.times import Starts, read_starts
+from desim.models.callcenter.records import Records
+from desim.types import Array
+
+_SHORTEST_INTERVAL = 300  # Seconds. Logs are often stamped to the minute, and reports seldom.
+_OF_ONE_CALL = (columns.AGENT, columns.CALL_ID, columns.OUTCOME, columns.WAS_ANSWERED)
+_OF_CALLS = (
+    *("call", "agent", "queue", "aht", "asa", "abandon", "offered", "handle", "talk", "billsec"),
+    *("wait", "volume", "contact", "answered", "llamada", "chamada"),
+)
+_OF_OTHER_FILES = ("latitude", "station", "bike", "kiosk", "incident", "replication")
+
+
+@dataclass(frozen=True)
+class _Reading:
+    records: Records
+    row: str
+
+
+def read_records(sheet: Sheet, within_seconds: float) -> Records:
+    """The usable rows of a call log or an interval report.
+
+    A call is on time if it is answered within ``within_seconds``. The sheet's notes open with what
+    a row was taken to stand for, and with the columns that were used.
+    """
+    reading = _read(sheet, within_seconds)
+    used = ", ".join(f"{role}={name}" for role, name in sheet.roles.items())
+    sheet.notes[:0] = [
+        f"Each row of {sheet.label} is {reading.row}.",
+        " ".join([f"Columns used: {used}.", *not_used(sheet.unused)]),
+    ]
+    return reading.records
+
+
+def interpret(sheet: Sheet) -> Interpretation | None:
+    """How ``read_records`` takes this sheet, or None if it is plainly about something else."""
+    given = sheet.options.columns.keys() & {"calls", "handle", "outcome"}
+    if not given and not any(says(name, *_OF_CALLS) for name in sheet.names):
+        return None
+    if not given and any(says(name, *_OF_OTHER_FILES) for name in sheet.names):
+        return None
+    reading = _read(sheet, within_seconds=20)
+    records = reading.records
+    facts = [f"calls: {records.calls.sum():,.0f}", f"days: {np.unique(records.day).size:,}"]
+    if not np.isnan(records.abandoned).all():
+        facts.append(f"abandoned: {np.nansum(records.abandoned):,.0f}")
+    command = "calls fit FILE"
+    for label, seconds in (("handle time", records.handle), ("wait", records.wait)):
+        known = (seconds >= 0) & (records.answered > 0) & (records.handle != 0)
+        if known.any():
+            mean = np.average(seconds[known], weights=records.answered[known])
+            facts.append(f"mean {label} of those answered: {mean:,.0f} s")
+        elif label == "handle time":
+            command += " --aht SECONDS"
+    kind = "a call log" if records.is_log else "an interval report of calls"
+    return Interpretation(kind, reading.row, command, facts)
+
+
+def _read(sheet: Sheet, within_seconds: float) -> _Reading:
+    if not len(sheet):
+        raise InputError(f"{sheet.label} has no rows")
+    if is_queue_log(sheet):
+        records = read_queue_log(sheet, within_seconds)
+        sheet.check()
+        return _Reading(records[sheet.kept], "an event in a queue")
+    sheet.reject(sheet.overlong, "more cells than the header")
+    starts = read_starts(sheet)
+    if 2 * sheet.kept.sum() < len(sheet):
+        sheet.check()
+    keep_inbound(sheet)
+    types = _types(sheet)
+    interval = f"an interval of {starts.step / 60:g} minutes" if starts.step else "an interval"
+    if not starts.dated and (days := day_columns(sheet)):
+        sheet.check()
+        return _Reading(read_days(sheet, starts, types, days), f"{interval}, with a column a day")
+    if _is_report(sheet, starts, types):
+        records, row = read_report(sheet, starts, types, within_seconds), interval
+    else:
+        records, row = read_log(sheet, starts, types, within_seconds), "a call"
+        if _on_the_clock(starts) and len(sheet) > 2 * np.unique(starts.second).size:
+            row += f", timed only to {starts.step / 60:g} minutes"
+    sheet.check()
+    direction = sheet.roles.get("direction")
+    sheet.notes += [note for note in suggest_filters(sheet) if not note.startswith(repr(direction))]
+    return _Reading(records[sheet.kept], row)
+
+
+def _types(sheet: Sheet) -> Array:
+    column = columns.TYPE.find(sheet)
+    if column is None:
+        return np.full(len(sheet), "calls", object)
+    names = sheet.text(column, strict=False)
+    return np.where(names == "", "other", names)
+
+
+def _is_report(sheet: Sheet, starts: Starts, types: Array) -> bool:
+    """Whether rows count the calls of evenly spaced intervals. If that is unclear, ask."""
+    if columns.is_given(sheet, "calls"):
+        return bool(sheet.find("calls"))
+    spaced = starts.step >= _SHORTEST_INTERVAL or not starts.step
+    spaced &= not any(each.is_in(sheet) for each in (columns.CALL_ID, columns.OUTCOME))
+    wordings = [columns.VOLUME, columns.COUNT] if spaced else [columns.PLAIN_VOLUME]
+    if volume := columns.first_of(sheet, wordings):
+        return _counts_calls(sheet, volume, starts)
+    if spaced and (answered := columns.ANSWERED.find(sheet)):
+        if (sheet.numbers(answered, strict=False) > 1).any():
+            return True
+        sheet.release("answered")
+    if columns.is_switched_off(sheet, "calls") or not _on_the_clock(starts):
+        return False
+    if any(each.is_in(sheet) for each in _OF_ONE_CALL):
+        return False
+    moments = set(
+        zip(starts.day[sheet.kept], starts.second[sheet.kept], types[sheet.kept], strict=True)
+    )
+    numeric = [name for name in sheet.unused if sheet.holds(name, "number")]
+    if not numeric and (len(moments) < sheet.kept.sum() or len(sheet.names) > 2):
+        return False
+    if len(numeric) == len(sheet.unused) == 1 and not columns.HANDLE.is_in(sheet):
+        sheet.use("calls", numeric[0])
+        return True
+    choices = " or ".join(naming("calls", name) for name in numeric[:5]) or naming("calls")
+    raise InputError(
+        f"{sheet.label}: the times are {starts.step / 60:g} minutes apart, as those of intervals "
+        f"are, but no column is known to count calls. Name it with {choices}; or, if each row is "
+        f"one call, give {naming('calls', None)}"
+    )
+
+
+def _counts_calls(sheet: Sheet, column: str, starts: Starts) -> bool:
+    """Some logs have a column of ones, to be summed, and some number their calls."""
+    values = sheet.numbers(column, strict=False)[sheet.kept]
+    numbered = len(values) > 5 and (np.diff(values) == 1).all() and not _on_the_clock(starts)
+    if numbered or ((values == 1).all() and not _on_the_clock(starts)):
+        sheet.release("calls")
+        return False
+    if starts.step % 60:
+        raise InputError(
+            f"{sheet.label}: {column!r} seems to count calls, but the times are not evenly spaced. "
+            f"If each row is one call, give {naming('calls', None)}; if it is an interval, "
+            f"{naming('calls', column)}"
+        )
+    return True
+
+
+def _on_the_clock(starts: Starts) -> bool:
+    """Whether all times fall on round minutes, as the starts of intervals do."""
+    seconds = np.rint(starts.second[starts.usable])
+    return starts.step >= _SHORTEST_INTERVAL and not (seconds % _SHORTEST_INTERVAL).any()

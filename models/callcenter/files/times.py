@@ -1,0 +1,173 @@
+"""When each row starts, and how far apart the rows are."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from desim.errors import InputError
+from desim.io import Sheet
+from desim.io.checks import not_used
+from desim.io.days import WEEKDAYS
+from desim.io.decoding import key
+from desim.io.grid import is_total
+from desim.io.matching import naming
+from desim.io.names import says
+from desim.io.quantities import clock_seconds
+from desim.io.stamps import look_like_dates, settle_order, stamps_of
+from desim.models.callcenter.files.columns import DATE, HOUR, START, WEEKDAY
+from desim.types import Array
+
+DAY = 86_400
+_FIRST_MONDAY = 4  # Days count from Thursday 1 January 1970.
+_HALF_OF_DAY = re.compile(r"[ap]\.?m", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Starts:
+    """Each row's day, counted from 1970, and its second of that day. Unusable rows have 0."""
+
+    day: Array
+    second: Array
+    usable: Array
+    dated: bool
+
+    @cached_property
+    def step(self) -> int:
+        """The seconds of which every gap between two times of day is a multiple."""
+        distinct = np.unique(np.rint(self.second[self.usable]).astype(np.int64))
+        return int(np.gcd.reduce(np.diff(distinct)))
+
+
+def read_starts(sheet: Sheet) -> Starts:
+    """The starts, from one column or from a date beside a time of day."""
+    column = _start_column(sheet)
+    date = None
+    if _has_dates(sheet, column):
+        seconds = epoch_seconds(sheet, column)
+        dated = True
+    else:
+        date = DATE.find(sheet) or _only(sheet, "date") or WEEKDAY.find(sheet)
+        days = _days(sheet, date)
+        dated = days is not None
+        seconds = _clocks(sheet, column) + DAY * (0 if days is None else days)
+    unread = np.isnan(seconds)
+    if unread.any():
+        _leave_out(sheet, unread, column, date)
+    day, second = np.divmod(np.nan_to_num(seconds), DAY)
+    if sheet.kept.any() and not second.any():
+        raise InputError(
+            " ".join(
+                [
+                    f"{sheet.label}, column {column!r} has dates but no times of day, and staffing "
+                    "needs to know when in the day calls come. Export a row for each call or "
+                    f"interval, or name the column of times with {naming('start')}.",
+                    *not_used(sheet.unused),
+                ]
+            )
+        )
+    return Starts(day.astype(np.int64), second, sheet.kept, dated)
+
+
+def seconds_after(sheet: Sheet, column: str, starts: Starts) -> Array:
+    """The seconds from each call's arrival to the time in this column."""
+    if not _has_dates(sheet, column):
+        clocks = sheet.clocks(column, strict=False)
+        gaps = np.round(clocks - starts.second, 3) % DAY
+        # Some systems write 0:00:00 for what did not happen.
+        return np.where((clocks == 0) & (gaps > 3600), np.nan, gaps)
+    if _has_dates(sheet, sheet.roles["start"]):
+        return sheet.elapsed(sheet.roles["start"], column)
+    return np.asarray(np.round(epoch_seconds(sheet, column) - DAY * starts.day - starts.second, 3))
+
+
+def epoch_seconds(sheet: Sheet, column: str) -> Array:
+    """Local times as seconds since 1970, or NaN."""
+    times = sheet.times(column, strict=False)
+    return np.where(np.isnat(times), np.nan, times.astype(np.int64) / 1000)
+
+
+def weekday_number(name: str) -> float:
+    """The day, counted from 1970, that stands for a day of the week; NaN for another word."""
+    named = (i for i, day in enumerate(WEEKDAYS) if len(name) > 2 and day.startswith(key(name)))
+    return _FIRST_MONDAY + next(named, np.nan)
+
+
+def day_numbers(sheet: Sheet, cells: list[str]) -> Array:
+    """The days, counted from 1970, of dates that stand outside the table's body."""
+    stamps = stamps_of(cells, sheet.label)
+    times = stamps.clock(settle_order(stamps, sheet.options))
+    return np.where(np.isnat(times), np.nan, times.astype("datetime64[D]").astype(np.int64))
+
+
+def _has_dates(sheet: Sheet, column: str) -> bool:
+    return sheet.holds(column, "date") or not sheet.holds(column, "clock", "number")
+
+
+def _start_column(sheet: Sheet) -> str:
+    column = START.find(sheet) or HOUR.find(sheet) or _only(sheet, "start")
+    # Reading a column that has only the right name shows what is wrong with its cells.
+    column = column or sheet.find("start", START.spelt_out(), required=False) or DATE.find(sheet)
+    if column is None:
+        raise sheet.lacks(
+            "for the time of each call or interval", f"Name it with {naming('start')}."
+        )
+    sheet.use("start", column)
+    if sheet.roles.get("date") == column:
+        del sheet.roles["date"]
+    return column
+
+
+def _only(sheet: Sheet, role: str) -> str | None:
+    """The one column whose cells can only be starts, or dates, whatever its name."""
+    if role in sheet.options.columns:
+        return None
+    free = [name for name in sheet.unused if not sheet.holds(name, "number")]
+    found = [name for name in free if sheet.holds(name, "moment" if role == "start" else "date")]
+    if len(found) != 1:
+        return None
+    sheet.use(role, found[0])
+    return found[0]
+
+
+def _clocks(sheet: Sheet, column: str) -> Array:
+    """Avaya parts an interval over three cells, and only the last says AM or PM."""
+    position = sheet.names.index(column)
+    ends = [
+        name
+        for name in sheet.names[position + 1 : position + 3]
+        if sheet.holds(name, "clock") and all(map(_HALF_OF_DAY.search, sheet.sample(name)[1:]))
+    ]
+    halved = [cell for name in ends for cell in sheet.sample(name) if _HALF_OF_DAY.search(cell)]
+    if not halved or any(map(_HALF_OF_DAY.search, sheet.sample(column))):
+        return sheet.clocks(column, strict=False)
+    spans = sheet.text(column, strict=False) + "-" + sheet.text(ends[0], strict=False)
+    return np.array([clock_seconds(span) for span in spans])
+
+
+def _days(sheet: Sheet, column: str | None) -> Array | None:
+    if column is None:
+        titled = [cell for cell in sheet.titles if look_like_dates([cell]) and not cell.isdigit()]
+        return day_numbers(sheet, titled) if len(titled) == 1 else None
+    codes, labels = sheet.categories(column, strict=False)
+    weekdays = np.array([weekday_number(label) for label in labels])[codes]
+    if np.isnan(weekdays).mean() < 0.5:
+        return np.asarray(weekdays)
+    return np.asarray(epoch_seconds(sheet, column) // DAY)
+
+
+def _leave_out(sheet: Sheet, unread: Array, column: str, date: str | None) -> None:
+    for name in (name for name in sheet.names if any(map(is_total, sheet.tally(name)))):
+        codes, labels = sheet.categories(name, strict=False)
+        sheet.drop(unread & np.array([is_total(each) for each in labels])[codes], "a row of totals")
+    if says(column, "enqueue", "queued", "queue"):
+        sheet.drop(sheet.text(column, strict=False) == "", "a call that never joined a queue")
+    if date:
+        undated = unread & ~np.isnan(_clocks(sheet, column))
+        advice = f"Name the column of dates with {naming('date')}."
+        sheet.reject(undated, "no date that can be read", date, advice)
+    advice = f"Name the column of times with {naming('start')}."
+    sheet.reject(unread, "no time that can be read", column, advice)
