@@ -1,28 +1,32 @@
 """``desim bikes``: fit, optimize, evaluate."""
 
-from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer import Option
+from typer import Argument, Option
 
-from desim.analysis.report import Report
 from desim.cli import options as shared
-from desim.cli.commands import _bike_inputs as given
-from desim.cli.commands import _bike_outputs as show
+from desim.cli import searching
 from desim.cli.inputs import with_inputs
 from desim.cli.output import Output
-from desim.cli.searching import connected, searching
 from desim.errors import InputError
-from desim.estimate import Comparison
-from desim.models.bikeshare import BikeModel, bike_problem, bike_search, gain_curve, plots
-from desim.models.bikeshare.breakdown import breakdown
-from desim.models.bikeshare.files import read_plan
-from desim.models.bikeshare.problem import MAX_DOCKS, MEASURES, MIN_DOCKS, OBJECTIVE, present_plan
+from desim.io import ReadOptions
+from desim.models import bikeshare
+from desim.models.bikeshare.availability import with_status
+from desim.models.bikeshare.files import ROLES, PlanTable, read_plan
+from desim.models.bikeshare.files.plans import read_dock_bounds
+from desim.models.bikeshare.planning import REPLICATIONS
+from desim.models.bikeshare.problem import MAX_DOCKS, MIN_DOCKS
+from desim.models.bikeshare.report import Fitted
 from desim.models.bikeshare.search import BUDGET, METHODS
-from desim.models.bikeshare.starts import station_rates
-from desim.models.bikeshare.storage import system_bytes
+from desim.models.bikeshare.storage import SYSTEM_FILE, is_saved_system
+
+
+def _fitting(text: str, **settings: Any) -> object:
+    return Option(help=text, rich_help_panel="Fitting", **settings)
 
 
 def _limit(text: str, **settings: Any) -> object:
@@ -32,6 +36,93 @@ def _limit(text: str, **settings: Any) -> object:
 BadEnds = Annotated[
     bool, Option("--count-bad-ends", help="Count an abandoned bike as one more failure.")
 ]
+_TRIPS = "Trip files, folders or archives, or what `bikes fit` saved. With none, a synthetic city."
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Each field is an option of the command line. None leaves it to the fit's default."""
+
+    reading: shared.Reading
+    trips: Annotated[list[Path] | None, Argument(metavar="TRIPS", help=_TRIPS)] = None
+    stations: Annotated[
+        Path | None, _fitting("GBFS station_information.json or a table; else the trips' own.")
+    ] = None
+    status: Annotated[
+        list[Path] | None, _fitting("Bikes at each station: a snapshot, or a history.")
+    ] = None
+    docks: Annotated[int | None, _fitting("For each station with no capacity.", min=1)] = None
+    days: Annotated[
+        str | None, _fitting("weekdays (the default), weekends, all, or as in mon,2024-05-01.")
+    ] = None
+    hours: Annotated[str | None, _fitting("The part of the day; 06:00-24:00 by default.")] = None
+    smoothing: Annotated[
+        float | None, _fitting("Share of a half-hour's trips lent to each neighbour, up to 0.33.")
+    ] = None
+    demand_scale: Annotated[float, _fitting("Multiply all demand by this.")] = 1.0
+
+    @property
+    def options(self) -> ReadOptions:
+        """How to read the files."""
+        return self.reading.options(ROLES)
+
+    @property
+    def fingerprint(self) -> list[object]:
+        """What a checkpoint must find unchanged: the files' contents and the settings."""
+        settings = replace(self, trips=None, stations=None, status=None)
+        return [*(self.trips or ()), self.stations, *(self.status or ()), settings]
+
+    def system(self, plan: PlanTable | None = None) -> bikeshare.BikeSystem:
+        """Return the fitted, saved or synthetic system. Trips are fitted on a plan's stations."""
+        given = {name: getattr(self, name) for name in ("days", "hours", "smoothing", "docks")}
+        given = {name: value for name, value in given.items() if value is not None}
+        saved = [path / SYSTEM_FILE if path.is_dir() else path for path in self.trips or ()]
+        if self.trips and not any(map(is_saved_system, saved)):
+            system = self._fitted(self.trips, given, plan)
+        else:
+            filters = {"where": self.options.where or self.options.where_not}
+            system = self._ready_made(saved, given | filters | {"stations": self.stations})
+        return system if self.demand_scale == 1 else system.scaled(self.demand_scale)
+
+    def _fitted(
+        self, paths: list[Path], given: dict[str, Any], plan: PlanTable | None
+    ) -> bikeshare.BikeSystem:
+        stations = bikeshare.read_stations(self.stations, self.options) if self.stations else None
+        trips = bikeshare.read_trips(paths, stations, self.options)
+        if self.status:
+            given["status"] = bikeshare.read_status(self.status, trips.stations, self.options)
+        system = bikeshare.fit_system(trips, **given)
+        ids = plan.matched(trips.stations).ids.tolist() if plan else None
+        if ids and set(ids) != set(system.stations.ids):
+            return bikeshare.fit_system(trips, station_ids=ids, **given)
+        return system
+
+    def _ready_made(self, saved: list[Path], given: dict[str, Any]) -> bikeshare.BikeSystem:
+        if len(saved) > 1:
+            raise InputError("give either one fitted system or trip files, not several or both")
+        if option := next((name for name, value in given.items() if value not in (None, {})), None):
+            why = f"{saved[0]} is fitted already" if saved else "none was given"
+            raise InputError(f"--{option} goes with trip files, but {why}")
+        system = bikeshare.load_system(saved[0]) if saved else bikeshare.synthetic_city()
+        if self.status:
+            status = bikeshare.read_status(self.status, system.stations, self.options)
+            return with_status(system, status, system.stations.ids)
+        return system
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What may move. Each field is an option, and an argument of ``bikeshare.optimize``."""
+
+    bikes: Annotated[int | None, _limit("The fleet; by default that of --status.", min=0)] = None
+    move_docks: Annotated[bool, _limit("Move docks too.")] = False
+    min_docks: Annotated[int, _limit("At a station, unless it has fewer now.")] = MIN_DOCKS
+    max_docks: Annotated[int, _limit("At a station, unless it has more now.")] = MAX_DOCKS
+    dock_bounds: Annotated[Path | None, _limit("A table: station_id, min_docks, max_docks.")] = None
+    dock_block: Annotated[int, _limit("Docks move in blocks of this, such as 3.", min=1)] = 1
+    max_bikes_moved: Annotated[int | None, _limit("The most bikes.", min=0)] = None
+    max_docks_moved: Annotated[int | None, _limit("The most docks.", min=0)] = None
+    count_bad_ends: BadEnds = False
 
 
 def register(app: typer.Typer) -> None:
@@ -43,25 +134,16 @@ def register(app: typer.Typer) -> None:
 
 
 def optimize(
-    inputs: given.Inputs,
-    bikes: Annotated[int | None, _limit("The fleet; by default that of --status.", min=0)] = None,
-    move_docks: Annotated[bool, _limit("Move docks too.")] = False,
-    min_docks: Annotated[int, _limit("At a station, unless it has fewer now.")] = MIN_DOCKS,
-    max_docks: Annotated[int, _limit("At a station, unless it has more now.")] = MAX_DOCKS,
-    dock_bounds: Annotated[
-        Path | None, _limit("A table: station_id, min_docks, max_docks.")
-    ] = None,
-    dock_block: Annotated[int, _limit("Docks move in blocks of this, such as 3.", min=1)] = 1,
-    max_bikes_moved: Annotated[int | None, _limit("The most bikes.", min=0)] = None,
-    max_docks_moved: Annotated[int | None, _limit("The most docks.", min=0)] = None,
+    inputs: Inputs,
+    rules: Rules,
     curve: Annotated[bool | None, _limit("Show gain against moves; on with a limit.")] = None,
     method: Annotated[str, Option(help=f"The proposer: {', '.join(METHODS)}.")] = "windows",
     start: Annotated[
         str, Option(help="Where the search sets out: markov, fluid, proportional or present.")
     ] = "markov",
-    count_bad_ends: BadEnds = False,
+    backtest: Annotated[bool, Option(help="Plan without some days, and replay those.")] = True,
     budget: shared.Budget = BUDGET,
-    replications: shared.Replications = 100,
+    replications: shared.Replications = REPLICATIONS,
     seed: shared.Seed = 0,
     workers: shared.Workers = -1,
     scheduler: shared.Scheduler = None,
@@ -70,59 +152,23 @@ def optimize(
     as_json: shared.Json = False,
 ) -> None:
     """Find the bikes, and perhaps the docks, for each station that make the fewest trips fail."""
-    with Output(out, as_json) as output, connected(workers, scheduler) as pool:
-        system = inputs.system()
-        bounds = dock_bounds and given.read_dock_bounds(dock_bounds, system, inputs.reading)
-        rules: dict[str, Any] = {
-            "move_docks": move_docks,
-            "min_docks": min_docks,
-            "max_docks": max_docks,
-            "dock_bounds": bounds,
-            "dock_block": dock_block,
-            "max_bikes_moved": max_bikes_moved,
-            "max_docks_moved": max_docks_moved,
-            "count_bad_ends": count_bad_ends,
-        }
-        model = BikeModel(system)
-        problem = bike_problem(model, bikes, **rules)
-        search = bike_search(problem, method, start)
-        baseline = given.describe_start(system, bikes, problem.start)
-        output.say("\n".join([*given.describe(system), baseline, ""]))
-        with searching(
-            problem,
-            search,
-            output,
-            workers=pool,
-            resume=resume,
-            inputs=[*inputs.fingerprint, rules],
-            budget=budget,
-            seed=seed,
-            final_replications=replications,
-        ) as result:
-            result.method = f"{method} from the {start} plan"
-            found = show.Found(model, present_plan(system, bikes), result, baseline)
-            output.say(found.text())
-            limited = max_bikes_moved is not None or max_docks_moved is not None
-            if (limited if curve is None else curve) and not result.interrupted:
-                with suppress(KeyboardInterrupt):  # The plan is found, and must not be lost.
-                    found.curve = gain_curve(problem, result, workers=pool)
-                    output.say(found.curve_text())
-            elif curve is None:
-                output.say("Most of the gain may take far fewer moves: see --curve.")
-
-            def report() -> Report:
-                days = len(result.best_sample)
-                return found.report(breakdown(model, found.plans, days, seed, pool, count_bad_ends))
-
-            output.publish(found.to_dict(), report, found.files() if out else None)
+    with Output(out, as_json) as output, searching.connected(workers, scheduler) as pool:
+        system, limits = inputs.system(), dict(vars(rules))
+        if path := rules.dock_bounds:
+            limits["dock_bounds"] = read_dock_bounds(path, system.stations, inputs.options)
+        output.say(f"{Fitted(system)}\n")
+        settings: dict[str, Any] = {"method": method, "start": start, "curve": curve}
+        settings |= {"backtest": backtest, "budget": budget, "replications": replications}
+        planner = partial(bikeshare.optimize, system, seed=seed, workers=pool, **limits, **settings)
+        searching.plan(planner, output, resume=resume, inputs=[*inputs.fingerprint, limits])
 
 
 def evaluate(
-    inputs: given.Inputs,
+    inputs: Inputs,
     plan: Annotated[Path, Option(help="A table: station_id,bikes and perhaps docks.")],
     replay: Annotated[bool, Option("--replay", help="Use the recorded days themselves.")] = False,
     count_bad_ends: BadEnds = False,
-    replications: shared.Replications = 100,
+    replications: shared.Replications = REPLICATIONS,
     seed: shared.Seed = 0,
     workers: shared.Workers = 1,
     scheduler: shared.Scheduler = None,
@@ -130,81 +176,27 @@ def evaluate(
     as_json: shared.Json = False,
 ) -> None:
     """Score a plan beside the present docks with the same fleet."""
-    with Output(out, as_json) as output, connected(workers, scheduler) as pool:
-        table = read_plan(plan, inputs.reading)
-        system, recorded = inputs.recorded(table) if replay else (inputs.system(table), {})
-        model = BikeModel(system, days=list(recorded.values()))
-        fleet = int(min(table.bikes.sum(), system.stations.docks.sum()))
-        plans = present_plan(system, fleet), given.plan_for(system, table, plan)
-        before, after = breakdown(model, plans, replications, seed, pool, count_bad_ends)
-        baseline, answer = (
-            given.describe_start(system, fleet, plans[0]),
-            show.verdict(before, after),
-        )
-        basis = f"95% intervals from {len(after):,} {'recorded' if replay else 'simulated'} days."
-        if len(after) == 1:
-            basis = "One recorded day gives no interval."
-        output.say("\n".join([*given.describe(system), baseline, ""]))
-        output.say("\n".join([*show.outcome_lines(before, after), "", answer, basis]))
-
-        def report() -> Report:
-            figures: dict[str, object] = {
-                f"{OBJECTIVE}, before": show.shown(before.estimate),
-                f"{OBJECTIVE}, after": show.shown(after.estimate),
-            }
-            page = Report("Bike plan, evaluated", answer, figures, [basis, baseline])
-            show.add_maps(page, system.stations, plans, (before, after))
-            show.add_failures(page, model, plans, (before, after))
-            show.add_input(page, system)
-            return page
-
-        pair = Comparison.of(before.values, after.values)
-        result = {
-            "objective": OBJECTIVE,
-            "mean": pair.second.mean,
-            "half_width": pair.second.half_width,
-            "start": pair.first,
-            "plan": pair.second,
-            "gain": pair.difference,
-            "relative_gain": pair.relative,
-            "measures": {
-                name: {"start": before.measure(name), "plan": after.measure(name)}
-                for name in MEASURES
-            },
-            "days": {
-                date: {"start": before.values[day], "plan": after.values[day]}
-                for day, date in enumerate(recorded)
-            },
-            "replications": len(after),
-            "seed": seed,
-        }
-        output.publish(result | show.summary(system), report)
+    with Output(out, as_json) as output, searching.connected(workers, scheduler) as pool:
+        table = read_plan(plan, inputs.options)
+        system = inputs.system(table)
+        settings: dict[str, Any] = {"replay": replay, "count_bad_ends": count_bad_ends}
+        settings |= {"replications": replications, "seed": seed, "workers": pool}
+        study = bikeshare.evaluate(system, table, **settings)
+        output.say(f"{Fitted(system)}\n")
+        output.show(study)
 
 
 def fit(
-    inputs: given.Inputs,
+    inputs: Inputs,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help=f"Save {given.SYSTEM_FILE} and a report here.")
+        Path | None, Option(metavar="DIR", help=f"Save {SYSTEM_FILE} and a report here.")
     ] = None,
     as_json: shared.Json = False,
 ) -> None:
     """Fit a system once. Give the saved folder to the other commands in place of the trips."""
     if not inputs.trips:
-        raise InputError("bikes fit needs trip files, and --stations")
+        raise InputError("bikes fit needs trip files")
     with Output(out, as_json) as output:
-        system = inputs.system()
-        lines = given.describe(system)
-        output.say("\n".join(lines if out else [*lines, "Nothing is saved without --out."]))
-
-        def report() -> Report:
-            page = Report("Fitted bike system", lines[-1])
-            departures, arrivals = station_rates(system)
-            net, half = arrivals - departures, departures.shape[1] // 2
-            halves = {"First half of the hours": net[:, :half], "Second half": net[:, half:]}
-            maps = plots.plot_maps(system.stations, {k: v.sum(axis=1) for k, v in halves.items()})
-            page.add_plot("Where bikes gather", maps, "Arrivals minus departures, if none failed.")
-            show.add_input(page, system)
-            return page
-
-        result = show.summary(system) | {"ride_times": vars(system.ride_times)}
-        output.publish(result, report, {given.SYSTEM_FILE: system_bytes(system)} if out else None)
+        output.show(Fitted(inputs.system()))
+        if out is None:
+            output.say("Nothing is saved without --out.")

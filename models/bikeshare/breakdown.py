@@ -9,6 +9,7 @@ import numpy as np
 
 from desim.models.bikeshare.model import BikeModel
 from desim.models.bikeshare.problem import MEASURES, failures_and_bad_ends
+from desim.models.bikeshare.system import BikeSystem
 from desim.problem import Problem
 from desim.runner import Runner
 from desim.sample import Sample
@@ -18,9 +19,9 @@ from desim.types import Array
 from desim.workers import Workers
 
 
-def hours_of(model: BikeModel) -> Array:
-    """The hours of the day that the model touches."""
-    return np.arange(int(model.system.opens // 60), math.ceil(model.system.closes / 60))
+def hours_of(system: BikeSystem) -> Array:
+    """Return the hours of the day that the system touches."""
+    return np.arange(int(system.opens // 60), math.ceil(system.closes / 60))
 
 
 def breakdown(
@@ -34,8 +35,11 @@ def breakdown(
     """Score any plans on the same days, with failures ``by station`` and ``by hour`` as measures.
 
     The days are the model's recorded ones, once each, or else fresh ones.
+
+    Returns:
+        A sample for each plan.
     """
-    stations, hours = len(model.system.stations), hours_of(model)
+    stations, hours = len(model.system.stations), hours_of(model.system)
 
     def by_station(trace: Trace) -> Array:
         return np.bincount(trace[StockFailure].stock, minlength=stations)

@@ -1,78 +1,71 @@
-"""A day's riders, drawn or recorded. They are fixed before the plan is known."""
+"""Drawing a day's riders. They are fixed before the plan is known."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from desim.arrivals import PoissonArrivals
-from desim.errors import InputError
+from desim.models.bikeshare.records import Day
 from desim.models.bikeshare.system import BikeSystem, distances
 from desim.streams import Streams
 from desim.types import Array
 
 _SHORTEST_RIDE = 1e-6
-
-
-@dataclass(frozen=True, eq=False)
-class Day:
-    """Trips in order of start. A trip's number is its index."""
-
-    starts: Array
-    ends: Array
-    origins: Array
-    destinations: Array
-
-    def __post_init__(self) -> None:
-        if not len(self.starts) == len(self.ends) == len(self.origins) == len(self.destinations):
-            raise InputError("a day needs a start, an end, an origin and a destination a trip")
-        if not ((self.ends > self.starts).all() and (np.diff(self.starts) >= 0).all()):
-            raise InputError("a day's trips must be in order of start, and end after they start")
-
-    @cached_property
-    def by_end(self) -> Array:
-        """Trip numbers in order of end, the lower number first in a tie."""
-        order = np.argsort(self.ends)
-        # The stable sort is much the slower, and only recorded days have ties.
-        tied = (np.diff(self.ends[order]) == 0).any()
-        return np.argsort(self.ends, kind="stable") if tied else order
+# A route lies beside its alias, so that a rider costs one read from memory and not several.
+_ROUTE = np.dtype(
+    [("chance", "f4"), ("origin", "i4", 2), ("destination", "i4", 2), ("median", "f4", 2)]
+)
 
 
 class Demand:
     """Draws days from a system's flows and ride times."""
 
     def __init__(self, system: BikeSystem) -> None:
-        flows, lengths = system.flows, system.period_lengths
-        totals = np.bincount(flows.periods, flows.trips, len(lengths))
+        self._system = system
+        flows, periods = system.flows, len(system.period_lengths)
+        self._totals = np.bincount(flows.periods, flows.trips, periods)
+        self._first = np.searchsorted(flows.periods, np.arange(periods + 1))
+
+    def draw(self, streams: Streams, *, steady: bool = False) -> Day:
+        """Return one day: Poisson arrivals, each given a route by its period's rates.
+
+        A ``steady`` day has the mean rates, whatever the variation between days.
+        """
+        from desim.models.bikeshare._drawing import pick_routes
+
+        system, lengths = self._system, self._system.period_lengths
+        rates = self._totals / lengths
+        if system.variation is not None and not steady:
+            rates *= streams["kind of day"].choice(system.variation)
+        arrivals = PoissonArrivals(rates, lengths, system.opens)
+        starts, periods = arrivals.times_and_periods(streams["arrivals"])
+        draws = streams["routes"].random((2, len(starts)))
+        origins, destinations, medians = pick_routes(self._routes, self._first, periods, *draws)
+        times = system.ride_times
+        spreads = np.where(
+            medians < 0, np.float32(times.round_trip_spread), np.float32(times.spread)
+        )
+        noise = streams["ride times"].standard_normal(len(starts), np.float32)
+        minutes = np.abs(medians) * np.exp(spreads * noise)
+        return Day(starts, starts + np.maximum(minutes, _SHORTEST_RIDE), origins, destinations)
+
+    @cached_property
+    def _routes(self) -> Array:
+        from desim.models.bikeshare._drawing import alias_table
+
+        system, flows = self._system, self._system.flows
+        table = np.zeros(len(flows.trips), _ROUTE)
+        aliases = np.arange(len(table))
+        for period in np.flatnonzero(self._totals):
+            rows = slice(self._first[period], self._first[period + 1])
+            table["chance"][rows], within = alias_table(flows.trips[rows].astype(float))
+            aliases[rows] = rows.start + within
         km = distances(system.stations, flows.origins, flows.destinations)
-        self._flows = flows
-        self._arrivals = PoissonArrivals(totals / lengths, lengths, system.opens)
-        self._cumulative = np.cumsum(flows.trips)
-        self._first = np.searchsorted(flows.periods, np.arange(len(lengths) + 1))
-        self._medians = system.ride_times.median(km).astype(np.float32)
-        self._spreads = system.ride_times.log_spread(km).astype(np.float32)
-
-    def draw(self, streams: Streams) -> Day:
-        """One day. Arrivals are a Poisson process, each given a route by the period's rates."""
-        starts, periods = self._arrivals.times_and_periods(streams["arrivals"])
-        chances = streams["routes"].random(len(starts))
-        routes = np.empty(len(starts), np.intp)
-        edges = np.searchsorted(periods, np.arange(len(self._first)))
-        for period in np.flatnonzero(np.diff(edges)).tolist():
-            riders = slice(edges[period], edges[period + 1])
-            routes[riders] = self._routes(period, chances[riders])
-        noise = streams["ride times"].standard_normal(len(starts))
-        minutes = self._medians[routes] * np.exp(self._spreads[routes] * noise)
-        ends = starts + np.maximum(minutes, _SHORTEST_RIDE)
-        return Day(starts, ends, self._flows.origins[routes], self._flows.destinations[routes])
-
-    def _routes(self, period: int, chances: Array) -> Array:
-        first, last = self._first[period], self._first[period + 1] - 1
-        low, high = self._cumulative[first] - self._flows.trips[first], self._cumulative[last]
-        # Sorting first costs less than the mispredicted branches of a search in random order.
-        order, routes = np.argsort(chances), np.empty(len(chances), np.intp)
-        targets = low + (high - low) * chances[order]
-        routes[order] = first + np.searchsorted(self._cumulative[first:last], targets, "right")
-        return routes
+        # A round trip has a spread of its own, and is marked by the sign.
+        medians = np.where(km > 0, 1, -1) * system.ride_times.median(km)
+        columns = {"origin": flows.origins, "destination": flows.destinations, "median": medians}
+        for name, column in columns.items():
+            table[name] = np.column_stack([column, column[aliases]])
+        return table

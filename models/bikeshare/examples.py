@@ -23,7 +23,14 @@ def synthetic_city(
     docks: int = 15777,
     trips: float = 47_000,
 ) -> BikeSystem:
-    """An island whose commuters ride to two business districts, and home again in the evening."""
+    """An island whose commuters ride to two business districts, and home again in the evening.
+
+    Returns:
+        A system with these totals, ``trips`` a day, and bikes in proportion to docks.
+
+    >>> synthetic_city(stations=30, bikes=350, docks=900, trips=3000)
+    <BikeSystem: 30 stations, 900 docks, 3,000 trips a day>
+    """
     rng = Streams(seed)["synthetic city"]
     width = np.sqrt(stations) * 0.21
     east, north = _scatter(stations, rng) * width

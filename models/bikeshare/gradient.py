@@ -2,28 +2,39 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from desim.gradients import StockReplay, TraceGradient
 from desim.models.bikeshare.events import FailedEnd, FailedStart
-from desim.stock import StockOpened
+from desim.stock import StockAttempt, StockOpened
 from desim.trace import Trace
 from desim.types import Array
 
 
 class BikeReplay(StockReplay):
-    """The stock replay, in which a full station costs what it leads to on average.
+    """``StockReplay("both")``, in which a full station costs what it leads to on average.
 
     A rider who is turned away often fails again next door. The replay of one station cannot see
     that, but the trace says how often it happens.
     """
 
     def from_trace(self, trace: Trace) -> Array:
-        attempts = trace[FailedEnd].attempt
-        chain = len(attempts) / np.count_nonzero(attempts == 1) if len(attempts) else 1.0
-        return StockReplay.from_trace(replace(self, full_cost=self.full_cost * chain), trace)
+        from desim.models.bikeshare._replay import window_costs
+
+        tries = trace[FailedEnd].attempt
+        chain = len(tries) / np.count_nonzero(tries == 1) if len(tries) else 1.0
+        opened, attempts = trace[StockOpened], trace[StockAttempt]
+        return window_costs(
+            np.asarray(attempts.stock, np.int32),
+            np.asarray(attempts.change, np.int32),
+            np.asarray(opened.level, np.int64),
+            np.asarray(opened.capacity, np.int64),
+            self.radius,
+            float(self.empty_cost),
+            self.full_cost * chain,
+        )
 
 
 @dataclass(frozen=True)

@@ -88,7 +88,7 @@ class WholeDay(_FromLists):
 
 
 def station_classes(failures: Array) -> dict[str, Array]:
-    """For each of the thesis's six troubled classes, the failures of the stations that are in it.
+    """For each of Jian's six troubled classes, the failures of the stations that are in it.
 
     E is empty and F full; A is the morning and P the afternoon. BI is full and then empty, and BD
     the reverse. The seventh class, C, is the stations that fail least.

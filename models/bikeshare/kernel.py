@@ -10,11 +10,16 @@ from heapq import heappop, heappush
 import numpy as np
 
 from desim.compiled import compiled
-from desim.models.bikeshare.days import Day
+from desim.models.bikeshare._drawing import bucket_order
+from desim.models.bikeshare.records import Day
 from desim.models.bikeshare.system import ATTEMPTS, BikeSystem
 from desim.stock import PUT, TAKE
 from desim.trace import Table, Trace
 from desim.types import Array
+
+# Once it has freed so large a block, glibc keeps smaller ones. Else it gives each day's arrays back
+# to the system, and faulting them in again takes a third of the next day's time.
+np.empty(2**25 - 2**16, np.uint8)
 
 
 def run_day(system: BikeSystem, day: Day, plan: Array) -> Trace:
@@ -23,9 +28,8 @@ def run_day(system: BikeSystem, day: Day, plan: Array) -> Trace:
     origins, destinations = (np.asarray(a, np.int32) for a in (day.origins, day.destinations))
     trips = np.asarray(day.starts, float), np.asarray(day.ends, float), origins, destinations
     hours = float(system.opens), float(system.closes)
-    attempts, levels, failures = _simulate(
-        *trips, day.by_end, *system.detours, bikes, docks, *hours
-    )
+    by_end = bucket_order(trips[1], float(system.closes))
+    attempts, levels, failures = _simulate(*trips, by_end, *system.detours, bikes, docks, *hours)
     time, trip, station, attempt, abandoned = failures
     failed = {"time": time, "trip": trip, "station": station}
     opened = {"time": levels[0][: len(bikes)], "stock": levels[1][: len(bikes)]}
@@ -80,8 +84,9 @@ def _simulate(
     times = np.full(2 * trips + 2, np.inf)
     who, where = np.zeros(2 * trips + 2, np.int32), np.zeros(2 * trips + 2, np.int32)
     started, ended = 0, trips + 1
-    for i, trip in enumerate(by_end):
+    for i in range(trips):
         times[i], who[i], where[i] = starts[i], i, origins[i]
+    for i, trip in enumerate(by_end):
         times[ended + i], who[ended + i], where[ended + i] = ends[trip], trip, destinations[trip]
     next_detour = np.inf
     while True:

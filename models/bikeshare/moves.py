@@ -27,6 +27,9 @@ def cheapest_moves(stations: Stations, before: Array, after: Array) -> list[Move
     """The min-cost flow from stations that lose to stations that gain, by straight-line distance.
 
     If every change is a multiple of some block, so is every move.
+
+    Returns:
+        The moves, each with its ``origin``, ``destination``, ``amount`` and ``km``.
     """
     change = np.asarray(after) - before
     if change.sum():

@@ -10,7 +10,7 @@ from desim.errors import InputError
 from desim.models.bikeshare.events import BadEnd, FailedEnd, FailedStart
 from desim.models.bikeshare.gradient import BikeReplay
 from desim.models.bikeshare.model import BikeModel
-from desim.models.bikeshare.records import Stations
+from desim.models.bikeshare.records import DOCKED, Stations
 from desim.models.bikeshare.system import BikeSystem
 from desim.optimizers import Allocation, StockAllocation
 from desim.problem import Problem
@@ -55,13 +55,21 @@ def bike_problem(
         dock_block: docks move in multiples of this.
         max_bikes_moved: the most bikes that may start the day at another station.
         max_docks_moved: the most docks that may change station.
-        count_bad_ends: count an abandoned bike as one more failure, as the thesis's chapter 3 does.
+        count_bad_ends: count an abandoned bike as one more failure, as Jian (2017, ch. 3) does.
+
+    Returns:
+        The problem. Its decision is every station's bikes, then every station's docks.
+
+    >>> from desim.models.bikeshare import synthetic_city
+    >>> town = synthetic_city(stations=9, bikes=90, docks=200, trips=500)
+    >>> len(bike_problem(town, move_docks=True).start)
+    18
     """
     model = system if isinstance(system, BikeModel) else BikeModel(system)
     levels, docks = present_plan(model.system, bikes).reshape(2, -1)
     if not move_docks and (dock_bounds or dock_block > 1 or max_docks_moved is not None):
-        raise InputError("bounds, blocks and limits for docks need docks to move: see --move-docks")
-    least, most = _bounds(model.system.stations, min_docks, max_docks, dock_bounds or {})
+        raise InputError("bounds, blocks and limits for docks need `move_docks=True`")
+    least, most = _bounds(model.system.stations, docks, min_docks, max_docks, dock_bounds or {})
     space = StockAllocation(
         levels,
         docks,
@@ -83,38 +91,56 @@ def bike_problem(
 
 
 def failures_and_bad_ends(trace: Trace) -> int:
-    """The objective of the thesis's chapter 3."""
+    """Return the objective of Jian (2017, ch. 3), in which an abandoned bike counts too."""
     return stock_failures(trace) + len(trace[BadEnd])
 
 
 def present_plan(system: BikeSystem, bikes: int | None = None) -> Array:
-    """The plan to beat: the present docks, with the present bikes or else bikes in proportion.
+    """Return the baseline: the present docks, with the present bikes or else bikes in proportion.
 
     Present bikes are scaled to a fleet of ``bikes``. With neither, 40% of the docks hold a bike.
+    A station with no limit stands in a plan with as many docks as there are bikes.
     """
-    docks = system.stations.docks
-    if not docks.any():
+    stations = system.stations
+    if not stations.docks.any() and not stations.unlimited.any():
         raise InputError("the stations have no docks at all")
-    shares = docks if system.bikes is None else system.bikes
-    if bikes is None:
-        bikes = round(ASSUMED_FILL * docks.sum()) if system.bikes is None else int(shares.sum())
+    shares = sizes(stations) if system.bikes is None else system.bikes
+    if bikes is None and system.bikes is not None:
+        bikes = int(shares.sum())
+    elif bikes is None and stations.docks.any():
+        bikes = round(ASSUMED_FILL * stations.docks.sum())
+    elif bikes is None:
+        raise InputError("no station has a limit, so the fleet cannot be guessed: give `bikes=N`")
+    docks = stations.room(bikes)
     if not 0 <= bikes <= docks.sum():
         raise InputError(
-            f"{bikes:,} bikes do not fit in the {docks.sum():,} docks "
+            f"{bikes:,} bikes do not fit in the {stations.docks.sum():,} docks "
             f"of the system's {len(docks):,} stations"
         )
     levels = Allocation(bikes, upper=docks).project(shares * bikes / max(1, shares.sum()))
     return np.concatenate([levels, docks])
 
 
+def sizes(stations: Stations) -> Array:
+    """Return the docks by which bikes are shared out. A station with no limit counts as usual."""
+    counted = stations.docks[stations.docks > 0]
+    return stations.room(int(np.median(counted)) if len(counted) else 1)
+
+
 def _bounds(
-    stations: Stations, least: int, most: int, special: Mapping[str, tuple[int, int]]
+    stations: Stations, docks: Array, least: int, most: int, special: Mapping[str, tuple[int, int]]
 ) -> Array:
     if not 0 <= least <= most:
         raise InputError(f"a station cannot have at least {least} docks and at most {most}")
-    bounds = np.array([np.minimum(least, stations.docks), np.maximum(most, stations.docks)])
+    if unknown := special.keys() - set(stations.ids):
+        raise InputError(f"the bounds name station {min(unknown)!r}, which is not in the system")
+    bounds = np.array([np.minimum(least, docks), np.maximum(most, docks)])
     for row, station in enumerate(stations.ids):
         least, most = bounds[:, row] = special.get(station, bounds[:, row])
         if not 0 <= least <= most:
             raise InputError(f"station {station} cannot have from {least} to {most} docks")
+        if stations.kinds[row] != DOCKED:
+            if station in special:
+                raise InputError(f"station {station} is {stations.kinds[row]}: it has no docks")
+            bounds[:, row] = docks[row]
     return bounds

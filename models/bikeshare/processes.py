@@ -8,8 +8,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
-from desim.models.bikeshare.days import Day
 from desim.models.bikeshare.events import BadEnd, FailedEnd, FailedStart
+from desim.models.bikeshare.records import Day
 from desim.models.bikeshare.system import ATTEMPTS, BikeSystem
 from desim.simulation import Entity, Simulation
 from desim.stock import Stock

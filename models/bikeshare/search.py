@@ -27,7 +27,7 @@ from desim.problem import Problem
 from desim.runner import compare
 from desim.workers import Workers
 
-BUDGET = 4000
+BUDGET = 2000  # Simulated days. New York's plan gains under 0.2% from twice as many.
 METHODS: dict[str, Callable[[], Proposer]] = {
     "windows": Windows,
     "matches": Matches,
@@ -40,9 +40,12 @@ def bike_search(problem: Problem, method: str = "windows", start: str = "markov"
     """The local search with one of four proposers, from one of four plans.
 
     Args:
-        method: ``windows``; or, with the thesis's settings, ``matches`` (Heuristic 9),
+        method: ``windows``; or, with the settings of Jian (2017), ``matches`` (Heuristic 9),
             ``rush-hour`` (4 and 6) or ``whole-day`` (5 and 7).
         start: ``markov``, ``fluid``, ``proportional`` or ``present``.
+
+    Returns:
+        The optimiser, to be given to ``minimize`` with the same problem.
     """
     if method not in METHODS:
         raise InputError(f"no method is called {method!r}; there are {', '.join(METHODS)}")
@@ -65,7 +68,7 @@ class CurvePoint:
     gain: Estimate
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields by name."""
+        """Return the fields by name."""
         return dict(vars(self))
 
 
@@ -81,6 +84,9 @@ def gain_curve(
 
     Where the problem has no limit, the scales apply to the moves that ``result`` makes. All
     points are scored on the same fresh days.
+
+    Returns:
+        The points, fewest moves first.
     """
     space = problem.space
     if not isinstance(space, StockAllocation):

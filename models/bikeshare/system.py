@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from desim.errors import InputError
-from desim.models.bikeshare.records import Stations
+from desim.models.bikeshare.records import History, Stations
 from desim.types import Array
 
 PERIOD = 30.0
@@ -19,7 +19,7 @@ ATTEMPTS = 3
 _EARTH_RADIUS_KM = 6371.0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Flows:
     """Demand, held sparsely: ``trips`` a day from ``origins`` to ``destinations`` in ``periods``.
 
@@ -31,11 +31,14 @@ class Flows:
     destinations: Array
     trips: Array
 
+    def __repr__(self) -> str:
+        return f"<Flows: {self.trips.sum():,.0f} trips a day, in {len(self.trips):,} rows>"
+
     @classmethod
     def summed(
         cls, periods: ArrayLike, origins: ArrayLike, destinations: ArrayLike, trips: ArrayLike
     ) -> Flows:
-        """Add up the entries that share a period, origin and destination, and sort them."""
+        """Return sorted flows, adding up entries that share a period, origin and destination."""
         *index, trips = np.broadcast_arrays(
             *map(np.atleast_1d, (periods, origins, destinations)), trips
         )
@@ -61,21 +64,27 @@ class RideTimes:
     round_trip_spread: float = 1.0
 
     def median(self, km: Array) -> Array:
-        """The typical minutes for rides of these straight-line lengths."""
+        """Return the typical minutes for rides of these straight-line lengths."""
         one_way = self.intercept + self.slope * np.log(np.where(km > 0, km, 1))
         return np.asarray(np.exp(np.where(km > 0, one_way, self.round_trip)))
 
     def log_spread(self, km: Array) -> Array:
-        """The standard deviation of their logarithm."""
+        """Return the standard deviation of their logarithm."""
         return np.where(km > 0, self.spread, self.round_trip_spread)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class BikeSystem:
     """Everything that a simulated day needs, apart from the plan.
 
-    ``bikes`` is the present number at each station, if known. ``notes`` and ``dropped`` say how
-    the system was fitted and which rows of the input were left out.
+    Args:
+        opens: the start of the day, in minutes after midnight; ``closes`` is its end.
+        bikes: the present number at each station, if known.
+        notes: sentences on how the system was fitted.
+        dropped: the rows of the input that were left out, by reason.
+        variation: a row for each kind of day, with a factor on each period's demand. A simulated
+            day takes one row at random. With None, all days have the same rates.
+        history: the recorded days that it was fitted to, which a back-test replays.
     """
 
     stations: Stations
@@ -86,6 +95,9 @@ class BikeSystem:
     bikes: Array | None = None
     notes: tuple[str, ...] = ()
     dropped: Counter[str] = field(default_factory=Counter)
+    _: KW_ONLY
+    variation: Array | None = None
+    history: History | None = None
 
     def __post_init__(self) -> None:
         flows, docks = self.flows, self.stations.docks
@@ -104,7 +116,26 @@ class BikeSystem:
         if not np.isfinite([self.stations.latitudes, self.stations.longitudes]).all():
             raise InputError("every station needs a latitude and a longitude")
         if self.bikes is not None:
-            self.check_plan(self.bikes, docks)
+            self.check_plan(self.bikes, self.stations.room(self.bikes.sum()))
+        if self.variation is not None:
+            periods = len(self.period_lengths)
+            if self.variation.shape[1:] != (periods,) or not (self.variation >= 0).all():
+                raise InputError(f"variation needs rows of {periods} factors, none negative")
+
+    def __repr__(self) -> str:
+        return f"<BikeSystem: {self.size}>"
+
+    @property
+    def size(self) -> str:
+        """Its stations, docks and trips, in words."""
+        return (
+            f"{len(self.stations):,} stations, {self.stations.docks.sum():,} docks, "
+            f"{self.trips_a_day:,.0f} trips a day"
+        )
+
+    def noted(self, *notes: str) -> BikeSystem:
+        """Return the same system with these notes added."""
+        return replace(self, notes=(*self.notes, *notes))
 
     @property
     def trips_a_day(self) -> float:
@@ -127,16 +158,16 @@ class BikeSystem:
         return nearest, self.detour_minutes(everyone[:, None], nearest)
 
     def detour_minutes(self, origins: ArrayLike, destinations: ArrayLike) -> Array:
-        """The time that it takes to ride on from a full station."""
+        """Return the time that it takes to ride on from a full station."""
         km = distances(self.stations, origins, destinations)
         return np.where(km > 0, self.ride_times.median(km), 0.0)
 
     def scaled(self, factor: float) -> BikeSystem:
-        """The same system with all demand multiplied by ``factor``."""
+        """Return the same system with all demand multiplied by ``factor``."""
         if not 0 < factor < math.inf:
             raise InputError(f"the demand scale must be positive, not {factor}")
         flows = replace(self.flows, trips=self.flows.trips * factor)
-        return replace(self, flows=flows, notes=(*self.notes, f"Demand is scaled by {factor:g}."))
+        return replace(self, flows=flows).noted(f"Demand is scaled by {factor:g}.")
 
     def check_plan(self, bikes: Array, docks: Array) -> None:
         """Refuse a plan that no station could start the day with."""
@@ -152,9 +183,9 @@ class BikeSystem:
 
 
 def distances(stations: Stations, origins: ArrayLike, destinations: ArrayLike) -> Array:
-    """Great-circle kilometres between stations, by index."""
+    """Return great-circle kilometres between stations, by index."""
     north, east = np.radians(stations.latitudes), np.radians(stations.longitudes)
     i, j = np.asarray(origins), np.asarray(destinations)
-    across = np.cos(north)[i] * np.cos(north)[j] * np.sin((east[i] - east[j]) / 2) ** 2
-    half_chord = np.sqrt(np.minimum(np.sin((north[i] - north[j]) / 2) ** 2 + across, 1))
+    axes = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
+    half_chord = np.minimum(np.sqrt(sum((axis[i] - axis[j]) ** 2 for axis in axes)) / 2, 1)
     return np.asarray(2 * _EARTH_RADIUS_KM * np.arcsin(half_chord))

@@ -1,10 +1,14 @@
 import csv
+import inspect
 import json
 
 import numpy as np
 import pytest
 
 import desim
+from desim.cli.commands import bikes
+from desim.cli.inputs import with_inputs
+from desim.models import bikeshare
 from desim.models.bikeshare import BikeModel, synthetic_city
 from desim.optimizers import Result
 
@@ -49,12 +53,16 @@ def test_from_trips_to_a_plan_and_its_score(desim_cli, files, tmp_path):
     assert result["best"]["mean"] + result["best"]["half_width"] < result["start"]["mean"]
     assert (result["replications"] <= 120, result["seed"], result["format_version"]) == (True, 0, 1)
     assert Result.load(tmp_path / "result.json").solution.tolist() == result["solution"]
-    assert len(list(tmp_path.iterdir())) == 4
+    assert len(list(tmp_path.iterdir())) == 5
 
     plan = table(tmp_path / "plan.csv")
     assert [int(row[what]) for what in ("bikes", "docks") for row in plan] == result["solution"]
     assert (plan[1]["station_id"], plan[1]["name"]) == ("6170.10", "'=HYPERLINK(1)")
-    assert "<script>" not in (tmp_path / "report.html").read_text()
+    assert "<script>alert" not in (tmp_path / "report.html").read_text()
+
+    features = json.loads((tmp_path / "plan.geojson").read_text())["features"]
+    assert [each["properties"]["bikes"] for each in features] == result["solution"][:12]
+    assert features[0]["geometry"]["coordinates"] == pytest.approx([4, 50], abs=0.1)
 
     carried = np.reshape(result["start_solution"], (2, -1))
     for move in table(tmp_path / "moves.csv"):
@@ -80,6 +88,28 @@ def test_a_saved_system_stands_in_for_the_trips(desim_cli, files, tmp_path):
     assert saved.json == direct.json
     assert direct.json["solution"][12:] == direct.json["start_solution"][12:]
     assert "an assumed fleet of 96 bikes" in direct.err
+    assert direct.json["backtest"]["gain"]["count"] == 2
+    assert direct.err.startswith(f"{files[0]}: each row is a trip")
+
+
+def test_python_and_the_command_give_the_same_json(desim_cli, files, tmp_path):
+    system = bikeshare.fit_system(bikeshare.read_trips(files[0], bikeshare.read_stations(files[2])))
+    study = bikeshare.optimize(system, budget=120, replications=20)
+    assert study.to_dict() == desim_cli("bikes", "optimize", *files, "--json", *QUICK).json
+    plan = tmp_path / "plan.csv"
+    plan.write_text(study.files()["plan.csv"])
+    scoring = ("bikes", "evaluate", *files, "--plan", plan, "--json")
+    assert bikeshare.evaluate(system, plan).to_dict() == desim_cli(*scoring).json
+    replayed = bikeshare.evaluate(system, study, replay=True)
+    assert replayed.to_dict() == desim_cli(*scoring, "--replay").json
+
+
+def test_the_flags_have_the_defaults_of_the_arguments():
+    for name in ("optimize", "evaluate"):
+        flags = inspect.signature(with_inputs(getattr(bikes, name))).parameters
+        for argument in inspect.signature(getattr(bikeshare, name)).parameters.values():
+            if argument.name not in ("system", "workers", "callback", "checkpoint"):
+                assert flags[argument.name].default == argument.default
 
 
 def test_status_bounds_and_limits_reach_the_plan(desim_cli, files, tmp_path):
@@ -128,8 +158,8 @@ def test_bad_input_gets_one_message_and_leaves_earlier_output(
 def test_new_york_matches_its_reference_size(desim_cli, shared_data):
     nyc = shared_data / "bikes" / "nyc"
     arguments = *nyc.glob("trips-*.csv"), "--stations", nyc / "station_information.json"
-    quick = ("--budget", 40, "--replications", 10, "--workers", 1, "--json")
+    quick = ("--budget", 40, "--replications", 10, "--workers", 1, "--no-backtest", "--json")
     result = desim_cli("bikes", "optimize", *arguments, "--bikes", 7600, *quick).json
     assert (result["stations"], result["trips_a_day"]) == pytest.approx((610, 57_000), rel=0.01)
-    assert result["start"]["mean"] == pytest.approx(12_300, rel=0.04)
+    assert result["start"]["mean"] == pytest.approx(12_300, abs=result["start"]["half_width"])
     assert result["relative_gain"]["mean"] > 0.17

@@ -1,6 +1,7 @@
 """Reading any operator's files: stations, trips, dock status, and a plan."""
 
 from desim.models.bikeshare.files.columns import ROLES
+from desim.models.bikeshare.files.inspecting import interpret as interpret
 from desim.models.bikeshare.files.plans import PlanTable, read_plan
 from desim.models.bikeshare.files.stations import read_stations
 from desim.models.bikeshare.files.status import read_status

@@ -10,13 +10,16 @@ from dataclasses import dataclass
 from desim.errors import InputError
 from desim.io import Sheet
 from desim.io.decoding import key, words
+from desim.io.matching import by_name, naming
+from desim.io.names import says
 from desim.io.quantities import number, spelt_seconds, unit_in
 from desim.io.stamps import look_like_dates
 
 ROLES = (
     *("start", "start_time", "end", "end_time", "duration", "start_station", "end_station"),
-    *("station_id", "name", "short_name", "lat", "lon", "capacity"),
-    *("station", "time", "bikes", "docks"),
+    *("start_lat", "start_lon", "start_position", "end_lat", "end_lon", "end_position"),
+    *("trip_id", "count", "station_id", "name", "short_name", "lat", "lon", "position", "capacity"),
+    *("station", "time", "bikes", "free_docks", "docks", "min_docks", "max_docks", "town"),
 )
 
 # Stems count anywhere in a name, since many names run their words together; short words do not.
@@ -41,6 +44,14 @@ _DETAIL = re.compile(
 _WHEN = re.compile(r"time|date|fecha|hora|heure|zeit|datum|data|dag|\b(at|ts|dt|on|day)\b")
 _DURATION = re.compile("durat|duraci|duraca|duree|dauer|varighet|kesto|elapsed")
 _LENGTH = re.compile("(trip|ride|travel|rental|journey|usage|total)(time|length)")
+_AXES = {
+    "lon": re.compile(r"longit|\b(lon|lng|long|x)\b|(lon|lng)$"),
+    "lat": re.compile(r"latit|\b(lat|y)\b|lat$"),
+}
+_COUNTS = (
+    *("count", "trips", "trip count", "num trips", "n trips", "number of trips", "total trips"),
+    *("rides", "ride count", "num rides", "number of rides", "total rides", "viajes"),
+)
 _NOT_THE_TRIP = re.compile("plan|pass|stopover|pause|member|subscri")
 
 
@@ -53,23 +64,41 @@ class Moment:
 
 
 @dataclass(frozen=True)
+class End:
+    """The columns on the place at one end of a trip.
+
+    ``labels`` are all that may name the station. ``position`` is a longitude and a latitude, or
+    one column with both, or none.
+    """
+
+    labels: list[str]
+    position: list[str]
+    capacity: str | None
+
+
+@dataclass(frozen=True)
 class TripColumns:
-    """``origins`` and ``destinations`` list every column that may name the station."""
+    """The columns of a trip file that are read."""
 
     start: Moment
     end: Moment
     duration: str | None
-    origins: list[str]
-    destinations: list[str]
+    origin: End
+    destination: End
 
 
 def given(sheet: Sheet, role: str) -> str | None:
-    """The column that ``--columns`` names for this role, if it names one."""
-    return sheet.find(role) if key(role) in map(key, sheet.options.columns) else None
+    """Return the column that the options name for this role, if they name one."""
+    return sheet.find(role) if sheet.options.named(role) else None
+
+
+def switched_off(sheet: Sheet, role: str) -> bool:
+    """Return whether the options say to do without this role."""
+    return key(role) in map(key, sheet.options.columns) and not sheet.options.named(role)
 
 
 def side_of(name: str) -> str | None:
-    """``start`` or ``end``, for a column that is about one end of a trip."""
+    """Return ``start`` or ``end``, for a column that is about one end of a trip."""
     for side, (stems, whole) in _SIDES.items():
         if re.search(stems, key(name)) or whole & set(words(name)):
             return side
@@ -77,39 +106,55 @@ def side_of(name: str) -> str | None:
 
 
 def is_trip_table(sheet: Sheet) -> bool:
+    """Return whether the columns speak of a start and an end."""
     return {"start", "end"} <= set(map(side_of, sheet.names)) or any(
         key(name) in map(key, sheet.names)
-        for role, names in sheet.options.columns.items()
-        for name in names.split("|")
+        for role in sheet.options.columns
+        for name in sheet.options.named(role)
         if side_of(role)
     )
 
 
-def trip_columns(sheet: Sheet) -> TripColumns:
-    duration = given(sheet, "duration") or _duration(sheet)
+def names_both_ends(sheet: Sheet) -> bool:
+    """Return whether a start and an end each have a station or a position, as calls do not."""
+    places = [name for name in sheet.names if _STATION.search(key(name)) or says(name, "latitude")]
+    places = [name for name in places if "status" not in key(name) and not says(name, "state")]
+    return {"start", "end"} <= set(map(side_of, places))
+
+
+def trip_columns(sheet: Sheet, need_positions: bool = False) -> TripColumns:
+    """Return the columns to read. Positions are read if they are needed, or are all there is."""
+    duration = given(sheet, "duration")
+    if duration is None and not switched_off(sheet, "duration"):
+        duration = _duration(sheet)
     sided = {
         side: [name for name in sheet.names if side_of(name) == side and name != duration]
         for side in (*_SIDES, None)
     }
     start, end = (_moment(sheet, side, sided[side]) for side in _SIDES)
+    if switched_off(sheet, "end"):
+        end = Moment(None, None)
     if start.date is None:  # A lone date or time is the start's.
         plain = _moment(sheet, "start", [name for name in sided[None] if _says(_WHEN, name)])
         start = Moment(plain.date, start.clock or plain.clock)
     if start.date is None:
         raise _unrecognised(sheet, "the date and time of the start", "start", sided["start"])
     if duration is None and end == Moment(None, None):
-        raise _unrecognised(sheet, "the end time or the duration", "end=NAME or duration", [])
-    timed = (start.date, start.clock, end.date, end.clock)
-    origins, destinations = (
-        _places(sheet, side, [name for name in sided[side] if name not in timed]) for side in _SIDES
+        raise _unrecognised(sheet, "the end time or the duration", "duration", [])
+    roles = {"start": start.date, "start_time": start.clock, "end": end.date, "end_time": end.clock}
+    for role, name in (roles | {"duration": duration}).items():
+        if name:
+            sheet.use(role, name)
+    origin, destination = (
+        _end(sheet, side, [n for n in sided[side] if n not in roles.values()], need_positions)
+        for side in _SIDES
     )
-    for name in filter(None, (*timed, duration, *origins, *destinations)):
-        sheet.want(name)
-    return TripColumns(start, end, duration, origins, destinations)
+    _refuse_totals(sheet)
+    return TripColumns(start, end, duration, origin, destination)
 
 
 def moment_among(sheet: Sheet, names: Sequence[str]) -> Moment:
-    """The first of these columns with dates and times, or else with dates and with times."""
+    """Return the first of these columns with dates and times, or else with dates and with times."""
     dates = [name for name in names if look_like_dates(sheet.sample(name))]
     clocks = [name for name in names if _mostly(_is_clock, sheet.sample(name))]
     timed = [name for name in dates if any(map(_has_clock, sheet.sample(name)))]
@@ -140,14 +185,56 @@ def _is_timed(sheet: Sheet, moment: Moment) -> bool:
     return bool(moment.clock or (moment.date and any(map(_has_clock, sheet.sample(moment.date)))))
 
 
-def _places(sheet: Sheet, side: str, names: list[str]) -> list[str]:
+def _end(sheet: Sheet, side: str, names: list[str], need_positions: bool) -> End:
+    labels = _labels(sheet, side, names)
+    position, capacity = [], None
+    if need_positions or not labels:
+        position = _position(sheet, side, names)
+        capacity = next((name for name in names if "capacit" in key(name)), None)
+    if not labels and not position:
+        raise _unrecognised(sheet, f"the {side} station", f"{side}_station", [])
+    for name in filter(None, (*labels, capacity)):
+        sheet.want(name)
+    if labels:
+        sheet.use(f"{side}_station", labels[0])
+    return End(labels, position, capacity)
+
+
+def _labels(sheet: Sheet, side: str, names: list[str]) -> list[str]:
+    if switched_off(sheet, f"{side}_station"):
+        return []
     if chosen := given(sheet, f"{side}_station"):
         return [chosen]
-    names = [name for name in names if not _says(_DETAIL, name)]
+    names = [n for n in names if not _says(_DETAIL, n) and not sheet.holds(n, "position")]
     stations = [name for name in names if _STATION.search(key(name))]
-    if found := stations or [name for name in names if not _says(_WHEN, name)]:
-        return found
-    raise _unrecognised(sheet, f"the {side} station", f"{side}_station", [])
+    return stations or [name for name in names if not _says(_WHEN, name)]
+
+
+def _position(sheet: Sheet, side: str, names: list[str]) -> list[str]:
+    found = {}
+    for role, pattern in _AXES.items():
+        named = (name for name in names if _says(pattern, name) and sheet.holds(name, "number"))
+        found[f"{side}_{role}"] = given(sheet, f"{side}_{role}") or next(named, None)
+    if not all(found.values()) or sheet.options.named(f"{side}_position"):
+        whole = (name for name in names if sheet.holds(name, "position"))
+        found = {f"{side}_position": given(sheet, f"{side}_position") or next(whole, None)}
+    for role, name in found.items():
+        if name:
+            sheet.use(role, name)
+    return [name for name in found.values() if name]
+
+
+def _refuse_totals(sheet: Sheet) -> None:
+    """A table of trips added up by route and hour would pass for far fewer trips."""
+    counted = by_name(sheet.names, _COUNTS)
+    if counted is None or switched_off(sheet, "count") or not sheet.holds(counted, "count"):
+        return
+    if any(number(cell, ".") > 1 for cell in sheet.sample(counted)):
+        raise InputError(
+            f"{sheet.label}: column {counted!r} suggests that a row stands for several trips, and "
+            "a row for each trip is needed. If it counts something else, give "
+            + naming("count", None)
+        )
 
 
 def _duration(sheet: Sheet) -> str | None:
@@ -166,9 +253,9 @@ def _unrecognised(sheet: Sheet, what: str, role: str, near: Sequence[str]) -> In
         if _says(_WHEN, name) and (cells := sheet.sample(name)) and not _is_clock(cells[0]):
             return InputError(
                 f"{sheet.label}, column {name!r}: {cells[0][:60]!r} is not a date. Write dates as "
-                f"2024-06-30 17:45, or name another column with --columns {role}=NAME"
+                f"2024-06-30 17:45, or name another column with {naming(role)}"
             )
-    return sheet.lacks(f"for {what}", f"Name it with --columns {role}=NAME.")
+    return sheet.lacks(f"for {what}", f"Name it with {naming(role)}.")
 
 
 def _says(pattern: re.Pattern[str], name: str) -> bool:

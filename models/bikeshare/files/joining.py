@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -59,9 +59,16 @@ class Directory:
         values = (stations.ids, stations.short_names, stations.names)
         self._values = {f: [str(v) for v in each] for f, each in zip(FIELDS, values, strict=True)}
         self._indexes = {
-            field: [(spell, _index(self._values[field], spell)) for spell in _spellings(field)]
+            field: [
+                (spell, _index(enumerate(self._values[field]), spell))
+                for spell in _spellings(field)
+            ]
             for field in FIELDS
         }
+        others = [
+            (i, name) for i, own in enumerate(stations.other_names) for name in own.split("\n")
+        ]
+        self._indexes["name"] += [(spell, _index(others, spell)) for spell in _spellings("name")]
         self._look_up = cache(self._station)  # A history repeats its labels in every file.
 
     def join(self, *sides: Sequence[tuple[str, Array, Array]]) -> list[Join]:
@@ -109,20 +116,20 @@ class Directory:
 
 
 def _spellings(field: str) -> list[Callable[[str], str]]:
-    return [str, key, _without_code] if field == "name" else [str, _as_number]
+    return [str, key, _without_code] if field == "name" else [str, as_number]
 
 
-def _index(values: Sequence[str], spell: Callable[[str], str]) -> dict[str, int]:
+def _index(values: Iterable[tuple[int, str]], spell: Callable[[str], str]) -> dict[str, int]:
     """Stations by spelling; one that two stations share finds neither."""
     index: dict[str, int] = {}
-    for station, value in enumerate(values):
+    for station, value in values:
         if spelt := spell(value):
-            index[spelt] = UNKNOWN if spelt in index else station
+            index[spelt] = station if index.get(spelt, station) == station else UNKNOWN
     return index
 
 
-def _as_number(label: str) -> str:
-    """An id as a spreadsheet leaves it, which makes 7 of 007 and of 7.0, and 2,002 of 2002."""
+def as_number(label: str) -> str:
+    """Return an id in one spelling, since spreadsheets make 7 of 007, and 2,002 of 2002."""
     if _GROUPED.fullmatch(label):
         label = re.sub(r"\D", "", label)
     if found := _NUMBER.fullmatch(label):

@@ -4,27 +4,42 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from desim.errors import InputError
 from desim.io import ReadOptions, Sheet
+from desim.io.checks import not_used
+from desim.io.contents import Kind, flag
 from desim.io.decoding import is_missing, key
 from desim.io.documents import is_json
+from desim.io.nested import records_in
 from desim.io.reader import sheets_of
 from desim.io.sources import JSON, TABLES, Location, Source, find_sources
 from desim.io.typed import records_grid
 from desim.models.bikeshare.files.columns import is_trip_table
-from desim.models.bikeshare.files.feeds import documents, flatten, station_records
-from desim.models.bikeshare.records import Stations
+from desim.models.bikeshare.files.feeds import documents, flatten, station_records, system_timezone
+from desim.models.bikeshare.records import DOCKED, UNLIMITED, VIRTUAL, Stations
 from desim.types import Array
 
 IDS = (
     *("station_id", "id station", "kiosk id", "id estacion", "stationcode", "id", "station number"),
     *("station no", "number", "terminal", "terminal id", "code", "pk", "numero", "uid"),
 )
-NAMES = ("name", "station name", "kiosk name", "station", "nom", "nombre", "nome", "nimi", "title")
+NAMES = (
+    "name",
+    "station name",
+    "kiosk name",
+    "station",
+    "nom",
+    "nombre",
+    "nome",
+    "nimi",
+    "namn",
+    "title",
+)
 _SHORT_NAMES = ("short_name", "terminal name", "terminal", "code", "station code", "number")
 _LATITUDES = ("lat", "latitude", "station latitude", "station lat", "latitud", "breite", "y")
 _LONGITUDES = (
@@ -36,44 +51,99 @@ _CAPACITIES = (
     *("number of docks", "of docks", "n docks", "dpcapacity", "bike stands", "stands", "racks"),
     *("of racks", "rack count", "slots", "total slots", "total bases", "kapasiteet", "size"),
 )
+_ID_WORDS = (
+    *("station id", "station number", "station no", "station code", "kiosk id", "kiosk number"),
+    *("kiosk no", "terminal", "estacion id", "estacion numero", "identifiant", "numero", "codigo"),
+)
+_NAME_WORDS = ("station name", "kiosk name", "nom station", "nombre estacion", "nombre")
+_NOT_THE_STATION = ("region", "district", "city", "area", "system", "owner", "address", "commune")
+_CAPACITY_WORDS = (
+    *("capacite", "capacidad", "capacidade", "kapazitat", "capaciteit", "capacity", "dock count"),
+    *("rack count", "dock", "docking", "rack", "stand", "slot", "bornes", "anclajes", "stalls"),
+)
+_NOT_CAPACITY = ("available", "free", "empty", "disabled", "libres", "id", "type", "is", "has")
+_TOWNS = ("city", "landmark", "municipality", "district", "region name")
 _MOST = 1_000_000
 
 
 def read_stations(path: Location, options: ReadOptions | None = None) -> Stations:
-    """Stations from GBFS ``station_information`` or a table.
+    """Read GBFS ``station_information``, or a table of stations.
 
-    ``docks`` is -1 and a position NaN where the file gives none. Of rows that share an id, the
-    last counts, since operators add a row when a station moves.
+    Of rows that share an id, the last counts, since operators add a row when a station moves. A
+    ``system_information.json`` beside a feed gives the time zone for trips and status.
+
+    Returns:
+        The stations. ``docks`` is −1 and a position NaN where the file gives none.
     """
-    sheet = _station_sheet(path, options or ReadOptions())
+    options = (options or ReadOptions()).unfiltered()
+    found = find_sources(path, (*TABLES, *JSON))
+    source = _station_source(path, found)
+    if not is_json(source):
+        sheet = max(sheets_of(source, options), key=_likeness)
+        if is_trip_table(sheet) and _likeness(sheet) < 2:
+            raise InputError(f"{sheet.label} looks like a table of trips, not of stations")
+        return stations_of(sheet)
+    stations = stations_of(_json_sheet(source, options))
+    if options.timezone is None and (zone := system_timezone(path, found, options)):
+        note = f"The time zone is {zone}, by the feed's system_information."
+        return replace(stations, timezone=zone, notes=(*stations.notes, note))
+    return replace(stations, timezone=options.timezone)
+
+
+def stations_of(sheet: Sheet) -> Stations:
+    """Return the stations in a sheet."""
     if sheet.is_empty:
         raise InputError(f"{sheet.label} lists no stations")
-    name = sheet.find("name", NAMES, required=False)
-    identity = sheet.find("station_id", (*IDS, "station"), required=name is None) or name or ""
+    latitudes, longitudes = _positions(sheet)
+    capacity = _find(sheet, "capacity", _CAPACITIES, _CAPACITY_WORDS, "count", _NOT_CAPACITY)
+    name = _find(sheet, "name", NAMES, _NAME_WORDS, "text", _NOT_THE_STATION)
+    identity = _find(
+        sheet, "station_id", (*IDS, "station"), _ID_WORDS, "anything", _NOT_THE_STATION
+    )
+    identity = identity or name or sheet.find("station_id")
     short_name = sheet.find("short_name", (*_SHORT_NAMES, "legacy_id"), required=False)
-    capacity = sheet.find("capacity", (*_CAPACITIES, *_like_capacity(sheet)), required=False)
+    town = sheet.find("town", _TOWNS, required=False)
     if capacity is None and any("available" in key(each) for each in sheet.names) and not name:
         raise InputError(f"{sheet.label} holds the status of stations, not the list of them")
     ids = station_ids(sheet, identity)
     names = sheet.text(name) if name else ids
-    last = np.array(list({each: row for row, each in enumerate(ids)}.values()))
-    columns = (
+    kinds = np.full(len(ids), DOCKED, object)
+    kinds[flags(sheet, "is_virtual_station") == 1] = VIRTUAL
+    kinds[flags(sheet, "is_valet_station") == 1] = UNLIMITED
+    stations = Stations(
         ids,
         np.where(names == "", ids, names),
-        *_positions(sheet),
+        latitudes,
+        longitudes,
         counts(sheet, capacity, blank=-1) if capacity else np.full(len(ids), -1),
         sheet.text(short_name) if short_name else np.full(len(ids), "", object),
+        kinds=kinds,
+        other_names=_other_names(sheet, name),
+        towns=sheet.text(town) if town else np.full(len(ids), "", object),
     )
-    notes = [*sheet.notes, *(f"{sheet.label}: left out {what}." for what in sheet.dropped)]
+    last = np.array(list({each: row for row, each in enumerate(ids)}.values()))
+    sized = f"capacity from {capacity!r}" if capacity else "no column gives its capacity"
+    notes = [f"{sheet.label}: each row is a station, known by {identity!r}; {sized}."]
+    if capacity is None:
+        notes += not_used(sheet.unused)
+    notes += [*sheet.notes, *(f"{sheet.label}: left out {what}." for what in sheet.dropped)]
     if len(last) < len(ids):
         notes.append(
             f"{sheet.label} has {len(ids):,} rows for {len(last):,} ids: the last of each counts."
         )
-    return replace(Stations(*columns)[last], notes=tuple(notes))
+    return replace(stations[last], notes=tuple(notes))
+
+
+def flags(sheet: Sheet, name: str) -> Array:
+    """Return 1 or 0 for each yes or no in the column of this name, and NaN where there is none."""
+    if (column := sheet.find(name, required=False)) is None:
+        return np.full(len(sheet), math.nan)
+    codes, labels = sheet.categories(column, strict=False)
+    return np.asarray(np.array([flag(label) for label in labels])[codes])
 
 
 def station_ids(sheet: Sheet, column: str) -> Array:
-    """A column of ids, none of them missing or past recognition."""
+    """Return a column of ids, none of them missing or past recognition."""
     ids = sheet.text(column)
     sheet.refuse(np.array([is_missing(each) for each in ids]), column, "is not a station's id")
     rounded = np.array([bool(re.fullmatch(r"\d[.,]\d+E\+\d\d", each, re.I)) for each in ids])
@@ -82,7 +152,7 @@ def station_ids(sheet: Sheet, column: str) -> Array:
 
 
 def counts(sheet: Sheet, column: str, blank: int | None = None) -> Array:
-    """A column of bikes or docks."""
+    """Return a column of bikes or docks."""
     values = sheet.numbers(column, blank=None if blank is None else math.nan)
     given = ~np.isnan(values)
     sheet.refuse(given & ~is_count(values), column, f"is not a whole number from 0 to {_MOST:,}")
@@ -93,19 +163,33 @@ def is_count(values: Array) -> Array:
     return np.asarray((values >= 0) & (values <= _MOST) & (values == np.floor(values)))
 
 
-def _station_sheet(path: Location, options: ReadOptions) -> Sheet:
-    """The one table of stations, which in a folder, archive or workbook its name picks out."""
-    found = find_sources(path, (*TABLES, *JSON))
+def _find(
+    sheet: Sheet,
+    role: str,
+    names: Sequence[str],
+    phrases: Sequence[str],
+    holds: Kind,
+    without: Sequence[str] = (),
+) -> str | None:
+    """The column with one of these whole names or, failing that, with the words of a phrase."""
+    found = sheet.find(role, names, required=False)
+    return found or sheet.find(role, phrases, required=False, holds=holds, without=without)
+
+
+def _other_names(sheet: Sheet, name: str | None) -> Array:
+    known = "|".join(map(key, NAMES))
+    others = [n for n in sheet.names if n != name and re.fullmatch(rf"({known})(\d+|..)?", key(n))]
+    columns = [sheet.text(each) for each in others if sheet.holds(each, "text")]
+    return np.array(["\n".join(own) for own in zip(*columns, strict=True)], object)
+
+
+def _station_source(path: Location, found: list[Source]) -> Source:
+    """The one file of stations, which in a folder or archive its name picks out."""
     for telling in ("stationinformation", "station"):
         found = [each for each in found if telling in key(each.label.split("/")[-1])] or found
     if found[1:]:
         raise InputError(f"{path} holds {len(found)} files: name the one that lists the stations")
-    if is_json(found[0]):
-        return _json_sheet(found[0], options)
-    sheet = max(sheets_of(found[0], options), key=_likeness)
-    if is_trip_table(sheet) and _likeness(sheet) < 2:
-        raise InputError(f"{sheet.label} looks like a table of trips, not of stations")
-    return sheet
+    return found[0]
 
 
 def _likeness(sheet: Sheet) -> int:
@@ -118,8 +202,8 @@ def _likeness(sheet: Sheet) -> int:
 def _json_sheet(source: Source, options: ReadOptions) -> Sheet:
     values = list(documents(source, options))
     records = station_records(values[-1])
-    if records is None and values[1:]:
-        records = station_records(values)
+    if records is None and (inner := records_in(values))[1:]:
+        records = station_records(inner)
     if records is None:
         raise InputError(
             f"{source.label} has no list of stations: GBFS station_information has data.stations"
@@ -129,17 +213,19 @@ def _json_sheet(source: Source, options: ReadOptions) -> Sheet:
     return Sheet(records_grid(source.label, [flatten(each) for each in records]), options)
 
 
-def _like_capacity(sheet: Sheet) -> list[str]:
-    return [name for name in sheet.names if "capaci" in key(name) or "kapa" in key(name)]
-
-
 def _positions(sheet: Sheet) -> tuple[Array, Array]:
-    if sheet.find("lat", _LATITUDES, required=False) or sheet.find(
-        "lon", _LONGITUDES, required=False
-    ):
-        lat, lon = sheet.find("lat", _LATITUDES), sheet.find("lon", _LONGITUDES)
-        return _degrees(sheet, lat, 90), _degrees(sheet, lon, 180)
-    return np.full(len(sheet), math.nan), np.full(len(sheet), math.nan)
+    lat = _find(sheet, "lat", _LATITUDES, ("latitude", "latitud"), "number")
+    lon = _find(sheet, "lon", _LONGITUDES, ("longitude", "long", "longitud"), "number")
+    if (lat or lon) and not sheet.options.named("position"):
+        north = _degrees(sheet, lat or sheet.find("lat"), 90)
+        east = _degrees(sheet, lon or sheet.find("lon"), 180)
+    else:
+        whole = [name for name in sheet.names if sheet.holds(name, "position")]
+        if (column := sheet.find("position", whole, required=False)) is None:
+            return np.full(len(sheet), math.nan), np.full(len(sheet), math.nan)
+        east, north = sheet.positions(column, strict=False).T
+    unknown = (north == 0) & (east == 0)  # As exports write it.
+    return np.where(unknown, math.nan, north), np.where(unknown, math.nan, east)
 
 
 def _degrees(sheet: Sheet, column: str, limit: int) -> Array:

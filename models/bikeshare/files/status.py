@@ -5,23 +5,27 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from desim.errors import InputError
 from desim.io import ReadOptions, Sheet
+from desim.io.checks import Fault, check_readable
 from desim.io.decoding import key, tidy
 from desim.io.documents import is_json
+from desim.io.matching import by_name, naming
+from desim.io.names import closest
+from desim.io.nested import records_in
 from desim.io.reader import sheets_of
 from desim.io.sources import JSON, TABLES, Location, Source, find_sources
 from desim.io.stamps import NAT, settle_order, stamps_of
 from desim.io.typed import records_grid
-from desim.models.bikeshare.files.columns import given, moment_among
+from desim.models.bikeshare.files.columns import Moment, given, moment_among
 from desim.models.bikeshare.files.feeds import Record, documents, flatten, station_records
 from desim.models.bikeshare.files.joining import Directory, Join
-from desim.models.bikeshare.files.stations import IDS, NAMES, is_count
+from desim.models.bikeshare.files.stations import IDS, NAMES, flags, is_count
 from desim.models.bikeshare.files.timing import Times
 from desim.models.bikeshare.records import Stations, Status
 from desim.types import Array
@@ -32,10 +36,20 @@ _BIKES = (
     *("bikes", "bikes available", "available bikes", "avail bikes", "free bikes", "num bikes"),
     *("nb bikes", "bike count", "dock bikes", "available"),
 )
+_BIKE_WORDS = ("bikes available", "velos disponibles", "bicis disponibles")
+_NOT_ALL_BIKES = ("stand", "type", "electric", "ebike", "mechanical", "classic", "disabled")
 _TIMES = (
     *("last_updated", "time", "timestamp", "datetime", "date", "ts", "snapshot time"),
     *("time utc", "timestamp utc", "last_reported", "last update", "updated at", "hour"),
 )
+_FREE = (
+    *("num_docks_available", "docks available", "available docks", "avail docks", "free docks"),
+    *("empty docks", "nb empty docks", "empty slots", "free slots", "available bike stands"),
+    *("free racks", "free bases", "spaces available"),
+)
+_DISABLED = ("num_bikes_disabled", "num_vehicles_disabled", "num_docks_disabled")
+_FLAGS = ("is_installed", "is_renting", "is_returning")
+_STATE = np.dtype([("bikes", "f4"), ("free", "f4"), ("disabled", "f4"), ("in_service", "?")])
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,31 +60,47 @@ class _Readings:
     stations: Array
     field: str
     strangers: str
-    bikes: Array
+    states: Array
     times: Times | None
     moments: Array | slice
 
     @classmethod
     def of(
-        cls, label: str, join: Join, bikes: Array, times: Times | None, moments: Array | slice
+        cls, label: str, join: Join, states: Array, times: Times | None, moments: Array | slice
     ) -> _Readings:
-        return cls(label, join.stations, join.match.field, join.strangers(), bikes, times, moments)
+        return cls(label, join.stations, join.match.field, join.strangers(), states, times, moments)
+
+
+@dataclass(frozen=True)
+class _Columns:
+    """``places`` are all the columns that may name the station."""
+
+    bikes: str
+    free: str | None
+    disabled: list[str]
+    places: list[str]
+    moment: Moment
 
 
 def read_status(
     paths: Location | Iterable[Location], stations: Stations, options: ReadOptions | None = None
 ) -> Status:
-    """Readings from GBFS ``station_status`` files, JSON lines of them, or tables.
+    """Read GBFS ``station_status`` files, JSON lines of them, or tables.
 
     A snapshot has one reading a station, and needs no time zone: without one its times are NaT.
+
+    Returns:
+        The readings that join ``stations``, in order of time.
     """
-    options = options or ReadOptions()
+    options = (options or ReadOptions()).unfiltered()
+    options = replace(options, timezone=options.timezone or stations.timezone)
     notes: list[str] = []
     files = list(_files(paths, Directory(stations), options, notes))
     if not files:
         raise InputError(" ".join(["There is no status to read.", *notes[:3]]))
     at = np.concatenate([file.stations for file in files])
-    bikes = np.concatenate([file.bikes for file in files])
+    states = np.concatenate([file.states for file in files])
+    bikes = states["bikes"]
     faults = {"of an unknown station": at < 0, "with no readable count": ~is_count(bikes)}
     usable = (at >= 0) & is_count(bikes)
     covered = len(np.unique(at[usable]))
@@ -83,7 +113,7 @@ def read_status(
         if np.isnat(times).all():
             raise InputError(
                 f"{files[0].label} has several readings of a station and no times: "
-                "name the column with --columns time=NAME"
+                f"name the column with {naming('time')}"
             )
     kept, dropped = np.ones(len(at), bool), Counter[str]()
     for reason, rows in faults.items():
@@ -101,7 +131,18 @@ def read_status(
     notes += [
         f"Status: readings {reason} were left out ({n:,})." for reason, n in (+dropped).items()
     ]
-    return Status(at[rows], times[rows], bikes[rows].astype(np.int64), tuple(notes))
+    unread = [Fault(dropped[reason], reason.removeprefix("with ")) for reason in list(faults)[1:]]
+    notes += check_readable("the status", int((at >= 0).sum()), unread)
+    free, disabled = states["free"][rows], states["disabled"][rows]
+    return Status(
+        at[rows],
+        times[rows],
+        bikes[rows].astype(np.int64),
+        tuple(notes),
+        free=np.where(is_count(free), free, -1).astype(np.int32),
+        disabled=np.where(is_count(disabled), disabled, 0).astype(np.int32),
+        in_service=states["in_service"][rows],
+    )
 
 
 def _files(
@@ -110,14 +151,13 @@ def _files(
     options: ReadOptions,
     notes: list[str],
 ) -> Iterator[_Readings]:
-    known = set(map(key, (*_BIKES, *options.columns.get("bikes", "").split("|")))) - {""}
     for source in {each.label: each for each in find_sources(paths, (*TABLES, *JSON))}.values():
         feed = _feed(source, directory, options) if is_json(source) else None
         if isinstance(feed, _Readings):
             yield feed
             continue
         sheets = list(sheets_of(source, options)) if feed is None else [feed]
-        counted = [sheet for sheet in sheets if not known.isdisjoint(map(key, sheet.names))]
+        counted = list(filter(counts_bikes, sheets))
         if not counted and not source.named:
             notes.append(f"{source.label} has no counts of bikes and was left out.")
             continue
@@ -130,36 +170,63 @@ def _files(
             notes += [f"{sheet.label}: left out {what} ({n})." for what, n in sheet.dropped.items()]
 
 
-def _table(sheet: Sheet, directory: Directory) -> _Readings:
-    bikes = sheet.find("bikes", _BIKES)
+def counts_bikes(sheet: Sheet) -> bool:
+    """Return whether a sheet has a column of the bikes at a station."""
+    named = by_name(sheet.names, [*_BIKES, *sheet.options.named("bikes")])
+    return bool(named or closest(sheet.names, _BIKE_WORDS, _NOT_ALL_BIKES))
+
+
+def status_columns(sheet: Sheet) -> _Columns:
+    """Return the columns of a table of status."""
+    bikes = sheet.find("bikes", _BIKES, required=False)
+    bikes = bikes or sheet.find("bikes", _BIKE_WORDS, holds="count", without=_NOT_ALL_BIKES)
+    free = sheet.find("free_docks", _FREE, required=False)
+    disabled = [name for each in _DISABLED if (name := sheet.find(each, required=False))]
+    for each in _FLAGS:
+        sheet.find(each, required=False)
     known = {key(name) for name in (*IDS, *NAMES, "short_name")}
     chosen = given(sheet, "station")
     places = [chosen] if chosen else [name for name in sheet.names if key(name) in known]
-    places = places or [sheet.find("station")]
+    places = places or [sheet.find("station", ("station id", "station number"), holds="anything")]
     order = [key(name) for name in _TIMES]
     timed = sorted((n for n in sheet.names if key(n) in order), key=lambda n: order.index(key(n)))
     timed += [n for n in sheet.names if "time" in key(n) and n not in timed]
     chosen = given(sheet, "time")
     moment = moment_among(sheet, [chosen, *timed] if chosen else timed)
     date = chosen if chosen and chosen != moment.clock else moment.date
-    for name in filter(None, (*places, date, moment.clock)):
+    for name in filter(None, (*places, moment.clock)):
         sheet.want(name)
-    (join,) = directory.join([(name, *sheet.categories(name, strict=False)) for name in places])
-    times = Times.read(sheet, date, moment.clock) if date else None
-    return _Readings.of(sheet.label, join, sheet.numbers(bikes, strict=False), times, slice(None))
+    sheet.use("station", places[0])
+    if date:
+        sheet.use("time", date)
+    return _Columns(bikes, free, disabled, places, Moment(date, moment.clock))
+
+
+def _table(sheet: Sheet, directory: Directory) -> _Readings:
+    columns = status_columns(sheet)
+    (join,) = directory.join([(n, *sheet.categories(n, strict=False)) for n in columns.places])
+    moment = columns.moment
+    times = Times.read(sheet, moment.date, moment.clock) if moment.date else None
+    states = np.zeros(len(sheet), _STATE)
+    states["bikes"] = sheet.numbers(columns.bikes, strict=False)
+    states["free"] = sheet.numbers(columns.free, strict=False) if columns.free else math.nan
+    for name in columns.disabled:
+        states["disabled"] += np.nan_to_num(sheet.numbers(name, strict=False))
+    states["in_service"] = np.all([flags(sheet, name) != 0 for name in _FLAGS], axis=0)
+    return _Readings.of(sheet.label, join, states, times, slice(None))
 
 
 def _feed(source: Source, directory: Directory, options: ReadOptions) -> _Readings | Sheet:
     """GBFS snapshots, boiled down one at a time; any other JSON is taken as a table."""
     labels: dict[str, int] = {}
     others: list[Any] = []
-    codes, bikes, stamps = [], [], []
+    codes, states, stamps = [], [], []
     for document in _snapshots(source, options):
         records = station_records(document)
         if records and all("station_id" in each for each in records) and _is_status(records):
             ids = (str(each["station_id"]) for each in records)
             codes.append(np.array([labels.setdefault(i, len(labels)) for i in ids], np.int32))
-            bikes.append(np.array([_bikes(each) for each in records]))
+            states.append(np.array([_state(each) for each in records], _STATE))
             reported = max(str(each.get("last_reported") or "") for each in records)
             stamps.append(str(document.get("last_updated") or reported))
         else:
@@ -170,21 +237,33 @@ def _feed(source: Source, directory: Directory, options: ReadOptions) -> _Readin
     (join,) = directory.join([("station_id", np.concatenate(codes), names)])
     times = Times(stamps_of(stamps, f"{source.label}: last_updated"), None)
     moments = np.repeat(np.arange(len(codes)), [len(each) for each in codes])
-    return _Readings.of(source.label, join, np.concatenate(bikes), times, moments)
+    return _Readings.of(source.label, join, np.concatenate(states), times, moments)
 
 
 def _snapshots(source: Source, options: ReadOptions) -> Iterator[Any]:
     for document in documents(source, options):
-        yield from document if isinstance(document, list) else [document]
+        yield from [document] if _is_snapshot(document) else records_in([document])
+
+
+def _is_snapshot(document: Any) -> bool:
+    return isinstance(document, dict) and station_records(document) is not None
 
 
 def _is_status(records: list[Record]) -> bool:
     return any(name in each for each in records for name in _GBFS_BIKES)
 
 
-def _bikes(record: Record) -> float:
+def _state(record: Record) -> tuple[float, float, float, bool]:
+    """A row of ``_STATE``."""
+    bikes = _number(record.get(_GBFS_BIKES[0], record.get(_GBFS_BIKES[1])))
+    disabled = sum(_number(record[name]) for name in _DISABLED if record.get(name))
+    in_service = not any(record.get(name) in (0, "0", "false", "False") for name in _FLAGS)
+    return bikes, _number(record.get("num_docks_available")), disabled, in_service
+
+
+def _number(value: Any) -> float:
     try:
-        return float(next((record[name] for name in _GBFS_BIKES if name in record), math.nan))
+        return float(value) if abs(float(value)) < 1e9 else math.nan
     except (TypeError, ValueError, OverflowError):
         return math.nan
 
@@ -198,7 +277,7 @@ def _times(file: _Readings, files: list[_Readings], options: ReadOptions, snapsh
         except InputError:
             if not snapshot:
                 raise
-    return np.full(len(file.bikes), NAT)
+    return np.full(len(file.states), NAT)
 
 
 def _too_few(file: _Readings, stations: Stations, usable: int, total: int) -> str:

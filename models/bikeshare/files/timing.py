@@ -11,9 +11,10 @@ import numpy as np
 from desim.errors import InputError
 from desim.io import ReadOptions, Sheet
 from desim.io.decoding import words
+from desim.io.matching import naming
 from desim.io.options import SECONDS_IN
 from desim.io.quantities import spelt_seconds, unit_in
-from desim.io.stamps import Stamps, settle_order
+from desim.io.stamps import Stamps, seconds_between, settle_order
 from desim.models.bikeshare.files.columns import Moment, TripColumns
 from desim.types import Array
 
@@ -42,9 +43,6 @@ class Times:
     def local(self, order: str, timezone: str | None) -> Array:
         return self.stamps.at(self.of_day).local(order, timezone)
 
-    def instants(self, order: str) -> Array:
-        return self.stamps.at(self.of_day).instants(order)
-
 
 class TripTimes:
     """What one file says of time. It outlives the sheet, so that files can pool their evidence."""
@@ -65,7 +63,7 @@ class TripTimes:
         if self.start.of_day is None and not self.start.stamps.milliseconds.any():
             raise InputError(
                 f"{self.start.stamps.label} has dates but no time of day: "
-                "name the column of times with --columns start_time=NAME"
+                f"name the column of times with {naming('start_time')}"
             )
         self._narrow_orders()
 
@@ -73,7 +71,7 @@ class TripTimes:
         """Local starts, seconds, and a phrase on where the seconds come from."""
         order = settle_order(self.start.stamps, options, [each.start.stamps for each in others])
         starts = self.start.local(order, options.timezone)
-        elapsed = self._elapsed(order)
+        elapsed = self._elapsed(order, options.timezone)
         if self._amounts is not None and (unit := self._unit(self._amounts, elapsed, options)):
             scale, how = unit
             seconds = scale * self._amounts
@@ -85,14 +83,18 @@ class TripTimes:
         if elapsed is None:
             raise InputError(
                 f"{self.label}, column {self._column!r} does not show its unit: "
-                "give --duration-unit ms, s, min or h"
+                'give `duration_unit="s"`, or ms, min or h'
             )
         return starts, elapsed, "durations from the start and end times"
 
-    def _elapsed(self, order: str) -> Array | None:
+    def _elapsed(self, order: str, timezone: str | None = None) -> Array | None:
         if self.end is None:
             return None
-        seconds = (self.end.instants(order) - self.start.instants(order)) / np.timedelta64(1, "s")
+        start, end = (each.stamps.at(each.of_day) for each in (self.start, self.end))
+        if timezone is None:
+            seconds = (end.instants(order) - start.instants(order)) / np.timedelta64(1, "s")
+        else:
+            seconds = seconds_between(start, end, order, timezone)
         return np.asarray(np.where(self._overnight & (seconds < 0), seconds + LONGEST, seconds))
 
     def _narrow_orders(self) -> None:

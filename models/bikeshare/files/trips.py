@@ -4,59 +4,119 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from desim.errors import InputError
 from desim.io import ReadOptions, Sheet
+from desim.io.checks import Fault, check_readable
+from desim.io.filters import suggest_filters
+from desim.io.matching import naming
 from desim.io.reader import sheets_of
 from desim.io.sources import Location, find_sources
-from desim.models.bikeshare.files.columns import is_trip_table, trip_columns
+from desim.models.bikeshare.files.columns import TripColumns, is_trip_table, trip_columns
 from desim.models.bikeshare.files.joining import BLANK, UNKNOWN, Directory, Join
+from desim.models.bikeshare.files.places import Places, nearest_stations
 from desim.models.bikeshare.files.timing import LONGEST, TripTimes
 from desim.models.bikeshare.records import Stations, Trips
 from desim.types import Array
 
 _REPEATED = "already in another file"
+_IDS = ("trip id", "ride id", "rental id", "journey id", "id viaje", "viaje id", "id recorrido")
+_ROWS_CHECKED_FOR_IDS = 1_000_000  # In a larger file, only if its first rows repeat an id.
+_TIME_ADVICE = "Check the columns chosen, and see `columns=`, `date_order=` and `duration_unit=`."
 
 
 @dataclass(frozen=True, eq=False)
-class _File:
+class TripFile:
     """A file's trips, once its text has been let go."""
 
     times: TripTimes
     origins: Array
     destinations: Array
     overlong: Array
+    doubled: Array
     rows: Array
     joined: str
+    unused: list[str]
+
+    @classmethod
+    def read(cls, sheet: Sheet, stations: Directory | Places) -> TripFile:
+        """Return a sheet's trips, joined to a station file or to the stations that trips show."""
+        columns = trip_columns(sheet, need_positions=isinstance(stations, Places))
+        identity = sheet.find("trip_id", _IDS, required=False)
+        ends = columns.origin, columns.destination
+        if isinstance(stations, Places):
+            origins, destinations = stations.add(sheet, *ends)
+            joined = f"{((origins >= 0) & (destinations >= 0)).sum():,} have both stations"
+        elif not all(end.labels for end in ends):
+            if not all(end.position for end in ends):
+                columns = trip_columns(sheet, need_positions=True)
+                ends = columns.origin, columns.destination
+            origins, destinations = (nearest_stations(sheet, e, stations.stations) for e in ends)
+            near = ((origins >= 0) & (destinations >= 0)).sum()
+            joined = f"{near:,} of {len(sheet):,} trips start and end within 100 m of a station"
+        else:
+            origins, destinations, joined = _join(sheet, columns, stations)
+        times = TripTimes(sheet, columns)
+        doubled = _doubled(
+            sheet, identity, [origins, destinations, times.start.stamps.milliseconds]
+        )
+        sheet.notes += suggest_filters(sheet)
+        rows = sheet.row_numbers
+        return cls(
+            times, origins, destinations, sheet.overlong, doubled, rows, joined, sheet.unused
+        )
 
 
 def read_trips(
-    paths: Location | Iterable[Location], stations: Stations, options: ReadOptions | None = None
+    paths: Location | Iterable[Location],
+    stations: Stations | None = None,
+    options: ReadOptions | None = None,
 ) -> Trips:
-    """The trips in these files, folders and archives that join ``stations``, in order of start."""
+    """Read the trips in these files, folders and archives.
+
+    Args:
+        stations: from ``read_stations``. With None, they are those that the trips name, at the
+            positions that the trips give.
+        options: how to read the files, and which rows to leave out.
+
+    Returns:
+        The trips that join the stations, in order of start.
+    """
     options = options or ReadOptions()
-    directory = Directory(stations)
+    places = Places()
+    known: Directory | Places = places
+    if stations is not None:
+        options = replace(options, timezone=options.timezone or stations.timezone)
+        known = Directory(stations)
     dropped: Counter[str] = Counter()
     notes: list[str] = []
     files = []
     for sheet in _trip_sheets(paths, options, notes):
-        files.append(_read(sheet, directory))
+        files.append(TripFile.read(sheet, known))
         dropped += sheet.dropped
         notes += sheet.notes
     if not files:
         raise InputError(" ".join(["There are no trips to read.", *notes]))
+    trips = joined_trips(files, places.stations() if stations is None else stations, options)
+    return replace(trips, dropped=dropped + trips.dropped, notes=(*trips.notes, *notes))
+
+
+def joined_trips(files: list[TripFile], stations: Stations, options: ReadOptions) -> Trips:
+    """Return the usable trips of all these files together."""
+    dropped: Counter[str] = Counter()
+    notes: list[str] = []
     evidence = [file.times for file in files]
     parts = []
     for file in files:
         starts, seconds, how = file.times.settle(options, evidence)
-        kept = _sift(file, starts, seconds, dropped)
+        notes.append(f"{file.times.label}: each row is a trip; {file.joined}; {how}.")
+        kept = _sift(file, starts, seconds, dropped, notes)
         parts.append([each[kept] for each in (starts, seconds, file.origins, file.destinations)])
-        notes.append(f"{file.times.label}: {file.joined}; {how}.")
         if kept.sum() > 20 and not (starts[kept].astype(np.int64) % 3_600_000).any():
-            notes.append(f"{file.times.label} gives starts only to the hour.")
+            notes.append(f"Warning: {file.times.label} gives starts only to the hour.")
     columns = [np.concatenate(each) for each in zip(*parts, strict=True)]
     fresh = np.flatnonzero(~_repeated(columns, [len(part[0]) for part in parts]))
     dropped[_REPEATED] += len(columns[0]) - len(fresh)
@@ -89,11 +149,11 @@ def _trip_sheets(
         trip_columns(strays[0])
 
 
-def _read(sheet: Sheet, directory: Directory) -> _File:
-    columns = trip_columns(sheet)
+def _join(sheet: Sheet, columns: TripColumns, directory: Directory) -> tuple[Array, Array, str]:
+    """Each trip's origin and destination, and a phrase on how they were found."""
     sides = (
         [(name, *sheet.categories(name, strict=False)) for name in names]
-        for names in (columns.origins, columns.destinations)
+        for names in (columns.origin.labels, columns.destination.labels)
     )
     start, end = directory.join(*sides)
     count = int(((start.stations >= 0) & (end.stations >= 0)).sum())
@@ -109,8 +169,24 @@ def _read(sheet: Sheet, directory: Directory) -> _File:
         joined += f"; {start.by_name + end.by_name:,} ends of trips were found by name instead"
     if strangers := end.strangers() or start.strangers():
         joined += f"; unknown stations include {strangers}"
-    times = TripTimes(sheet, columns)
-    return _File(times, start.stations, end.stations, sheet.overlong, sheet.row_numbers, joined)
+    sheet.use("start_station", start.match.column)
+    sheet.use("end_station", end.match.column)
+    return start.stations, end.stations, joined
+
+
+def _doubled(sheet: Sheet, identity: str | None, columns: list[Array]) -> Array:
+    """A mask of the rows that repeat an earlier one's trip id, and its value in ``columns``."""
+    doubled = np.zeros(len(sheet), bool)
+    if identity is None:
+        return doubled
+    first = sheet.sample(identity)
+    if len(sheet) > _ROWS_CHECKED_FOR_IDS and len(set(first)) == len(first):
+        return doubled
+    codes, labels = sheet.categories(identity, strict=False)
+    earliest = np.empty(len(labels), np.intp)
+    earliest[codes[::-1]] = np.arange(len(codes))[::-1]
+    doubled = (earliest[codes] < np.arange(len(codes))) & (labels != "")[codes]
+    return np.asarray(doubled & np.all([each == each[earliest[codes]] for each in columns], axis=0))
 
 
 def _too_few(sheet: Sheet, directory: Directory, start: Join, end: Join, count: int) -> str:
@@ -122,7 +198,9 @@ def _too_few(sheet: Sheet, directory: Directory, start: Join, end: Join, count: 
     if strangers := worse.strangers():
         causes.append(
             f"Column {worse.match.column!r} has {strangers}, and the stations have such as "
-            f"{directory.examples()}. Is the station file from the same system and year?"
+            f"{directory.examples()}. If another column of the station file has the trips' ids, "
+            f"name it with {naming('station_id')}. If none has, the two files are not from the "
+            "same system and year; trips that have positions need no station file."
         )
     return (
         f"{sheet.label}: only {count:,} of {len(sheet):,} trips join the stations, "
@@ -130,10 +208,12 @@ def _too_few(sheet: Sheet, directory: Directory, start: Join, end: Join, count: 
     )
 
 
-def _sift(file: _File, starts: Array, seconds: Array, dropped: Counter[str]) -> Array:
+def _sift(
+    file: TripFile, starts: Array, seconds: Array, dropped: Counter[str], notes: list[str]
+) -> Array:
     """A mask of the trips to keep. The others are counted, each under its first fault."""
     ends = np.array([file.origins, file.destinations])
-    faults = {
+    faulty = {
         "more cells than the header": file.overlong,
         "unreadable start time": np.isnat(starts),
         "no start or end station": (ends == BLANK).any(axis=0),
@@ -142,18 +222,16 @@ def _sift(file: _File, starts: Array, seconds: Array, dropped: Counter[str]) -> 
         "duration not positive": seconds <= 0,
         "duration over 24 hours": seconds > LONGEST,
     }
-    kept = np.ones(len(starts), bool)
-    for reason, rows in faults.items():
-        if 2 * rows.sum() > len(rows):
-            raise InputError(
-                f"{file.times.label}: {rows.sum():,} of {len(rows):,} trips cannot be used, "
-                f"from row {file.rows[rows.argmax()]}: {reason}. Check --columns, --date-order "
-                "and --duration-unit"
-            )
-        dropped[reason] += int((rows & kept).sum())
-        kept &= ~rows
-    if not kept.any():
-        raise InputError(f"{file.times.label}: none of its {len(kept):,} trips can be used")
+    kept, faults = ~file.doubled, []
+    dropped["the same trip id again"] += int(file.doubled.sum())
+    for reason, rows in faulty.items():
+        if count := int((rows & kept).sum()):
+            dropped[reason] += count
+            example = f"first in row {file.rows[(rows & kept).argmax()]}"
+            advice = _TIME_ADVICE if "time" in reason or "duration" in reason else ""
+            faults.append(Fault(count, reason, example, advice))
+            kept &= ~rows
+    notes += check_readable(file.times.label, int((~file.doubled).sum()), faults, file.unused)
     return kept
 
 

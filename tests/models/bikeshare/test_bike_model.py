@@ -18,6 +18,7 @@ from desim.models.bikeshare import (
     present_plan,
     synthetic_city,
 )
+from desim.models.bikeshare.gradient import BikeReplay
 
 ONE_MINUTE = RideTimes(intercept=0, slope=0)
 
@@ -97,6 +98,21 @@ def test_replay_equals_simulating_again_for_a_lone_station(stations_at):
         assert table[i, j] == desim.stock_failures(
             model.run([bikes, 0, 500, bikes + free, 999, 999])
         )
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 2**32), st.sampled_from([1, 3, 8, 12]))
+def test_the_quick_replay_equals_replaying_every_start(stations_at, seed, radius):
+    rng = np.random.default_rng(seed)
+    starts = np.sort(rng.integers(0, 12, 150))
+    rides = [starts, starts + 1, *rng.choice(4, (2, 150), p=rng.dirichlet(np.ones(4)))]
+    docks = rng.integers(0, 20, 4)
+    model = replaying(stations_at([0, 1, 2, 3], 9), np.transpose(rides))
+    trace = model.run(np.concatenate([rng.integers(0, docks + 1), docks]))
+    tries = trace[FailedEnd].attempt
+    chain = len(tries) / (tries == 1).sum() if len(tries) else 1
+    plain = StockReplay("both", radius=radius, full_cost=chain).from_trace(trace)
+    assert BikeReplay("both", radius=radius).from_trace(trace) == pytest.approx(plain)
 
 
 def test_drawn_days_follow_the_rates_and_ride_times(stations_at):

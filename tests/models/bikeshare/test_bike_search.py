@@ -42,7 +42,10 @@ def test_a_tiny_systems_optimum_equals_brute_force(tiny, method):
     samples = desim.Runner(problem, seed=9).evaluate_many(plans, 60)
     shortlist = [plans[i] for i in np.argsort([each.mean for each in samples])[:6]]
     best = min(shortlist, key=lambda x: desim.evaluate(problem, x, replications=400).mean)
-    result = minimize(problem, bike_search(problem, method, "present"), budget=1500)
+    search = bike_search(problem, method, "present")
+    if method == "matches":  # It never adds days, and its usual 30 cannot tell the best two apart.
+        search = replace(search, replications=250)
+    result = minimize(problem, search, budget=3000 if method == "matches" else 1500)
     assert result.solution.tolist() == best.tolist()
 
 

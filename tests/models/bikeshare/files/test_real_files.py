@@ -55,7 +55,7 @@ def test_each_layout_gives_its_month(shared_data, name, month):
     stations = Stations(ids, ids, *np.zeros((3, len(ids))), ids)
     options = None
     if "mdY" in name:  # Its one date is 10/1/2015.
-        with pytest.raises(InputError, match="--date-order"):
+        with pytest.raises(InputError, match="date_order="):
             read_trips(path, stations)
         options = ReadOptions(date_order="mdy")
     trips = read_trips(path, stations, options)

@@ -43,7 +43,7 @@ def test_forms_of_one_station(write, text):
 
 
 def test_repeated_ids_are_noted(write):
-    assert "2 rows for 1 ids" in read_stations(write("id,name", "1,Quay", "1,Park")).notes[0]
+    assert "2 rows for 1 ids" in read_stations(write("id,name", "1,Quay", "1,Park")).notes[-1]
 
 
 def test_what_a_station_file_leaves_out_is_marked(write):
@@ -62,7 +62,7 @@ def test_what_a_station_file_leaves_out_is_marked(write):
         (feed(PLACE | {"capacity": -3}), "row 1, column 'capacity': '-3'"),
         (feed(PLACE | {"lat": 123}), "'123' is not in degrees"),
         ("id,name\n1.8178E+18,Quay\n1.8178E+18,Park", "spreadsheet has rounded"),
-        ("id,name,lat\n1,Quay,3", "--columns lon="),
+        ("id,name,lat\n1,Quay,3", 'columns={"lon"'),
         ("id,name\n1,Quay\n,Park", "row 3.*not a station's id"),
         ("start_time,start_station,end_station\n2021-01-01,1,2", "table of trips"),
     ],
@@ -97,7 +97,7 @@ def test_forms_of_one_history(write, stations, tmp_path):
         status = read_status(form, stations, ReadOptions(timezone="Europe/London"))
         assert [f"{time:%H:%M}" for time in status.times.tolist()] == ["13:00"] * 2 + ["13:10"] * 2
         assert (list(status.stations), list(status.bikes)) == ([0, 1, 0, 1], [5, 0, 4, 1])
-    with pytest.raises(InputError, match="--timezone"):
+    with pytest.raises(InputError, match="timezone="):
         read_status(forms[1], stations)
 
 
@@ -110,10 +110,10 @@ def test_one_snapshot_given_twice_is_still_a_snapshot(write, stations):
     ("text", "message"),
     [
         ("station,bikes\nx,1\ny,2", "only 0 of 2.*'x'"),
-        ("station,bikes\n1,1\n1,2", "--columns time="),
+        ("station,bikes\n1,1\n1,2", 'columns={"time"'),
         ("station,bikes\n1,few", "not whole numbers"),
         ("station,bikes", "no readings"),
-        (feed(PLACE), "--columns bikes="),
+        (feed(PLACE), 'columns={"bikes"'),
     ],
 )
 def test_an_unusable_status_says_why(write, stations, text, message):

@@ -85,7 +85,7 @@ def test_layouts_are_recognised_by_rule(write, stations, layout):
 
 def test_columns_can_be_named(write, stations):
     path = write("a,b,c,d,e", "2021-06-23,8:00,600,1,2")
-    with pytest.raises(InputError, match="--columns start="):
+    with pytest.raises(InputError, match='"start": "NAME"'):
         read_trips(path, stations)
     roles = ["start", "start_time", "duration", "start_station", "end_station"]
     trips = read_trips(path, stations, ReadOptions(dict(zip(roles, "abcde", strict=True))))
@@ -102,10 +102,10 @@ def test_every_dropped_row_is_counted_by_reason(write, stations):
         "duration not positive": f"{A},0,1,2",
         "duration over 24 hours": f"{A},86401,1,2",
     }
-    trips = read_trips(write(HEADER, *[f"{A},86400,1,2"] * 3, *faults.values()), stations)
-    assert len(trips) == 3
+    trips = read_trips(write(HEADER, *[f"{A},86400,1,2"] * 8, *faults.values()), stations)
+    assert len(trips) == 8
     assert trips.dropped == dict.fromkeys(faults, 1)
-    assert "7 of 10 trips (70.0%) join" in trips.notes[0]
+    assert "12 of 15 trips (80.0%) join" in trips.notes[0]
     assert "'99'" in trips.notes[0]
 
 
@@ -146,14 +146,14 @@ def test_a_unit_is_inferred_from_the_typical_trip(write, stations, amount):
 
 def test_a_unit_that_stays_open_is_asked_for(write, stations):
     path = write("start,duration,from,to", f"{A},100,1,2")
-    with pytest.raises(InputError, match="--duration-unit"):
+    with pytest.raises(InputError, match="duration_unit="):
         read_trips(path, stations)
     assert list(read_trips(path, stations, ReadOptions(duration_unit="min")).seconds) == [6000]
 
 
 def test_files_pool_their_evidence_on_day_and_month(write, stations):
     unclear = write(HEADER, "01/02/2024 08:00,60,1,2", name="a.csv")
-    with pytest.raises(InputError, match="--date-order"):
+    with pytest.raises(InputError, match="date_order="):
         read_trips([unclear, write(HEADER, f"{A},60,1,2")], stations)
     trips = read_trips([unclear, write(HEADER, "01/13/2024 08:00,60,1,2")], stations)
     assert trips.starts[0] == np.datetime64("2024-01-02T08:00")
@@ -174,7 +174,7 @@ def test_a_trip_past_midnight_shows_the_order(write, stations, times):
 
 def test_a_change_of_clocks_does_not_change_a_duration(write, stations):
     path = write("start_utc,end_utc,from,to", "2021-10-31 00:55,2021-10-31 01:05,1,2")
-    with pytest.raises(InputError, match="--timezone"):
+    with pytest.raises(InputError, match="timezone="):
         read_trips(path, stations)
     trips = read_trips(path, stations, ReadOptions(timezone="Europe/London"))
     assert (trips.starts[0].item().hour, *trips.seconds) == (1, 600)
@@ -204,9 +204,9 @@ def test_friends_who_ride_together_both_count(write, stations):
         ([HEADER], "no trips"),
         ([HEADER, "2021-06-23,60,1,2"], "no time of day"),
         ([HEADER, "yesterday,60,1,2"], "'yesterday' is not a date"),
-        ([HEADER, f"{A},-5,1,2"], "row 2: duration not positive"),
+        ([HEADER, f"{A},-5,1,2"], "duration not positive .first in row 2"),
         (["start_time,start_station,end_station", f"{A},1,2"], "end time or the duration"),
-        (["start_time,duration,start_station", f"{A},60,1"], "--columns end_station="),
+        (["start_time,duration,start_station", f"{A},60,1"], 'columns={"end_station"'),
     ],
 )
 def test_an_unusable_file_says_why(write, stations, lines, message):

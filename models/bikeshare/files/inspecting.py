@@ -1,0 +1,52 @@
+"""How ``desim inspect`` recognises a bike file."""
+
+from __future__ import annotations
+
+from desim.io import Sheet
+from desim.io.checks import Interpretation
+from desim.io.names import says
+from desim.models.bikeshare.files.columns import names_both_ends
+from desim.models.bikeshare.files.places import Places
+from desim.models.bikeshare.files.stations import stations_of
+from desim.models.bikeshare.files.status import counts_bikes, status_columns
+from desim.models.bikeshare.files.trips import TripFile, joined_trips
+
+_BIKE_WORDS = ("dock", "rack", "stand", "slot", "bike", "dpcapacity", "kapasiteet", "station id")
+
+
+def interpret(sheet: Sheet) -> Interpretation | None:
+    """Return how a sheet of trips, stations or status would be read; None for anything else."""
+    if sheet.is_empty:
+        return None
+    if names_both_ends(sheet):
+        return _trips(sheet)
+    if counts_bikes(sheet):
+        status_columns(sheet)
+        row = "a reading of a station's bikes"
+        command = "bikes fit TRIPS --stations STATIONS --status FILE"
+        return Interpretation("bike status", row, command, [f"{len(sheet):,} readings."])
+    if not any(says(name, *_BIKE_WORDS) for name in sheet.names) or len(sheet) > 100_000:
+        return None
+    if any(says(name, "ambulance", "incident", "call") for name in sheet.names):
+        return None
+    stations = stations_of(sheet)
+    if not {"lat", "position"} & sheet.roles.keys() or 2 * len(stations) < len(sheet):
+        return None
+    facts = [f"{len(stations):,} stations with {stations.docks.clip(0).sum():,} docks."]
+    command = "bikes fit TRIPS --stations FILE" + " --docks N" * bool((stations.docks < 0).all())
+    return Interpretation("bike stations", "a station", command, facts)
+
+
+def _trips(sheet: Sheet) -> Interpretation:
+    places = Places(need_positions=False)
+    trips = joined_trips([TripFile.read(sheet, places)], places.stations(), sheet.options)
+    sheet.dropped.update(trips.dropped)
+    sheet.notes += [note for note in trips.notes if note.startswith("Warning")]
+    dates = trips.starts.astype("datetime64[D]")
+    facts = [
+        f"{len(trips):,} trips among {len(trips.stations):,} stations, "
+        f"from {dates[0]} to {dates[-1]}."
+    ]
+    if "start_lat" in sheet.roles or "start_position" in sheet.roles:
+        facts.append("With no station file, `docks=N` gives each station that many docks.")
+    return Interpretation("bike trips", "a trip", "bikes fit FILE --stations STATIONS", facts)
