@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, islice, pairwise
@@ -18,6 +18,7 @@ from desim.errors import BudgetExhaustedError, InputError, ReplicationError
 from desim.estimate import Comparison, IntervalWarning
 from desim.measures import every_measure
 from desim.problem import Problem
+from desim.randomness import held
 from desim.sample import Outcome, Sample, any_drew, cautions, exactness
 from desim.types import Array, Decision
 from desim.workers import Workers, open_pool
@@ -227,8 +228,8 @@ class FinalPair:
     @property
     def unsettled(self) -> bool:
         """Whether a rare or skewed output calls for more replications."""
-        if self.first.notes or self.second.notes:
-            return False  # More of the same would not mend replications that are spoiled.
+        if self.first.seed_is_fixed:
+            return False  # More of the same would mend nothing.
         found = self.comparison
         return bool(found.difference.lean or found.difference.doubt or found.second.doubt)
 
@@ -268,7 +269,8 @@ def _split(items: Sequence[object], parts: int) -> list[range]:
 
 
 def _perform(problem: Problem, task: _Task) -> list[Sample]:
-    return [_sample(problem, x, numbers, task.seed, task.gradient) for x, numbers in task.jobs]
+    with nullcontext() if problem.model.streams_only else held():
+        return [_sample(problem, x, numbers, task.seed, task.gradient) for x, numbers in task.jobs]
 
 
 def _sample(

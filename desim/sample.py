@@ -16,6 +16,8 @@ from desim.types import Array
 if TYPE_CHECKING:
     import pandas as pd
 
+_FIXED_SEED = "The model fixes its seed"
+_FROZEN = "the model fixes its seed"
 DETERMINISTIC = "The model is deterministic: it drew no random numbers, so the values are exact."
 
 
@@ -81,6 +83,11 @@ class Sample:
         return len(self) > 1 and all(same)
 
     @property
+    def seed_is_fixed(self) -> bool:
+        """Whether the model was seen to fix a seed, so that replications are not independent."""
+        return any(note.startswith(_FIXED_SEED) for note in self.notes)
+
+    @property
     def deterministic(self) -> bool:
         """Whether the model drew no random numbers, and gave the same results every time."""
         return self.drew is False and self.identical
@@ -93,7 +100,7 @@ class Sample:
     @property
     def estimate(self) -> Estimate:
         """The mean objective value with its 95% interval."""
-        return Estimate.of(self.values, drew=self._objective_drew)
+        return self._doubting(Estimate.of(self.values, drew=self._objective_drew))
 
     @property
     def gradient(self) -> Array:
@@ -132,7 +139,16 @@ class Sample:
         if same_decision and np.array_equal(self.values, other.values):
             exact = Comparison.of(self.values, other.values, drew=False)
             return replace(exact, first=self.estimate, second=other.estimate)
-        return Comparison.of(self.values, other.values, drew=drew)
+        found = Comparison.of(self.values, other.values, drew=drew)
+        if not (self.seed_is_fixed or other.seed_is_fixed):
+            return found
+        return replace(
+            found,
+            first=self.estimate,
+            second=other.estimate,
+            difference=replace(found.difference, doubt=_FROZEN),
+            informative=False,
+        )
 
     def to_pandas(self) -> pd.DataFrame:
         """Return a row for each replication: its value, and each measure that is one number."""
@@ -144,6 +160,9 @@ class Sample:
     @property
     def _objective_drew(self) -> bool | None:
         return False if self.costs_only else self.drew
+
+    def _doubting(self, estimate: Estimate) -> Estimate:
+        return replace(estimate, doubt=_FROZEN) if self.seed_is_fixed else estimate
 
     def _column(self, name: str) -> Array:
         return self.measures[name] if name in self.measures else np.full(len(self), np.nan)
@@ -166,6 +185,8 @@ def cautions(
     """
     notes = list(dict.fromkeys(note for sample in samples for note in sample.notes))
     count = len(samples[0])
+    if any(sample.seed_is_fixed for sample in samples):
+        return notes
     if all(sample.identical and sample.drew is not False for sample in samples):
         cause = ". If the model is random, either"
         if samples[0].drew:

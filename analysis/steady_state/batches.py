@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,7 +24,11 @@ _FALSE_ALARMS = 0.001
 def batch_means(series: ArrayLike, batches: int = 20, confidence: float = 0.95) -> Estimate:
     """The mean of a series without warm-up, taking its ``batches`` stretches as independent.
 
-    Every observation is used, so the stretches' lengths may differ by one.
+    Every observation is used, so the stretches' lengths may differ by one. The interval is longer
+    on the side of a clear skew.
+
+    Returns:
+        The estimate, whose ``count`` is the number of batches.
     """
     values = observations(series)
     if batches < 2:
@@ -34,8 +39,31 @@ def batch_means(series: ArrayLike, batches: int = 20, confidence: float = 0.95) 
     mean = means @ sizes / len(values)
     # A longer batch's mean varies less, so its deviation counts for more.
     deviations = (means - mean) * np.sqrt(sizes / sizes.mean())
-    half_width = Estimate.of(deviations, confidence).half_width
-    return Estimate(float(values[-1] + mean), half_width, len(means), confidence)
+    half_width = Estimate.student(deviations, confidence).half_width
+    found = Estimate(float(values[-1] + mean), half_width, len(means), confidence)
+    return _allow_for_shape(found, values)
+
+
+def of_replications(table: Array, confidence: float) -> Estimate:
+    """Return the mean of independent runs without warm-up, which are the rows of ``table``."""
+    means = table[0, 0] + (table - table[0, 0]).mean(axis=1)
+    if len(table) >= _PROBES and np.ptp(means):
+        return Estimate.of(means, confidence)
+    return _allow_for_shape(Estimate.student(means, confidence), table.ravel())
+
+
+def _allow_for_shape(found: Estimate, values: Array) -> Estimate:
+    """Give an interval the lean and the doubt of shorter batches, which show a skew more surely."""
+    if not np.ptp(values):
+        return replace(replace(found, count=len(values)).allowing_for_unseen(), count=found.count)
+    means = batched(values - values[-1], max(_PROBES, found.count))[0]
+    fine = Estimate.of(means, found.confidence, drew=False)
+    if not fine.lean:
+        return found
+    scale = found.half_width / Estimate.student(means, found.confidence).half_width
+    low = max(found.mean - scale * (fine.mean - fine.low), values.min())
+    high = min(found.mean + scale * (fine.high - fine.mean), values.max())
+    return found.between(low, high, fine.doubt.replace("values", "stretches", 1))
 
 
 def batched(values: Array, batches: int) -> tuple[Array, Array]:

@@ -9,17 +9,24 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from desim.analysis.steady_state.batches import too_correlated, trend
+from desim.analysis.steady_state.bias import warm_up
 from desim.analysis.steady_state.deletion import Rule, mser
-from desim.analysis.steady_state.mean import SteadyState, half_width_wanted, steady_state_mean
+from desim.analysis.steady_state.mean import (
+    SteadyState,
+    half_width_wanted,
+    rarity,
+    steady_state_mean,
+)
 from desim.analysis.steady_state.series import Runs, Series, TimeWeighted, observations
 from desim.errors import InputError
 from desim.estimate import Estimate
 from desim.problem import Problem
+from desim.sample import any_drew
 from desim.streams import Streams
 from desim.trace import Trace
+from desim.types import Decision
 from desim.workers import Pool, Workers, open_pool
 
 Source: TypeAlias = Problem | Callable[[int], Problem] | Callable[[int, Streams], Series]
@@ -29,6 +36,7 @@ _PILOTS = 10
 _FIRST_REPLICATIONS = 20
 _LENGTH_PER_WARMUP = 10
 _AFTER_PILOTS = 10**9
+_MOST_FOR_DOUBT = 1000  # Up to so many replications are run for a doubt alone.
 
 
 def fixed_budget(
@@ -36,7 +44,7 @@ def fixed_budget(
     series: Callable[[Trace], Series] | None = None,
     *,
     length: int | None = None,
-    x: ArrayLike | None = None,
+    x: Decision | None = None,
     delete: Rule | float = "global",
     batches: int = 20,
     confidence: float = 0.95,
@@ -45,11 +53,19 @@ def fixed_budget(
     """Spend the whole budget, ``length``, on one run, which then has only one warm-up.
 
     The arguments are those of ``fixed_precision`` and ``steady_state_mean``.
+
+    Returns:
+        What ``steady_state_mean`` finds in that run.
     """
     if (length is None) != isinstance(source, Problem):
         raise InputError("a function needs the length of its run, and a Problem has its own")
-    run = _Experiment(source, series, x, seed).run(length or 0, 0)
-    return steady_state_mean(run, delete=delete, batches=batches, confidence=confidence)
+    run, drew = _Experiment(source, series, x, seed).run(length or 0, 0)
+    found = steady_state_mean(run, delete=delete, batches=batches, confidence=confidence)
+    if drew and not np.ptp(found.curve) and not found.estimate.doubt:
+        unseen = replace(found.estimate, count=len(found.curve)).allowing_for_unseen(drew)
+        found.estimate = replace(unseen, count=found.estimate.count)
+        found.warnings += rarity(found.estimate)
+    return found
 
 
 def fixed_precision(
@@ -58,7 +74,7 @@ def fixed_precision(
     *,
     absolute: float | None = None,
     relative: float | None = None,
-    x: ArrayLike | None = None,
+    x: Decision | None = None,
     length: int = 1000,
     max_length: int | None = None,
     max_replications: int = 10_000,
@@ -77,6 +93,14 @@ def fixed_precision(
         x: the problem's decision; by default its start.
         length: of the first pilots. It doubles until the warm-up is a tenth of it at most.
         max_length: by default 128 times ``length``.
+
+    Returns:
+        The estimate, with a warning if the precision was not reached or an event is too rare.
+
+    >>> def noise(length, streams):
+    ...     return 5 + streams["noise"].normal(size=length)
+    >>> fixed_precision(noise, absolute=0.01).estimate.half_width <= 0.01
+    True
     """
     half_width_wanted(Estimate.of([1], confidence), absolute, relative)
     if max_replications < 2:
@@ -85,40 +109,67 @@ def fixed_precision(
     with closing(open_pool(_Experiment(source, series, x, seed), workers)) as pool:
         pilot, length = _pilot(pool, length, longest)
         warmup = pilot.start + pilot.deleted if pilot.time_weighted else pilot.deleted
-        means: list[float] = []
+        runs: list[_Mean] = []
         wanted = _FIRST_REPLICATIONS
-        while len(means) < (wanted := min(wanted, max_replications)):
-            tasks = [(length, _AFTER_PILOTS + j, warmup) for j in range(len(means), wanted)]
-            means += pool.map(_mean_after_warmup, tasks)
-            found = replace(pilot, estimate=Estimate.of(means, confidence), replications=wanted)
+        while len(runs) < (wanted := min(wanted, max_replications)):
+            tasks = [(length, _AFTER_PILOTS + j, warmup) for j in range(len(runs), wanted)]
+            runs += pool.map(_mean_after_warmup, tasks)
+            found = _with_means(pilot, runs, confidence)
             effort = found.effort_for(absolute=absolute, relative=relative)
-            # More replications would only narrow the interval around a biased mean.
-            if effort > 1 and not pilot.warnings:
+            if pilot.warnings:
+                break  # More replications would only narrow the interval around a biased mean.
+            if found.estimate.doubt and len(runs) < _MOST_FOR_DOUBT:
+                wanted *= 2
+            elif effort > 1:
                 wanted = math.ceil(wanted * min(effort, 2))
+    found.warnings += rarity(found.estimate)
     if effort > 1:
-        found.warnings.append(f"the precision was not reached in {len(means):,} replications.")
+        found.warnings.append(f"the precision was not reached in {len(runs):,} replications.")
     return found
+
+
+@dataclass(frozen=True)
+class _Mean:
+    """A replication's mean after its warm-up, and whether it drew random numbers."""
+
+    value: float
+    drew: bool | None
+
+
+def _with_means(pilot: SteadyState, runs: list[_Mean], confidence: float) -> SteadyState:
+    means = [run.value for run in runs]
+    drew = any_drew(run.drew for run in runs)
+    return replace(
+        pilot,
+        estimate=Estimate.of(means, confidence, drew=drew),
+        replications=len(runs),
+        deterministic=drew is False and not np.ptp(means),
+    )
 
 
 @dataclass
 class _Experiment:
     source: Any
     series: Callable[[Trace], Series] | None
-    x: ArrayLike | None
+    x: Decision | None
     seed: int
 
-    def run(self, length: int, replication: int) -> Series:
+    def run(self, length: int, replication: int) -> tuple[Series, bool | None]:
+        """A replication's series, and whether it drew random numbers."""
         if self.series is not None:
             problem = self.source if isinstance(self.source, Problem) else self.source(length)
             x = problem.start if self.x is None else problem.check(self.x)
-            output = self.series(problem.run(x, self.seed, replication))
+            trace = problem.run(x, self.seed, replication)
+            output, drew = self.series(trace), trace.drew
         elif isinstance(self.source, Problem):
             raise InputError("a problem needs series, a function that reads them from a trace")
         else:
-            output = self.source(length, Streams(self.seed, replication))
-        if isinstance(output, TimeWeighted):
-            return output
-        return observations(output, of=f" of replication {replication}")
+            streams = Streams(self.seed, replication)
+            output = self.source(length, streams)
+            drew = bool(streams._opened)
+        if not isinstance(output, TimeWeighted):
+            output = observations(output, of=f" of replication {replication}")
+        return output, drew
 
 
 def _pilot(pool: Pool, length: int, longest: int) -> tuple[SteadyState, int]:
@@ -135,7 +186,10 @@ def _pilot(pool: Pool, length: int, longest: int) -> tuple[SteadyState, int]:
             cut > tenth or too_correlated(runs.curve[cut:]) or trend(runs.table[:, cut:])
         )
         if settled or 2 * length > longest:
-            pilot = steady_state_mean(series, delete=max(cut, tenth) * runs.step)
+            cut = max(warm_up(runs.curve, "global"), tenth)
+            pilot = steady_state_mean(series, delete=cut * runs.step)
+            # That an event is rare says nothing of the warm-up, and more replications will tell.
+            pilot.warnings = [w for w in pilot.warnings if w not in rarity(pilot.estimate)]
             if not (settled or pilot.warnings) and too_correlated(runs.curve[cut:]):
                 pilot.warnings.append("the runs are too short to be sure that the warm-up is over.")
             return pilot, length
@@ -143,15 +197,15 @@ def _pilot(pool: Pool, length: int, longest: int) -> tuple[SteadyState, int]:
 
 
 def _run(experiment: _Experiment, task: tuple[int, int]) -> Series:
-    return experiment.run(*task)
+    return experiment.run(*task)[0]
 
 
-def _mean_after_warmup(experiment: _Experiment, task: tuple[int, int, float]) -> float:
+def _mean_after_warmup(experiment: _Experiment, task: tuple[int, int, float]) -> _Mean:
     length, replication, warmup = task
-    run = experiment.run(length, replication)
+    run, drew = experiment.run(length, replication)
     if warmup >= (run.end if isinstance(run, TimeWeighted) else np.size(run)):
         raise InputError(f"replication {replication} ended within the warm-up of {warmup:g}")
     if isinstance(run, TimeWeighted):
-        return float(run.averages([max(warmup, run.start), run.end])[0])
+        return _Mean(float(run.averages([max(warmup, run.start), run.end])[0]), drew)
     kept = np.asarray(run)[int(warmup) :]
-    return float(kept[0] + (kept - kept[0]).mean())
+    return _Mean(float(kept[0] + (kept - kept[0]).mean()), drew)

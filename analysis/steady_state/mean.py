@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from desim.analysis.steady_state.batches import batch_means, too_correlated, trend
-from desim.analysis.steady_state.deletion import Rule, mser
+from desim.analysis.steady_state.batches import batch_means, of_replications, too_correlated, trend
+from desim.analysis.steady_state.bias import warm_up
+from desim.analysis.steady_state.deletion import Rule
 from desim.analysis.steady_state.series import Runs, Series
 from desim.errors import InputError
 from desim.estimate import Estimate
+from desim.sample import DETERMINISTIC
 from desim.types import Array
 
 _FEWEST = 200
@@ -37,6 +39,8 @@ class SteadyState:
     time_weighted: bool = False
     start: float = 0.0
     warnings: list[str] = field(default_factory=list)
+    deterministic: bool = False
+    """Whether the model was run here, drew no random numbers, and gave one mean every time."""
 
     def effort_for(self, *, absolute: float | None = None, relative: float | None = None) -> float:
         """About how many times the present output this precision takes; up to 1 if it is met."""
@@ -50,12 +54,15 @@ class SteadyState:
         return {
             "mean": self.estimate.mean,
             "half_width": self.estimate.half_width,
+            "low": self.estimate.low,
+            "high": self.estimate.high,
             "confidence": self.estimate.confidence,
             "deleted": self.deleted,
             "length": self.length,
             "time_weighted": self.time_weighted,
             "replications": self.replications,
             "batches": self.estimate.count if self.replications == 1 else None,
+            "deterministic": self.deterministic,
             "warnings": self.warnings,
         }
 
@@ -76,6 +83,8 @@ class SteadyState:
             f"mean     {self.estimate} ({self.describe_interval()})",
             f"deleted  {self.describe_deletion()}",
         ]
+        if self.deterministic:
+            lines.append(DETERMINISTIC)
         return "\n".join(lines + [f"Warning: {warning}" for warning in self.warnings])
 
 
@@ -91,14 +100,22 @@ def steady_state_mean(
     Args:
         series: one run, or a list of independent replications. A run is a list of observations,
             or a ``TimeWeighted`` level.
-        delete: a rule of ``mser``, applied to the mean across replications; or how many
-            observations, or how much time, to delete.
+        delete: a rule of ``mser``, applied to the mean across replications as far as
+            ``initial_bias_test`` shows a warm-up; or how many observations, or how much time, to
+            delete.
         batches: for the interval of one run. Replications each count as one batch.
+
+    Returns:
+        The estimate, what was deleted, and any reasons not to rely on it.
+
+    >>> noise = np.random.default_rng(0).normal(size=5000)
+    >>> round(steady_state_mean(5 + 40 * 0.98 ** np.arange(5000) + noise).estimate.mean, 1)
+    5.0
     """
     runs = Runs.of(series)
     count, columns = runs.table.shape
     if isinstance(delete, str):
-        cut = mser(runs.curve, delete)
+        cut = warm_up(runs.curve, delete)
     elif 0 <= delete / runs.step <= columns - 1:
         cut = math.ceil(delete / runs.step - 1e-9)
     else:
@@ -107,11 +124,27 @@ def steady_state_mean(
     if count == 1:
         estimate = batch_means(kept[0], batches, confidence)
     else:
-        estimate = Estimate.of(kept[0, 0] + (kept - kept[0, 0]).mean(axis=1), confidence)
+        estimate = of_replications(kept, confidence)
     step = runs.step if runs.time_weighted else 1
     warnings = list(doubts(runs, cut, batches, chosen=isinstance(delete, str)))
-    found = estimate, cut * step, columns * step, count, runs.curve
-    return SteadyState(*found, runs.time_weighted, runs.start, warnings)
+    warnings += rarity(estimate)
+    return SteadyState(
+        estimate,
+        deleted=cut * step,
+        length=columns * step,
+        replications=count,
+        curve=runs.curve,
+        time_weighted=runs.time_weighted,
+        start=runs.start,
+        warnings=warnings,
+    )
+
+
+def rarity(estimate: Estimate) -> list[str]:
+    """Return the warning for an estimate that rare events leave in doubt, if they do."""
+    if not estimate.doubt:
+        return []
+    return [f"the interval may be too narrow: {estimate.doubt}. Simulate more."]
 
 
 def doubts(runs: Runs, cut: int, batches: int, chosen: bool) -> Iterator[str]:

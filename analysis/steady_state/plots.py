@@ -34,6 +34,42 @@ def plot_mean(result: SteadyState, label: str = "output", ax: Axes | None = None
     return ax
 
 
+def plot_cumulative_mean(
+    result: SteadyState, label: str = "output", ax: Axes | None = None
+) -> Axes:
+    """Plot the mean so far against the length of the run (Nelson 2015), with and without warm-up.
+
+    A curve that still drifts at its end means that the run is too short.
+
+    Returns:
+        The axes.
+    """
+    ax = axes_or_new(ax)
+    step = result.length / len(result.curve)
+    curves = [(0, BLUE, "from the start")]
+    if result.deleted:
+        curves = [
+            (0, GREY, "from the start"),
+            (round(result.deleted / step), BLUE, "after deletion"),
+        ]
+    estimate = result.estimate
+    later = [estimate.low, estimate.high]
+    for first, colour, name in curves:
+        means, sizes = batched(result.curve[first:], 5 * _POINTS)
+        so_far = np.cumsum(means * sizes) / np.cumsum(sizes)
+        places = result.start + (first + np.cumsum(sizes)) * step
+        ax.plot(places, so_far, color=colour, linewidth=1.2, label=name)
+        later += so_far[len(so_far) // 20 :].tolist()
+    ax.axhspan(estimate.low, estimate.high, color=ORANGE, alpha=0.3, lw=0, label=f"mean {estimate}")
+    # The first few means swing so widely that they would flatten the rest.
+    if margin := (max(later) - min(later)) / 5:
+        ax.set_ylim(min(later) - margin, max(later) + margin)
+    ax.set_xlabel("time" if result.time_weighted else "observation")
+    ax.set_ylabel(f"mean {label} so far", parse_math=False)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    return ax
+
+
 def plot_mser(result: SteadyState, ax: Axes | None = None) -> Axes:
     """The MSER statistic against the amount deleted, with the amount that was."""
     ax = axes_or_new(ax)

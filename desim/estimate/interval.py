@@ -64,9 +64,7 @@ class Estimate:
         shape = Shape(values)
         plain = _student(shape, confidence)
         if is_constant(values):
-            if drew or (drew is None and plain.mean in (0, 1)):
-                return plain._unvaried()
-            return plain
+            return plain.allowing_for_unseen(drew)
         few = are_indicators(values) and min(values.sum(), (1 - values).sum()) < FEW_EVENTS
         if not (few or shape.skewed):
             return plain
@@ -148,6 +146,21 @@ class Estimate:
         lean = (up - down) / longer if 0 < longer < math.inf else 0.0
         return replace(self, half_width=longer, lean=lean, doubt=doubt or self.doubt)
 
+    def allowing_for_unseen(self, drew: bool | None = None) -> Estimate:
+        """Return the estimate from ``count`` equal values, with ``drew`` as in ``of``.
+
+        An unseen outcome is taken to differ by as much as the constant itself, or by 1 from 0.
+        """
+        if drew is False or (drew is None and self.mean not in (0, 1)):
+            return self
+        doubt = unvaried_doubt(self.count, self.confidence)
+        reach = unseen_chance(self.count, (1 - self.confidence) / 2)
+        if self.mean == 0:
+            return self.between(0.0, reach, doubt)
+        if self.mean == 1:
+            return self.between(1 - reach, 1.0, doubt)
+        return replace(self, half_width=reach * abs(self.mean), doubt=doubt)
+
     @property
     def low(self) -> float:
         """The lower end of the interval."""
@@ -188,16 +201,6 @@ class Estimate:
         end = self.mean + distance
         # An end that was set to zero must not come back as a rounding error beside it.
         return 0.0 if self.lean and abs(end) < 1e-14 * self.half_width else end
-
-    def _unvaried(self) -> Estimate:
-        """Allow for an unseen outcome that differs by as much as the constant itself, or by 1."""
-        doubt = unvaried_doubt(self.count, self.confidence)
-        reach = unseen_chance(self.count, (1 - self.confidence) / 2)
-        if self.mean == 0:
-            return self.between(0.0, reach, doubt)
-        if self.mean == 1:
-            return self.between(1 - reach, 1.0, doubt)
-        return replace(self, half_width=reach * abs(self.mean), doubt=doubt)
 
 
 def unvaried_doubt(count: int, confidence: float) -> str:
