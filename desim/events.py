@@ -1,6 +1,7 @@
 """Typed records of what happens in a model."""
 
 import dataclasses
+from functools import lru_cache
 from typing import Any, ClassVar, dataclass_transform
 
 from desim.errors import InputError
@@ -17,6 +18,7 @@ class Event:
     """
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
+    _numeric = False  # Promises that each field holds what its annotation says, a number.
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(cls)
@@ -27,6 +29,7 @@ class Event:
             )
 
 
+@lru_cache(maxsize=256)
 def field_types(kind: type[Event]) -> dict[str, str]:
     """Each field of an event type, in order, with the name of its annotation."""
     return {f.name: getattr(f.type, "__name__", str(f.type)) for f in dataclasses.fields(kind)}

@@ -25,11 +25,14 @@ class Measure:
     A problem needs a number from every run, so a resource that nobody asked for made nobody wait.
     """
 
-    def __init__(self, name: str, others: Sequence[str] = ()) -> None:
+    def __init__(self, name: str, others: Sequence[str] = (), default: float | None = None) -> None:
         self.name = name
         self._others = others
+        self._default = default
 
     def __call__(self, trace: Trace) -> Any:
+        if self._default is not None and self.name not in outputs(trace):
+            return self._default
         value = read_measure(trace, self.name, self._others)
         if "." not in self.name or (usage := Usage.of(trace)) is None:
             return value

@@ -16,7 +16,7 @@ from desim.adoption.reach import Reach
 from desim.calling import Arguments, with_names
 from desim.errors import InputError
 from desim.observers import Observer
-from desim.randomness.replication import Memory, Replication
+from desim.randomness.replication import Memory, Replication, with_notes
 from desim.recorder import Recorder
 from desim.simulation import Simulation
 from desim.streams import Streams
@@ -39,6 +39,7 @@ class Model(ABC):
     """Promises that all draws come from named streams, so ``random`` need not be seeded."""
     _vary_seeds = False
     _skipped_arguments = 1
+    _traces_itself = False
 
     @abstractmethod
     def build(self, sim: Simulation, x: Array) -> Any:
@@ -105,10 +106,10 @@ class Model(ABC):
         else:
             streams, simulate = within, partial(self._compute, x.copy(), own, within)
         if self.streams_only:
-            trace = simulate()
+            trace = with_notes(simulate)
             trace.drew = True
         else:
-            trace = Replication(self._memory, streams, **draws).run(simulate)
+            trace = with_notes(partial(Replication(self._memory, streams, **draws).run, simulate))
         trace.x = x
         trace.parameters = own | dict(parameters)
         return trace

@@ -72,7 +72,7 @@ class Problem:
             raise InputError(f"space must be a feasible set such as a Box, not {space!r}")
         self._space = space
         self.model = as_model(model, until)
-        self.objective = None if objective is None else _reader(objective)
+        self.objective = None if objective is None else reader(objective)
         self.gradient = gradient
         self.costs: Any = None if costs is None else self._unit_costs(costs)
         self.constraints = tuple(constraints)
@@ -102,7 +102,9 @@ class Problem:
         ``measures``. With ``Parameters`` it may take them as keywords, beside one called
         ``streams``. Other options are those of ``Problem``.
         """
-        objective = options.pop("objective", Measure("value"))
+        # With costs and constraints, the function need return no value of its own.
+        staffing = options.get("costs") is not None and options.get("constraints")
+        objective = options.pop("objective", Measure("value", default=0.0 if staffing else None))
         return cls(FunctionModel(function), objective, space, measures=measures, **options)
 
     @property
@@ -267,7 +269,8 @@ class FunctionModel(Model):
         return Trace({OUTPUT: output_table(named)})
 
 
-def _reader(given: Reader) -> Callable[[Trace], Any]:
+def reader(given: Reader) -> Callable[[Trace], Any]:
+    """A measure's name, or a function of the trace, as such a function."""
     if isinstance(given, str):
         return Measure(given)
     if not callable(given):
@@ -281,7 +284,7 @@ def _readers(
     if not isinstance(measures, Mapping):
         names = [measures] if isinstance(measures, str) else measures
         measures = {name: name for name in names}
-    readers = {name: _reader(given) for name, given in measures.items()}
+    readers = {name: reader(given) for name, given in measures.items()}
     declared = list(readers)
     for constraint in constraints:
         for name in filter(None, (constraint.measure, constraint.per)):

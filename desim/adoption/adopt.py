@@ -93,6 +93,7 @@ class AdoptedModel(Model):
     """See ``adopt``."""
 
     _skipped_arguments = 0
+    _traces_itself = True
 
     def __init__(
         self,
@@ -152,6 +153,7 @@ class AdoptedModel(Model):
                 takeover.follow(sim)
             named = _named(self._call(sim, keywords))
             trace = takeover.trace()
+            trace.drew = self._seed is not None
             if named:  # Before the globals are put back, since the model may return one.
                 trace.tables[OUTPUT] = output_table(named, trace.end)
         return trace

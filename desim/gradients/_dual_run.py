@@ -135,7 +135,7 @@ def dual_trace(
     parameters = problem.arguments(value_of(decision))
     if problem.has_space and problem.space.named:
         space = problem.space
-        parameters |= {space.names[i]: decision[i] for i in np.flatnonzero(~space.whole)}
+        parameters |= {space.names[i]: decision[i].item() for i in np.flatnonzero(~space.whole)}
     within: Any = streams
     if not isinstance(model, FunctionModel):  # Even with a kernel, which takes only plain numbers.
         within = DualSimulation(seed, replication, initial_time=model.start_time)

@@ -21,6 +21,7 @@ class IPA(WarnsIfFlat):
     is continuous along each sample path; ``desim.analysis.audit`` checks.
     """
 
+    uses_duals = True
     _why_flat = (
         "If the objective is a count or a share, such as the fraction on time, or if the decision "
         "acts only through comparisons and rounding, each sample path is a staircase: flat "

@@ -31,6 +31,7 @@ class LikelihoodRatio(WarnsIfFlat):
             aside.
     """
 
+    uses_duals = True
     _why_flat = (
         "No distribution has the decision among its parameters: `rng.random() < p`, for one, "
         "must be written as rng.binomial(1, p) or a Discrete. Or use FiniteDifference() or SPSA()."

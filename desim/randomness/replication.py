@@ -29,6 +29,7 @@ _seed_numpy = np.random.seed
 _default_rng = np.random.default_rng
 _PYTHON: Any = global_generator("random")
 _NUMPY: Any = global_generator("numpy")
+FIXED_SEED = "The model fixes its seed"
 _FIXED_ADVICE = (
     "so every replication draws the same numbers there, and the intervals are too narrow. Remove "
     "the seed, or draw from sim.streams[NAME]. For an adopted model, name the argument or global "
@@ -38,6 +39,7 @@ _FIXED_ADVICE = (
 
 class _Thread(threading.local):
     replication: Replication | None = None
+    notes: dict[str, None] | None = None
     holding = False
 
 
@@ -52,8 +54,20 @@ def whole_seed(seed: int, replication: int, purpose: str = "") -> int:
 
 def note(text: str) -> None:
     """Add a sentence to the notes of the replication that is running, if one is."""
-    if _thread.replication is not None:
-        _thread.replication.notes[text] = None
+    if _thread.notes is not None:
+        _thread.notes[text] = None
+
+
+def with_notes(simulate: Callable[[], Trace]) -> Trace:
+    """Return the trace of ``simulate``, with whatever was noted while it ran."""
+    outer = _thread.notes
+    notes = _thread.notes = {}
+    try:
+        trace = simulate()
+    finally:
+        _thread.notes = outer
+    trace.notes = (*notes, *trace.notes)
+    return trace
 
 
 @dataclass
@@ -90,7 +104,6 @@ class Replication:
         draws: Mapping[tuple[Any, str], Any] | None = None,
     ) -> None:
         self.seed = whole_seed(streams.seed, streams.replication)
-        self.notes: dict[str, None] = {}
         self.wrap = wrap
         self._draws = draws or {}
         self._memory = memory
@@ -100,7 +113,7 @@ class Replication:
         self._unseeded = 0
 
     def run(self, simulate: Callable[[], Trace]) -> Trace:
-        """Return the trace of ``simulate``, run with every generator seeded, and its notes."""
+        """Return the trace of ``simulate``, run with every generator seeded."""
         outer, outside = _thread.replication, self._memory.outside
         with held(again=outer is not None), Patches() as patches:
             self._patch_draws(patches)
@@ -117,7 +130,6 @@ class Replication:
                 _thread.replication = outer
                 for label, state in states.items():
                     _set_state(outside[label], state)
-        trace.notes = (*self.notes, *trace.notes)
         return trace
 
     def seed_for(self, given: Any, call: str, caller: FrameType) -> Any:
@@ -138,6 +150,8 @@ class Replication:
     def _drew(self) -> bool:
         if self._streams._opened or self._seeds or self._unseeded:
             return True
+        if not self._memory.reach.names.isdisjoint(("seed", "replication")):
+            return True  # It may make numbers of its own from those of its streams.
         following = (_PYTHON.random(), _NUMPY.random())
         self._seed_globals()
         return following != (_PYTHON.random(), _NUMPY.random())
@@ -174,13 +188,13 @@ class Replication:
     def _check_seeds(self) -> None:
         memory = self._memory
         for call in memory.reach.fixed_seeds:
-            note(f"The model fixes its seed, by {call}, {_FIXED_ADVICE}")
+            note(f"{FIXED_SEED}, by {call}, {_FIXED_ADVICE}")
         for call, seeds in self._seeds.items():
             first_replication, first_seeds = memory.first_seeds.setdefault(call, (self.seed, seeds))
             if seeds[0] != first_seeds[0]:
                 memory.varying.add(call)
             if first_replication != self.seed and not (memory.vary_seeds or call in memory.varying):
-                note(f"The model fixes its seed at {seeds[0]}, by {call}, {_FIXED_ADVICE}")
+                note(f"{FIXED_SEED} at {seeds[0]}, by {call}, {_FIXED_ADVICE}")
 
 
 @contextmanager

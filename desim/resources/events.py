@@ -7,6 +7,10 @@ making. A store's or container's ``get`` and ``put`` are requests too.
 from desim.events import Event
 
 
+class _Numbers(Event):
+    _numeric = True
+
+
 class ResourceOpened(Event):
     """A resource was made. ``kind`` is the SimPy class that it is or extends."""
 
@@ -16,14 +20,14 @@ class ResourceOpened(Event):
     capacity: float
 
 
-class ResourceResized(Event):
+class ResourceResized(_Numbers):
     """The model changed a resource's capacity."""
 
     resource: int
     capacity: float
 
 
-class ResourceRequested(Event):
+class ResourceRequested(_Numbers):
     """A request joins a queue. ``process`` is −1 outside any process; ``put`` marks a put."""
 
     resource: int
@@ -32,7 +36,7 @@ class ResourceRequested(Event):
     put: bool
 
 
-class ResourceGranted(Event):
+class ResourceGranted(_Numbers):
     """A request is met."""
 
     resource: int
@@ -40,7 +44,7 @@ class ResourceGranted(Event):
     wait: float
 
 
-class ResourceAbandoned(Event):
+class ResourceAbandoned(_Numbers):
     """A request leaves the queue unmet."""
 
     resource: int
@@ -48,7 +52,7 @@ class ResourceAbandoned(Event):
     wait: float
 
 
-class ResourceReleased(Event):
+class ResourceReleased(_Numbers):
     """A request gives its unit back or, if ``preempted``, has it taken away."""
 
     resource: int
@@ -56,7 +60,7 @@ class ResourceReleased(Event):
     preempted: bool
 
 
-class ResourceLevel(Event):
+class ResourceLevel(_Numbers):
     """What a store or container holds, when it opens and after each change."""
 
     resource: int
@@ -70,7 +74,7 @@ class ProcessKind(Event):
     name: str
 
 
-class ProcessStarted(Event):
+class ProcessStarted(_Numbers):
     """A process starts. ``parent`` is the process that started it, or −1."""
 
     process: int
@@ -78,7 +82,7 @@ class ProcessStarted(Event):
     parent: int
 
 
-class ProcessEnded(Event):
+class ProcessEnded(_Numbers):
     """A process returns or fails."""
 
     process: int

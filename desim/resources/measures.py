@@ -37,9 +37,10 @@ class Usage:
     """Reads named measures from one replication. NaN stands for one that it does not define.
 
     Most come from the ``totals``. ``trace`` is called only for those that need single rows.
+    Without it, the totals may be those of many replays, and each measure is then an array.
     """
 
-    def __init__(self, totals: Totals, trace: Callable[[], Trace]) -> None:
+    def __init__(self, totals: Totals, trace: Callable[[], Trace] | None) -> None:
         self.totals = totals
         self._get_trace = trace
         self._resources = _groups(tuple(totals.names))
@@ -135,30 +136,32 @@ class Usage:
         totals = self.totals
         server = totals.is_server(group[0])
         if statistic == "utilization":
-            return _ratio(totals.held_area[group].sum(), totals.capacity_area[group].sum())
+            return _ratio(_sum(totals.held_area, group), _sum(totals.capacity_area, group))
         if statistic == ("busy" if server else "level"):
-            return _ratio(totals.held_area[group].sum(), totals.span)
+            return _ratio(_sum(totals.held_area, group), totals.span)
         if statistic == "throughput":
-            done = totals.released[group] if server else totals.granted[group, GET]
-            return _ratio(done.sum(), totals.span)
+            done = totals.released if server else totals.granted[..., GET]
+            return _ratio(_sum(done, group), totals.span)
         if statistic == "preempted":
-            return totals.preempted[group].sum()
+            return _sum(totals.preempted, group)
         if statistic.startswith("put_") and not server:
             return self._of_queues(group, PUT, statistic.removeprefix("put_"))
         return self._of_queues(group, GET, statistic)
 
     def _of_queues(self, group: list[int], side: int, statistic: str) -> Any:
-        totals = self.totals
+        def total(field: str) -> Any:
+            return _sum(getattr(self.totals, field)[..., side], group)
+
         if statistic in ("requests", "granted", "abandoned", "waiting"):
-            return getattr(totals, statistic)[group, side].sum()
-        granted = totals.granted[group, side].sum()
+            return total(statistic)
         if statistic == "wait":
-            return _ratio(totals.wait_sum[group, side].sum(), granted)
+            return _ratio(total("wait_sum"), total("granted"))
         if statistic == "queue":
-            return _ratio(totals.queue_area[group, side].sum(), totals.span)
+            return _ratio(total("queue_area"), self.totals.span)
         if statistic == "gave_up":
-            abandoned = totals.abandoned[group, side].sum()
-            return _ratio(abandoned, granted + abandoned + totals.waiting[group, side].sum())
+            return _ratio(total("abandoned"), sum(map(total, ["granted", "abandoned", "waiting"])))
+        if self._get_trace is None:
+            return None
         if re.fullmatch(r"within_\d+(\.\d+)?", statistic):
             return self._share_within(group, side, float(statistic.removeprefix("within_")))
         if statistic.startswith("wait_") and (share := _quantile_share(statistic)) is not None:
@@ -168,12 +171,16 @@ class Usage:
     def _of_processes(self, group: list[int], statistic: str) -> Any:
         totals = self.totals
         if statistic in ("finished", "unfinished"):
-            return getattr(totals, statistic)[group].sum()
+            return _sum(getattr(totals, statistic), group)
         if statistic == "time":
-            return _ratio(totals.time_sum[group].sum(), totals.finished[group].sum())
+            return _ratio(_sum(totals.time_sum, group), _sum(totals.finished, group))
+        if self._get_trace is None:
+            return None
         if statistic.startswith("time_") and (share := _quantile_share(statistic)) is not None:
             ended = self._trace[events.ProcessEnded]
-            return _quantile(ended.duration[np.isin(ended.kind, group)], share)
+            names = [totals.process_names[kind] for kind in group]
+            chosen = np.isin(self._trace.whole[events.ProcessKind].name, names)
+            return _quantile(ended.duration[chosen[ended.kind]], share)
         return None
 
     def _share_within(self, group: list[int], side: int, limit: float) -> Any:
@@ -202,6 +209,7 @@ class Usage:
 
     @cached_property
     def _trace(self) -> Trace:
+        assert self._get_trace is not None
         return self._get_trace()
 
 
@@ -235,5 +243,13 @@ def _quantile(values: Array, share: float) -> Any:
     return low + part * (high - low)
 
 
+def _sum(values: Array, group: list[int]) -> Any:
+    if len(group) == 1:
+        return values.T[group[0]]
+    return values[..., group].sum(axis=-1)
+
+
 def _ratio(above: Any, below: Any) -> Any:
+    if isinstance(below, np.ndarray):
+        return above / np.where(below > 0, below, np.nan)
     return above / below if below > 0 else math.nan

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -42,6 +42,11 @@ class Totals:
     finished: Array
     unfinished: Array
     time_sum: Array
+
+    def row(self, index: int) -> Totals:
+        """One replication's part of totals that have a leading axis for several."""
+        arrays = {k: v[index] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **arrays)
 
     def is_server(self, resource: int) -> bool:
         """Whether a resource is used and released, and not filled and emptied."""

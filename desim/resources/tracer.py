@@ -28,9 +28,9 @@ class Tracer:
         self.sim = sim
         self.watches: list[Watch] = []
         self.request_numbers = count()
-        self.on_request = sim.row_handlers(events.ResourceRequested)
+        self.on_request: Sequence[RowHandler] = sim.row_handlers(events.ResourceRequested)
         self.on_grant = sim.row_handlers(events.ResourceGranted)
-        self.on_release = sim.row_handlers(events.ResourceReleased)
+        self.on_release: Sequence[RowHandler] = sim.row_handlers(events.ResourceReleased)
         self.on_abandon: Sequence[RowHandler] = sim.row_handlers(events.ResourceAbandoned)
         self.on_level = sim.row_handlers(events.ResourceLevel)
         self._on_start = sim.row_handlers(events.ProcessStarted)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
@@ -26,6 +28,11 @@ class Table:
     def from_rows(cls, kind: type[Event], cells: Sequence[Any] = ()) -> Table:
         """Build from the rows (time, then each field of ``kind``) laid end to end."""
         types = {"time": "float", **field_types(kind)}
+        if kind._numeric:
+            with suppress(struct.error):  # Times that carry gradients take the slower way.
+                rows = np.frombuffer(struct.pack(f"{len(cells)}d", *cells)).reshape(-1, len(types))
+                columns = zip(types.items(), rows.T, strict=True)
+                return cls({name: each.astype(_DTYPES[to]) for (name, to), each in columns})
         return cls(
             {
                 name: _column(cells[index :: len(types)], annotation)

@@ -1,0 +1,226 @@
+"""The best allocation at each total cost."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from desim.display import aligned, text_and_table
+from desim.errors import InputError
+from desim.estimate import Estimate
+from desim.io.figures import BLUE, axes_or_new
+from desim.optimizers.capacity.descent import Descent
+from desim.problem import Problem, Reader, reader
+from desim.resources.replay.probe import probe
+from desim.resources.replay.recording import NotReplayableError
+from desim.resources.replay.surrogate import Surrogate
+from desim.runner import Runner
+from desim.sample import Sample
+from desim.types import Array
+from desim.workers import Workers
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+_RECORDINGS = 32
+_REAL_RUNS = 10  # Of each allocation tried, where there is no replay.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Allocated:
+    """The best decision found within one budget, and its real runs."""
+
+    budget: float
+    cost: float
+    parameters: dict[str, Any]
+    sample: Sample
+
+    @property
+    def estimate(self) -> Estimate:
+        """The objective, without the costs."""
+        return self.sample.estimate
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Frontier:
+    """An allocation for each budget, cheapest first. ``notes`` say how they were found."""
+
+    objective: str
+    points: list[Allocated]
+    notes: list[str]
+
+    def to_pandas(self) -> pd.DataFrame:
+        """Return a row for each budget: its cost, allocation, and objective with its interval."""
+        import pandas as pd
+
+        rows = [
+            {"budget": point.budget, "cost": point.cost, **point.parameters}
+            | {"mean": point.estimate.mean, "half_width": point.estimate.half_width}
+            for point in self.points
+        ]
+        return pd.DataFrame(rows)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the objective against the cost, each point with what it changes; return the axes."""
+        ax = axes_or_new(ax)
+        points = list({point.cost: point for point in self.points}.values())
+        costs = [point.cost for point in points]
+        low, mean, high = (
+            [getattr(p.estimate, e) for p in points] for e in ("low", "mean", "high")
+        )
+        ax.fill_between(costs, low, high, color=BLUE, alpha=0.2, linewidth=0)
+        ax.plot(costs, mean, color=BLUE, marker="o", markersize=4)
+        for before, point in pairwise(points):
+            changes = ((name, n - before.parameters[name]) for name, n in point.parameters.items())
+            label = ", ".join(f"{change:+d} {name}" for name, change in changes if change)
+            place = (point.cost, point.estimate.mean)
+            style: dict[str, Any] = {"fontsize": 7, "rotation": 50, "rotation_mode": "anchor"}
+            ax.annotate(label, place, (3, 5), textcoords="offset points", **style)
+        ax.margins(x=0.08)
+        ax.set(xlabel="total cost", ylabel=self.objective)
+        return ax
+
+    def __repr__(self) -> str:
+        header = ["budget", "cost", *self.points[0].parameters, self.objective]
+        rows = [
+            [f"{point.budget:g}", f"{point.cost:g}", *point.parameters.values(), point.estimate]
+            for point in self.points
+        ]
+        return "\n".join([*aligned([header, *rows]), *self.notes])
+
+    def _repr_html_(self) -> str:
+        return text_and_table("\n".join([self.objective, *self.notes]), self.to_pandas())
+
+
+def frontier(
+    problem: Problem,
+    budgets: int | Sequence[float] = 20,
+    *,
+    objective: Reader | None = None,
+    replications: int = 25,
+    seed: int = 0,
+    workers: Workers = 1,
+) -> Frontier:
+    """Find the allocation with the best objective within each budget for the problem's ``costs``.
+
+    Each budget starts from the last one's allocation, adds the units that give most for their
+    cost, and then tries swaps. Replays propose where they hold, and real runs otherwise. Every
+    reported figure comes from real runs that the search never saw. Constraints play no part.
+
+    Args:
+        problem: with whole-number variables and positive ``costs``.
+        budgets: the total costs, or how many to spread from the least possible to the start's.
+        objective: what to improve, if not the problem's own objective.
+        replications: real runs of each allocation.
+
+    Returns:
+        A ``Frontier``, with ``to_pandas()`` and ``plot()``.
+    """
+    costs, space = problem.costs, problem.space
+    if costs is None or (costs <= 0).any() or not space.integer or space.categorical.any():
+        raise InputError("a frontier needs whole-number variables, each with a positive cost")
+    bare = _without_costs(problem, objective)
+    cheapest = space.project(space.lower)
+    limits = _budgets(budgets, costs, cheapest, problem)
+    with Runner(bare, seed=seed, workers=workers) as runner:
+        plans, notes = _allocations(runner, costs, cheapest, limits)
+        distinct = {x.tobytes(): x for x in plans}
+        samples = runner.evaluate_many(distinct.values(), runner.fresh(replications, "final"))
+    real = {key: bare.signed(sample) for key, sample in zip(distinct, samples, strict=True)}
+    points = [
+        Allocated(limit, float(costs @ x), space.decode(x), real[x.tobytes()])
+        for limit, x in zip(limits, plans, strict=True)
+    ]
+    notes.append(f"95% intervals from {replications} real runs of each allocation.")
+    notes += dict.fromkeys(note for sample in samples for note in sample.notes)
+    return Frontier(bare.name, points, notes)
+
+
+def _without_costs(problem: Problem, objective: Reader | None) -> Problem:
+    if objective is None and problem.objective is None:
+        raise InputError("this problem has only costs: say what to improve, with objective=")
+    bare = copy.copy(problem)
+    bare.costs = None
+    bare.constraints = ()
+    bare.measures = {}
+    if objective is not None:
+        bare.objective = reader(objective)
+        bare.name = "objective"
+    bare.name = getattr(bare.objective, "name", bare.name)
+    return bare
+
+
+def _budgets(
+    budgets: int | Sequence[float], costs: Array, cheapest: Array, problem: Problem
+) -> list[float]:
+    least = float(costs @ cheapest)
+    if not isinstance(budgets, int):
+        if not len(budgets) or min(budgets) < least:
+            raise InputError(f"the cheapest allocation costs {least:g}, so no budget can be less")
+        return sorted(map(float, budgets))
+    most = float(costs @ problem.start)
+    if most <= least:
+        most = float(costs @ problem.space.upper)
+    if budgets < 2 or not np.isfinite(most):
+        raise InputError("give the budgets as a list of total costs")
+    spread = np.linspace(least, most, budgets)
+    if not (costs % 1).any():  # No allocation costs anything between multiples of this.
+        unit = np.gcd.reduce(costs.astype(int))
+        spread = np.round(spread / unit) * unit
+    return [float(each) for each in np.unique(spread)]
+
+
+def _allocations(
+    runner: Runner, costs: Array, cheapest: Array, limits: list[float]
+) -> tuple[list[Array], list[str]]:
+    space = runner.problem.space
+    try:
+        surrogate = Surrogate(runner, probe(runner.problem))
+        if surrogate.unread:
+            raise NotReplayableError(f"it computes {surrogate.unread[0]} itself")
+        agreement = surrogate.agreement
+        if not agreement.fault:
+            surrogate.recordings.extend_to(_RECORDINGS)
+            descent = Descent(space, surrogate.sample)
+            descent.count = _RECORDINGS
+            plans = _climb(descent, costs, cheapest, limits, surrogate.is_possible)
+            agreement = surrogate.check(plans[len(plans) // 2])
+            if not agreement.fault:
+                return plans, [str(agreement)]
+        doubt = str(agreement)
+    except NotReplayableError as error:
+        doubt = f"The model is not replayed, since {error}."
+    descent = Descent(space, runner.evaluate)
+    descent.count = _REAL_RUNS
+    plans = _climb(descent, costs, cheapest, limits, lambda x: True)
+    return plans, [f"{doubt} Each allocation was tried on {_REAL_RUNS} real runs."]
+
+
+def _climb(
+    descent: Descent, costs: Array, x: Array, limits: list[float], possible: Callable[[Array], bool]
+) -> list[Array]:
+    plans = []
+    for limit in limits:
+        most = limit * (1 + _ROUNDING)
+        descent.allowed = lambda y, most=most: costs @ y <= most and possible(y)  # type: ignore[misc]
+        x = descent.descend(_spend(descent, costs, x))
+        plans.append(x)
+    return plans
+
+
+def _spend(descent: Descent, costs: Array, x: Array) -> Array:
+    """Add the unit that gives most for its cost, while one is allowed and helps."""
+    while True:
+        now = descent.standing(x).value
+        options = [y for y in x + np.eye(len(x), dtype=x.dtype) if descent.is_allowed(y)]
+        returns = [(now - descent.standing(y).value) / (costs @ (y - x)) for y in options]
+        if not options or max(returns) <= 0:
+            return x
+        x = options[int(np.argmax(returns))]
