@@ -2,6 +2,7 @@
 
 from desim.dual import Dual, LostGradientError, value_of
 from desim.gradients.base import Gradient, TraceGradient
+from desim.gradients.capacity_replay import CapacityReplay
 from desim.gradients.differences import SPSA, FiniteDifference
 from desim.gradients.flat import ZeroGradientWarning
 from desim.gradients.ipa import IPA
@@ -16,6 +17,7 @@ from desim.gradients.stock_replay import StockReplay
 __all__ = [
     "IPA",
     "SPSA",
+    "CapacityReplay",
     "Dual",
     "FiniteDifference",
     "Gradient",
