@@ -50,15 +50,15 @@ class ServerGroup:
         name: for messages and reports.
         skills: the kinds of job that it serves, or a mapping from each to a rank. A job that
             arrives takes an idle server of the lowest rank, and among those the longest idle.
-        prefers: kinds that a freed server looks at first, in this order. Among the others it
-            takes the job that has waited longest.
+        prefers: kinds that a freed server looks at first: a list in that order, or a mapping from
+            each to a rank. Within a rank, and among the others, it takes the longest-waiting job.
         pace: by kind, how long one unit of work takes; 1 if not given.
     """
 
     name: str = "servers"
     skills: Sequence[str] | Mapping[str, float] = ("job",)
     _: KW_ONLY
-    prefers: Sequence[str] = ()
+    prefers: Sequence[str] | Mapping[str, float] = ()
     pace: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -69,7 +69,7 @@ class ServerGroup:
                 raise InputError(f"group {self.name!r} names {kind!r}, which is not a skill of it")
         if not all(0 < pace < math.inf for pace in self.pace.values()):
             raise InputError(f"the pace of group {self.name!r} must be positive and finite")
-        if not all(math.isfinite(self.rank(kind)) for kind in self.skills):
+        if not all(math.isfinite(self.rank(kind) + self.priority(kind)) for kind in self.skills):
             raise InputError(f"the ranks of group {self.name!r} must be finite")
 
     def rank(self, kind: str) -> float:
@@ -82,6 +82,8 @@ class ServerGroup:
         """How readily a freed server takes this kind, on the same scale."""
         if kind not in self.skills:
             return math.inf
+        if isinstance(self.prefers, Mapping):
+            return self.prefers.get(kind, max(self.prefers.values(), default=0) + 1)
         return self.prefers.index(kind) if kind in self.prefers else len(self.prefers)
 
 

@@ -41,6 +41,9 @@ class Assessment:
     utilization: dict[str, Estimate | None]
     days: int
 
+    def __repr__(self) -> str:
+        return f"<Assessment: cost {self.cost:,.2f}, service level {self.service_level}>"
+
     def misses(self) -> list[str]:
         """The targets that are shown to be missed, in words."""
         center, target = self.center, self.center.target
@@ -71,7 +74,11 @@ def assess(
     seed: int = 0,
     workers: Workers = 1,
 ) -> Assessment:
-    """Simulate a plan for that many days."""
+    """Simulate a plan for that many days. ``evaluate`` makes a study of the same figures.
+
+    Returns:
+        Its cost, its service levels by day, period and type, hang-ups, waits and utilisation.
+    """
     x, groups = center.roster.counts(plan).ravel(), len(center.groups)
     measures = {
         **level_measures(center, "_by_period"),
@@ -83,19 +90,19 @@ def assess(
     seen = evaluate(problem, x, replications=replications, seed=seed, workers=workers).measures
     calls, answered, abandoned, waited = seen["fates"].T
     prompt, counted = seen["on_time_by_type"], seen["calls_by_type"]
+    busy, present = seen["time"].swapaxes(0, 1)
+    utilization = ratios((1 - center.shrinkage) * busy, present)
     return Assessment(
         center,
         x,
         float(center.costs.ravel() @ x),
-        _ratios(prompt.sum(axis=1), counted.sum(axis=1))[0],
-        _ratios(seen["on_time_by_period"], seen["calls_by_period"]),
-        dict(zip(center.roster.kinds, _ratios(prompt, counted), strict=True)),
-        _ratios(abandoned, calls)[0],
-        _ratios(calls - answered - abandoned, calls)[0],
-        _ratios(60 * waited, answered)[0],
-        dict(
-            zip((g.name for g in center.groups), _ratios(*seen["time"].swapaxes(0, 1)), strict=True)
-        ),
+        ratios(prompt.sum(axis=1), counted.sum(axis=1))[0],
+        ratios(seen["on_time_by_period"], seen["calls_by_period"]),
+        dict(zip(center.roster.kinds, ratios(prompt, counted), strict=True)),
+        ratios(abandoned, calls)[0],
+        ratios(calls - answered - abandoned, calls)[0],
+        ratios(60 * waited, answered)[0],
+        dict(zip((group.name for group in center.groups), utilization, strict=True)),
         replications,
     )
 
@@ -106,6 +113,7 @@ def _fates(trace: Trace, since: float) -> list[float]:
     return [int(calls.sum()), waits.size, int(left.sum()), waits.sum()]
 
 
-def _ratios(above: Array, below: Array) -> list[Estimate | None]:
+def ratios(above: Array, below: Array) -> list[Estimate | None]:
+    """A ratio for each column, from a row a day; None where there is nothing to count."""
     pairs = zip(*(np.reshape(each, (len(each), -1)).T for each in (above, below)), strict=True)
     return [Estimate.ratio(a, b) if b.any() else None for a, b in pairs]

@@ -3,28 +3,74 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from desim.errors import InfeasibleError
 from desim.models.callcenter.erlang import Erlang
-from desim.models.callcenter.system import CallCenter
+from desim.models.callcenter.system import CallCenter, CallType
 from desim.optimizers.base import Step
+from desim.optimizers.search import Search
 from desim.optimizers.staffing.base import StaffingOptimizer
 from desim.optimizers.staffing.task import Task, apportion
 from desim.types import Array
+from desim.workers import Workers
 
 _BISECTIONS = 10
 _ODDS = -5.0, 15.0  # The range of levels to ask of the formula, as logarithms of odds.
+_FEWEST_TUNING = 60  # Simulated days: the bisections and the feasibility check need about so many.
+_MOST_TUNING = 30_000  # More would not change which of the formula's few plans is chosen.
+_TUNING_SHARE = 6  # Tuning takes at most one part in so many of the budget.
+_USUAL_WAIT_SECONDS = 60.0  # Near a target, few callers wait longer.
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """The plan to beat, what to call it, and the part of the budget that it took."""
+
+    plan: Array
+    label: str
+    replications: int = 0
 
 
 def erlang_plan(center: CallCenter, level: float | None = None) -> Array:
     """The plan that the formula says reaches ``level``, by default the target's, in each period.
 
     Each type of call is planned for in the group that it tries first. Nothing is simulated.
+
+    Returns:
+        The agents in each group and shift, group by group.
     """
     return _Planner(center).plan(center.target.level if level is None else level)
+
+
+def tuned_erlang(
+    center: CallCenter,
+    budget: int,
+    seed: int,
+    workers: Workers,
+    callback: Callable[[Step], bool | None] | None,
+) -> Baseline:
+    """The plan of ``ErlangCover`` on part of a search's budget, or else the formula's own."""
+    from desim.models.callcenter.problem import staffing_problem
+
+    share = min(budget // _TUNING_SHARE, _MOST_TUNING)
+    if share < _FEWEST_TUNING:
+        return Baseline(erlang_plan(center), "Erlang")
+    # Another seed, so that the days which tune the start do not also check the answer.
+    problem = staffing_problem(center)
+    tuning = Search(problem, ErlangCover(center), budget=share, seed=seed + 1, workers=workers)
+    # Limits on a group can defeat the formula's plans, and yet leave other plans that work.
+    with tuning, suppress(InfeasibleError):
+        for step in tuning:
+            if callback and callback(step):
+                break
+        else:
+            return Baseline(step.x, "tuned Erlang", tuning.runner.used)
+    return Baseline(erlang_plan(center), "Erlang", tuning.runner.used)
 
 
 def headcount_bounds(center: CallCenter) -> tuple[int, int]:
@@ -32,11 +78,14 @@ def headcount_bounds(center: CallCenter) -> tuple[int, int]:
 
     The lower has one pool of the quickest agents at the day's mean rate. The upper staffs each type
     apart, at its peak and with the slowest agents, for as many shifts as it takes to cover the day.
+
+    Returns:
+        The lower and the upper bound.
     """
     level, routing = center.target.level, center.roster.routing
     within = list(center.within_minutes.values())
     handle = np.where(np.isfinite(routing.rank), routing.pace * center.handle_minutes, np.nan)
-    patience = min(each.patience_seconds for each in center.types) / 60
+    patience = min(map(_exponential_patience, center.types))
     pooled = Erlang(center.rates.sum(axis=0).mean(), np.nanmin(handle), patience)
     apart = zip(center.rates.max(axis=1), np.nanmax(handle, axis=0), within, strict=True)
     peak = sum(Erlang(rate, slowest).agents(level, limit) for rate, slowest, limit in apart)
@@ -91,7 +140,7 @@ class _Planner:
         absent = np.array([group.max_agents == 0 for group in center.groups])
         rank = routing.rank + 1e9 * absent[:, None]
         home = np.lexsort((wage[:, None] * routing.pace, rank), axis=0)[0]
-        hazard = 60 / np.array([each.patience_seconds for each in center.types])
+        hazard = 1 / np.array([_exponential_patience(each) for each in center.types])
         within = np.array(list(center.within_minutes.values()))
         self.queues: dict[int, list[tuple[Erlang, float]]] = {}
         for g in np.unique(home).tolist():
@@ -113,6 +162,16 @@ class _Planner:
                 self._covered[needed] = _cover(self.cover, self.center.costs[0], np.array(needed))
             x[g] = self._covered[needed]
         return within_limits(self.center, x)
+
+
+def _exponential_patience(calls: CallType) -> float:
+    """The mean, in minutes, of the exponential patience that loses as many in a usual wait."""
+    scale = calls.patience_scale
+    if calls.patience_shape == 1 or scale == math.inf:
+        return scale / 60
+    wait = min(_USUAL_WAIT_SECONDS, scale)
+    hazard: float = (wait / scale) ** calls.patience_shape / wait
+    return 1 / (60 * hazard) if hazard > 1e-9 else math.inf
 
 
 def _cover(cover: Array, costs: Array, needed: Array) -> Array:

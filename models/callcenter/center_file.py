@@ -12,23 +12,28 @@ from typing import Any
 
 from desim.errors import InputError
 from desim.io import ReadOptions, read_text
+from desim.io.days import WEEKDAYS
 from desim.models.callcenter._tables import Keys
 from desim.models.callcenter.shifts import DAY, shifts_with_breaks, wrapped
-from desim.models.callcenter.system import AgentGroup, CallCenter, CallType, Target
+from desim.models.callcenter.system import AgentGroup, CallCenter, CallType, Target, Weekday
 from desim.server_pool import Shift
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MOST_SHIFTS = 20_000
 
-_CENTER = "period_minutes", "volume_cv", "warmup_minutes"
+_CENTER = "period_minutes", "volume_cv", "warmup_minutes", "shrinkage"
 _TARGET = "level", "within_seconds", "each_period", "each_type"
-_TYPE = "handle_sd_seconds", "patience_seconds", "balk", "within_seconds", "level"
+_TYPE = "handle_sd_seconds", "patience_seconds", "patience_shape", "balk", "within_seconds", "level"
 _GROUP = "cost_per_hour", "max_agents"
 _SHIFT = "name", "start", "end", "hours", "breaks", "paid_hours"
 
 
 def load_center(path: str | PathLike[str], options: ReadOptions | None = None) -> CallCenter:
-    """The centre that a TOML file describes."""
+    """Read a centre's TOML file. A key that is misspelt or out of range is refused by name.
+
+    Returns:
+        The centre that it describes.
+    """
     text = read_text(path, options)
     try:
         return parse_center(text)
@@ -45,7 +50,7 @@ def parse_center(text: str) -> CallCenter:
     version = body.get("format_version", FORMAT_VERSION)
     if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"format_version is {version!r}; this desim reads up to {FORMAT_VERSION}")
-    parts = "target", "types", "groups", "shifts"
+    parts = "target", "types", "groups", "shifts", "week"
     top = Keys(body, "the file", ("format_version", "name", "opens", "closes", *_CENTER, *parts))
     opens, settings = top.time("opens"), top.given_numbers(*_CENTER)
     period = settings.get("period_minutes", CallCenter.period_minutes)
@@ -54,7 +59,7 @@ def parse_center(text: str) -> CallCenter:
     listed = top.tables("types", "type", ("name", "calls_per_hour", "handle_seconds", *_TYPE))
     periods = _periods(top, listed, opens, period)
     types = [_type(each, periods) for each in listed]
-    known = "name", "skills", "prefers", "handle_seconds", *_GROUP
+    known = "name", "skills", "prefers", "handle_seconds", "members", *_GROUP
     groups = [_group(each, types) for each in top.tables("groups", "group", known)]
     shifts = [
         pair
@@ -70,6 +75,7 @@ def parse_center(text: str) -> CallCenter:
         opens=opens,
         paid_hours=[hours for _, hours in shifts],
         name=top.text("name") if "name" in top else CallCenter.name,
+        week=_week(Keys(body.get("week", {}), "[week]", WEEKDAYS), types),
         **settings,
     )
 
@@ -91,28 +97,51 @@ def _target(keys: Keys) -> Target:
 
 
 def _type(keys: Keys, periods: int) -> CallType:
-    rates = keys.numbers("calls_per_hour")
-    if not isinstance(keys.get("calls_per_hour"), list) and len(rates) == 1:
+    rates = _rates(keys, "calls_per_hour", periods)
+    optional = keys.given_numbers(*_TYPE)
+    return CallType(keys.text("name"), rates, keys.number("handle_seconds"), **optional)
+
+
+def _rates(keys: Keys, key: str, periods: int) -> list[float]:
+    rates = keys.numbers(key)
+    if not isinstance(keys.get(key), list) and len(rates) == 1:
         rates *= periods
     if len(rates) != periods:
         raise InputError(
-            f"{keys.where}: calls_per_hour has {len(rates)} rates for a day of {periods} periods"
+            f"{keys.where}: {key} has {len(rates)} rates for a day of {periods} periods"
         )
-    optional = keys.given_numbers(*_TYPE)
-    return CallType(keys.text("name"), rates, keys.number("handle_seconds"), **optional)
+    return rates
+
+
+def _week(days: Keys, types: list[CallType]) -> dict[str, Weekday]:
+    week = {}
+    for day in days.table:
+        keys = Keys(days.get(day), f"[week.{day}]", ("calls_per_hour", "volume", "volume_cv"))
+        where = f"[week.{day}.calls_per_hour]"
+        own = Keys(keys.table.get("calls_per_hour", {}), where, [each.name for each in types])
+        rates = {name: _rates(own, name, len(types[0].calls_per_hour)) for name in own.table}
+        week[day] = Weekday(rates, **keys.given_numbers("volume", "volume_cv"))
+    return week
 
 
 def _group(keys: Keys, types: list[CallType]) -> AgentGroup:
     skills: Any = [each.name for each in types]
     if "skills" in keys:
-        ranked = isinstance(keys.get("skills"), dict)
-        skills = keys.by_name("skills") if ranked else keys.texts("skills")
+        skills = _names_or_ranks(keys, "skills")
     settings = keys.given_numbers(*_GROUP)
-    if "prefers" in keys and keys.get("prefers"):
-        settings["prefers"] = keys.texts("prefers")
+    if "prefers" in keys:
+        settings["prefers"] = _names_or_ranks(keys, "prefers")
+    if "members" in keys:
+        settings["members"] = keys.texts("members")
     if "handle_seconds" in keys:
         settings["handle_seconds"] = keys.by_name("handle_seconds")
     return AgentGroup(keys.text("name"), skills, **settings)
+
+
+def _names_or_ranks(keys: Keys, key: str) -> list[str] | dict[str, float]:
+    if isinstance(keys.get(key), dict):
+        return keys.by_name(key)
+    return keys.texts(key)
 
 
 def _shifts(rule: Keys, opens: float, closes: float) -> list[tuple[Shift, float]]:

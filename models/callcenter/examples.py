@@ -18,7 +18,11 @@ _OPENS = 480
 
 
 def example(name: str) -> CallCenter:
-    """``three-skill-1`` to ``three-skill-5``, ``small`` or ``large``."""
+    """``three-skill-1`` to ``three-skill-5``, ``small`` or ``large``.
+
+    Returns:
+        That centre of Jian (2017), section 4.5.5.
+    """
     if name not in EXAMPLES:
         raise InputError(f"no example is called {name!r}; there are {', '.join(EXAMPLES)}")
     return EXAMPLES[name]()
@@ -79,7 +83,7 @@ def _small() -> CallCenter:
 
 
 def _large() -> CallCenter:
-    """SimOpt's 20 types, with skills and shifts of our own in the numbers of the thesis."""
+    """SimOpt's 20 types, with skills and shifts of our own in the numbers of Jian (2017)."""
     # Round a ring of the types: so many groups, each with so many skills, so far apart.
     rings = [(10, 2, 1), (10, 3, 3), (8, 4, 7), (5, 6, 3), (2, 10, 1)]
     skills = [

@@ -1,30 +1,39 @@
-"""Does a fitted centre give the service level that was observed, with the agents who were there?"""
+"""Does a centre give the service level that was observed, with the agents who were there?"""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
+from desim.errors import InputError
 from desim.estimate import Estimate
+from desim.models.callcenter.assessment import ratios
+from desim.models.callcenter.attendance import Attendance
+from desim.models.callcenter.logs import Log
+from desim.models.callcenter.priorities import priority_types
 from desim.models.callcenter.records import Records
+from desim.models.callcenter.shifts import DAY
+from desim.models.callcenter.skills import kinds_of_calls
 from desim.models.callcenter.system import CallCenter
-from desim.server_pool import OnTime, Roster, Shift
+from desim.server_pool.roster import Spells
 from desim.streams import Streams
 from desim.types import Array
 
-_AWAY_MINUTES = 15.0  # A longer gap between an agent's calls counts as time off,
-_WRAP_UP_MINUTES = 3.0  # and so does one in which the next call waited longer than this.
-_SIMULATED_CALLS = 500_000
+_TOLERABLE_GAP = 0.03  # Between simulated and observed levels; a larger one gets a warning.
+_SIMULATED_CALLS = 200_000  # The simulation's own error is then about a quarter of a point.
+_MOST_REPEATS = 20
+_MOST_SHRINKAGE = 0.6  # If more is needed, something else is wrong with the model.
+_SHRINKAGE_STEP = 0.02  # For the slope of the service level.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Hindcast:
-    """Service levels over the recorded days, each day one observation. Hang-ups count as late.
+    """Service levels over the recorded days, each day one observation.
 
-    The simulated ones are None unless the files show who was on duty.
+    The simulated ones are None unless it is known who was on duty.
     """
 
     observed: Estimate
@@ -33,112 +42,193 @@ class Hindcast:
     simulated_by_period: list[Estimate | None] | None = None
     difference: Estimate | None = None
     """Simulated less observed, paired by day."""
+    observed_by_type: dict[str, Estimate | None] = field(default_factory=dict)
+    simulated_by_type: dict[str, Estimate | None] | None = None
+    observed_by_day: dict[str, float] = field(default_factory=dict)
+    simulated_by_day: dict[str, float] | None = None
+    agents: str | None = None
+    """Who served the simulated calls, in words."""
 
+    def __repr__(self) -> str:
+        return f"<Hindcast: observed {self.observed}, simulated {self.simulated}>"
 
-def hindcast(center: CallCenter, records: Records, interval: int, seed: int) -> Hindcast | None:
-    """Serve the recorded arrivals with the recorded agents, and fitted handling and patience."""
-    if np.isnan(records.on_time).mean() > 0.5:
-        return None
-    days = [records[records.day == day] for day in np.unique(records.day)]
-
-    def by_period(day: Records, counts: Array) -> Array:
-        known = ~np.isnan(day.on_time)
-        return np.histogram(day.minute[known], center.edges, weights=counts[known])[0]
-
-    calls = np.array([by_period(day, day.calls) for day in days])
-    prompt = np.array([by_period(day, day.on_time) for day in days])
-    observed = _levels(prompt, calls)
-    shifts = [
-        _logged_shifts(day) if day.is_log else _reported_shifts(day, interval) for day in days
-    ]
-    if 2 * sum(map(bool, shifts)) <= len(days):
-        return Hindcast(*observed)
-    repeats = int(np.clip(_SIMULATED_CALLS / records.calls.sum(), 1, 20))
-    offered = np.array([np.histogram(d.minute, center.edges, weights=d.calls)[0] for d in days])
-    simulated = np.array(
-        [
-            _simulate(center, day, interval, agents, repeats, Streams(seed, number)["callers"])
-            for number, (day, agents) in enumerate(zip(days, shifts, strict=True))
+    def warnings(self) -> list[str]:
+        """Return a sentence if the model is shown to be off by more than three points."""
+        gap = self.difference
+        if gap is None or abs(gap.mean) <= max(gap.half_width, _TOLERABLE_GAP):
+            return []
+        if gap.mean > 0:
+            return [
+                "The model answers more calls in time than the same agents did, so its plans will "
+                "fall short. Check the groups, the handle times and the shrinkage."
+            ]
+        return [
+            "The model answers fewer calls in time than the same agents did, so its plans will "
+            "cost more than they need. Check the groups, the handle times and the shrinkage."
         ]
-    )
-    simulated *= calls / np.maximum(offered, 1e-9)
-    gap = Estimate.ratio((simulated - prompt).sum(axis=1), calls.sum(axis=1))
-    return Hindcast(*observed, *_levels(simulated, calls), gap)
 
 
-def wrap_up_seconds(records: Records) -> float:
-    """The mean gap between one agent's calls when the second was already waiting; 0 if unknown."""
-    *_, gap, wait = _agents_calls(records)
-    gaps = gap[(wait > gap) & (gap >= 0) & (gap <= _WRAP_UP_MINUTES)]
-    mean = 60 * float(gaps.mean()) if gaps.size >= 20 else 0.0
-    return mean if mean >= 1 else 0.0
+@dataclass(frozen=True, eq=False)
+class _Tally:
+    """Calls by day, type and period: those that count, and those answered in time."""
+
+    calls: Array
+    on_time: Array
+
+    def level(self) -> Estimate:
+        return Estimate.ratio(self.on_time.sum(axis=(1, 2)), self.calls.sum(axis=(1, 2)))
+
+    def by_period(self) -> list[Estimate | None]:
+        return ratios(self.on_time.sum(axis=1), self.calls.sum(axis=1))
+
+    def by_type(self, names: tuple[str, ...]) -> dict[str, Estimate | None]:
+        levels = ratios(self.on_time.sum(axis=2), self.calls.sum(axis=2))
+        return dict(zip(names, levels, strict=True))
+
+    def by_day(self, dates: Array) -> dict[str, float]:
+        days = zip(dates.astype("datetime64[D]"), self.on_time, self.calls, strict=True)
+        return {str(date): float(a.sum() / b.sum()) for date, a, b in days if b.any()}
+
+    def less(self, other: _Tally) -> Estimate:
+        """The difference of two levels, paired by day, by the delta method."""
+        parts = []
+        for tally in (self, other):
+            on_time, calls = tally.on_time.sum(axis=(1, 2)), tally.calls.sum(axis=(1, 2))
+            level = on_time.sum() / calls.sum()
+            parts.append(level + (on_time - level * calls) / calls.mean())
+        return Estimate.of(parts[0] - parts[1])
 
 
-def _agents_calls(records: Records) -> tuple[Array, Array, Array, Array]:
-    """Calls by agent and time: start, end, the gap since the agent's last, and the wait.
-
-    The gap is infinite before an agent's first call of a day.
-    """
-    calls = records[(records.agent != "") & (records.handle >= 0) & (records.wait >= 0)]
-    start = calls.minute + calls.wait / 60
-    agent = np.unique(calls.agent, return_inverse=True)[1]
-    order = np.lexsort((start, agent, calls.day))
-    calls, start, agent = calls[order], start[order], agent[order]
-    end = start + calls.handle / 60
-    same = (np.diff(agent, prepend=-1) == 0) & (calls.day == np.roll(calls.day, 1))
-    before = np.where(same, np.roll(end, 1), -math.inf)
-    return start, end, np.round(start - before, 6), np.round(calls.wait / 60, 6)
-
-
-def _logged_shifts(day: Records) -> list[Shift]:
-    """A shift for each stretch in which an agent took one call after another."""
-    start, end, gap, wait = _agents_calls(day)
-    first = np.flatnonzero((gap > _AWAY_MINUTES) | (np.minimum(gap, wait) > _WRAP_UP_MINUTES))
-    bounds = pairwise([*first, start.size])
-    return [Shift(start[a] - 1e-6, max(end[a:b].max(), start[a] + 1e-6)) for a, b in bounds]
-
-
-def _reported_shifts(day: Records, interval: int) -> list[Shift]:
-    """The k-th agent is on duty whenever the report has k or more."""
-    known = ~np.isnan(day.agents)
-    slot = np.rint((day.minute[known] - day.minute.min()) / interval).astype(int)
-    agents = np.zeros(slot.max(initial=-1) + 1)
-    np.maximum.at(agents, slot, np.rint(day.agents[known]))
-    shifts = []
-    for k in range(int(agents.max(initial=0))):
-        changes = np.flatnonzero(np.diff(agents > k, prepend=False, append=False))
-        shifts += [Shift(*span) for span in day.minute.min() + interval * changes.reshape(-1, 2)]
-    return shifts
+def as_calls_of(center: CallCenter, log: Log) -> Log:
+    """The rows that fall in a centre's hours, under the names of its types."""
+    records, names = log.records, center.roster.kinds
+    early = (records.minute < center.opens) & (records.minute + DAY < center.edges[-1])
+    records = replace(records, day=records.day - early, minute=records.minute + DAY * early)
+    spelling = {name.casefold(): name for name in names} | {name: name for name in names}
+    labels = zip(priority_types(records), records.type, strict=True)
+    found = [
+        spelling.get(split.casefold()) or spelling.get(name.casefold()) for split, name in labels
+    ]
+    if len(names) == 1 and not any(found):  # Such a centre takes all calls alike.
+        found = [names[0]] * len(found)
+    known = np.array(found, bool)
+    strangers = ", ".join(map(repr, sorted(set(records.type[~known]))[:5]))
+    if records.calls[~known].sum() > records.calls.sum() / 2:
+        raise InputError(
+            f"most calls are of types that the centre does not have ({strangers}); it has "
+            f'{", ".join(names)}. Name the column of types with `columns={{"type": "NAME"}}`'
+        )
+    log = replace(log, records=replace(records, type=np.array(found, object)))
+    log = log.only(known, f"a type that the centre does not have ({strangers})")
+    return log.between(center.edges[0], center.edges[-1])
 
 
-def _simulate(
-    center: CallCenter,
-    day: Records,
-    interval: int,
-    shifts: list[Shift],
-    repeats: int,
-    rng: np.random.Generator,
-) -> Array:
-    """The mean number of prompt answers in each period."""
-    from desim.models.callcenter.kernel import Demand
-    from desim.server_pool.kernel import pool_trace
-
-    prompt = np.zeros(center.edges.size - 1)
-    if not shifts:
-        return prompt
-    roster, demand = Roster(shifts, center.roster.groups, center.roster.kinds), Demand(center)
-    measure = OnTime(roster, center.within_minutes, periods=center.edges)
-    rows = np.repeat(np.arange(day.calls.size), np.rint(day.calls).astype(int))
-    kind = np.array([roster.kinds.index(name) for name in day.type[rows]], np.int64)
-    for _ in range(repeats):
-        time = day.minute[rows] + (not day.is_log) * interval * rng.random(rows.size)
-        order = np.argsort(time, kind="stable")
-        jobs = demand.callers(time[order], kind[order], rng)
-        prompt += measure(pool_trace(roster, np.ones(roster.size, np.int64), jobs))
-    return prompt / repeats
+def shows_service(records: Records) -> bool:
+    """Whether it is known for most rows how many calls were answered in time."""
+    return bool(np.isnan(records.on_time).mean() <= 0.5)
 
 
-def _levels(prompt: Array, calls: Array) -> tuple[Estimate, list[Estimate | None]]:
-    periods = zip(prompt.T, calls.T, strict=True)
-    overall = Estimate.ratio(prompt.sum(axis=1), calls.sum(axis=1))
-    return overall, [Estimate.ratio(a, b) if b.any() else None for a, b in periods]
+class Replay:
+    """Serves the recorded arrivals again, with a centre's handle times, patience and routing."""
+
+    def __init__(
+        self, center: CallCenter, log: Log, staff: Attendance, seed: int, repeats: int | None = None
+    ) -> None:
+        self.center = center
+        self.log = log
+        self.staff = staff
+        self.seed = seed
+        enough = np.clip(_SIMULATED_CALLS / log.records.calls.sum(), 1, _MOST_REPEATS)
+        self.repeats = repeats or int(enough)
+        self._kinds = [kinds_of_calls(day, center.roster.kinds) for day in log.days]
+        self._limits = np.array(list(center.within_minutes.values()))
+        self._observed = self._observe()
+        self._simulated = cache(self._simulate)
+
+    def hindcast(self, shrinkage: float) -> Hindcast:
+        """The observed and simulated levels, with that shrinkage in place of the centre's."""
+        seen, names, dates = self._observed, self.center.roster.kinds, self.log.dates
+        found = Hindcast(
+            seen.level(),
+            seen.by_period(),
+            observed_by_type=seen.by_type(names),
+            observed_by_day=seen.by_day(dates),
+        )
+        if self.staff.source is None:
+            return found
+        made = self._simulated(shrinkage)
+        return replace(
+            found,
+            simulated=made.level(),
+            simulated_by_period=made.by_period(),
+            simulated_by_type=made.by_type(names),
+            simulated_by_day=made.by_day(dates),
+            difference=made.less(seen),
+            agents=self.staff.source,
+        )
+
+    def gap(self, shrinkage: float) -> Estimate:
+        """The simulated level less the observed."""
+        return self._simulated(shrinkage).less(self._observed)
+
+    def calibrate(self) -> Estimate | None:
+        """The shrinkage at which the two levels agree; None if no sensible one does it."""
+        from scipy.optimize import brentq
+
+        shrinkage = 0.0
+        if self.gap(0).mean > 0:
+            if self.gap(_MOST_SHRINKAGE).mean > 0:
+                return None
+            shrinkage = brentq(lambda s: self.gap(s).mean, 0, _MOST_SHRINKAGE, xtol=0.001)
+        gap = self.gap(shrinkage)
+        slope = (gap.mean - self.gap(shrinkage + _SHRINKAGE_STEP).mean) / _SHRINKAGE_STEP
+        half_width = gap.half_width / slope if slope > 0 else math.inf
+        return Estimate(round(shrinkage, 3), half_width, gap.count)
+
+    def _observe(self) -> _Tally:
+        calls, on_time = [], []
+        for day, kind in zip(self.log.days, self._kinds, strict=True):
+            known = ~np.isnan(day.on_time)
+            counted, prompt = day.calls * known, np.nan_to_num(day.on_time)
+            if day.is_log:  # A type may have its own limit.
+                in_time = day.wait / 60 <= self._limits[kind]
+                prompt = in_time & (day.answered > 0)
+                if self.center.target.short_abandons == "ignored":
+                    counted = counted * (prompt | ~in_time)
+            calls.append(self._count(day.minute, kind, counted))
+            on_time.append(self._count(day.minute, kind, prompt))
+        return _Tally(np.array(calls), np.array(on_time))
+
+    def _simulate(self, shrinkage: float) -> _Tally:
+        """Every call of this method draws the same callers, so that calibration is smooth."""
+        from desim.models.callcenter.kernel import Demand
+        from desim.server_pool.kernel import play
+
+        center, demand = self.center, Demand(self.center)
+        staffed = replace(center, groups=self.staff.groups, shrinkage=shrinkage, week={})
+        routing = staffed.roster.routing
+        excuses = self.log.records.is_log and center.target.short_abandons == "ignored"
+        calls, on_time = np.zeros((2, *self._observed.calls.shape))
+        for d, (day, agents) in enumerate(zip(self.log.days, self.staff.duties, strict=True)):
+            rng = Streams(self.seed, d)["callers"]
+            spells = Spells(
+                np.arange(agents.start.size + 1), agents.start.copy(), agents.end.copy()
+            )
+            rows = np.repeat(np.arange(day.calls.size), np.rint(day.calls).astype(int))
+            for _ in range(self.repeats):
+                time = day.minute[rows] + self.log.interval * rng.random(rows.size)
+                order = np.argsort(time, kind="stable")
+                row = rows[order]
+                jobs = demand.callers(time[order], self._kinds[d][row], rng)
+                wait = play(jobs, agents.group, spells, routing, math.inf, False)[0] - jobs.time
+                limit, known = self._limits[jobs.kind], ~np.isnan(day.on_time[row])
+                excused = excuses & np.isinf(wait) & (jobs.patience <= limit)
+                calls[d] += self._count(day.minute[row], jobs.kind, known & ~excused)
+                on_time[d] += self._count(day.minute[row], jobs.kind, known & (wait <= limit))
+        return _Tally(calls / self.repeats, on_time / self.repeats)
+
+    def _count(self, minute: Array, kind: Array, weights: Array) -> Array:
+        """Totals by type and period. Calls in the warm-up fall in a period that is cut off."""
+        edges, kinds = self.center.counted_edges, len(self.center.types)
+        cell = kind * edges.size + edges.searchsorted(minute, "right")
+        return np.bincount(cell, weights, kinds * edges.size).reshape(kinds, -1)[:, 1:]

@@ -23,7 +23,8 @@ class Demand:
         self.arrivals = self._arrivals(1.0)
         running = center.rates.cumsum(axis=0)
         self.shares = np.ascontiguousarray((running / np.maximum(running[-1], 1e-300)).T)
-        self.patience = np.array([each.patience_seconds for each in types]) / 60
+        self.patience = np.array([each.patience_scale for each in types]) / 60
+        self.power = np.array([1 / each.patience_shape for each in types])
         self.balk = np.array([each.balk for each in types], float)
         self.lognormal = np.array([each.handle_sd_seconds is not None for each in types])
         shapes = [
@@ -54,7 +55,10 @@ class Demand:
             work = np.where(self.lognormal[kind], skewed, work)
         patience = self.patience[kind]
         if self.patience.min() < math.inf:
-            patience *= rng.standard_exponential(count) + 1e-300
+            draws = rng.standard_exponential(count)
+            if (self.power != 1).any():
+                draws **= self.power[kind]
+            patience *= draws + 1e-300
         if self.balk.any():
             patience[rng.random(count) < self.balk[kind]] = 0.0
         return Jobs(time, kind, work, patience)

@@ -7,12 +7,16 @@ from os import PathLike
 
 import numpy as np
 
+from desim.errors import InputError
 from desim.io import ReadOptions, Sheet, read_sheet
+from desim.io.days import WEEKDAYS
 from desim.io.decoding import tidy
 from desim.models.callcenter.system import CallCenter
 from desim.types import Array
 
 PLAN_COLUMNS = "group", "shift", "agents"
+PLAN_ROLES = "day", *PLAN_COLUMNS
+EVERY_DAY = ""
 _MOST_AGENTS = 100_000
 
 
@@ -26,7 +30,21 @@ def plan_rows(center: CallCenter, plan: Array) -> list[tuple[str, str, int]]:
 def read_plan(
     path: str | PathLike[str], center: CallCenter, options: ReadOptions | None = None
 ) -> Array:
-    """The plan in a table, as a flat decision. A centre with one group needs no group column."""
+    """Read a table of group, shift and agents. A centre with one group needs no group column.
+
+    Returns:
+        The agents in each group and shift, group by group.
+    """
+    plans = read_plans(path, center, options)
+    if len(plans) > 1:
+        raise InputError(f"{path} holds a plan for each of {len(plans)} days: use `week=True`")
+    return next(iter(plans.values()))
+
+
+def read_plans(
+    path: str | PathLike[str], center: CallCenter, options: ReadOptions | None = None
+) -> dict[str, Array]:
+    """The plan of each weekday in a table. Without a column of days, the key is ``EVERY_DAY``."""
     sheet = read_sheet(path, options)
     column = sheet.find("agents", ["agents", "headcount", "staff", "count"])
     agents = sheet.numbers(column)
@@ -35,12 +53,26 @@ def read_plan(
     group = _positions(sheet, "group", [each.name for each in center.groups])
     shift = _positions(sheet, "shift", [each.name for each in center.shifts])
     variable = group * len(center.shifts) + shift
+    day = _days(sheet)
     repeated = np.ones(len(sheet), bool)
-    repeated[np.unique(variable, return_index=True)[1]] = False
+    repeated[np.unique([day, variable], axis=1, return_index=True)[1]] = False
     sheet.refuse(repeated, column, "is for a group and shift that an earlier row has")
-    plan = np.zeros(center.roster.size, np.int64)
-    plan[variable] = agents
-    return plan
+    plans = np.zeros((len(WEEKDAYS), center.roster.size), np.int64)
+    plans[day, variable] = agents
+    if not len(sheet) or day[0] < 0:
+        return {EVERY_DAY: plans[-1]}
+    return {WEEKDAYS[each]: plans[each] for each in np.unique(day)}
+
+
+def _days(sheet: Sheet) -> Array:
+    """Each row's day of the week, from 0 for Monday; −1 if the table has no such column."""
+    column = sheet.find("day", ["day", "weekday"], required=False)
+    if column is None:
+        return np.full(len(sheet), -1)
+    known = {name[:length]: i for i, name in enumerate(WEEKDAYS) for length in (3, None)}
+    days = np.array([known.get(_loosely(cell), -1) for cell in sheet.text(column)], np.int64)
+    sheet.refuse(days < 0, column, "is not a day of the week")
+    return days
 
 
 def _positions(sheet: Sheet, role: str, names: Sequence[str]) -> Array:

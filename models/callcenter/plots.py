@@ -19,7 +19,11 @@ if TYPE_CHECKING:
 def plot_staffing(
     center: CallCenter, plan: Array, before: Array | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Agents on duty under ``plan``, and under ``before``, against the work that arrives."""
+    """Agents on duty under ``plan``, and under ``before``, against the work that arrives.
+
+    Returns:
+        The Matplotlib axes.
+    """
     ax, roster = axes_or_new(ax), center.roster
     edges = np.unique(np.concatenate([center.edges, roster.spells.start, roster.spells.end]))
     cover = roster.cover(edges)
@@ -28,7 +32,7 @@ def plot_staffing(
     if before is not None:
         earlier = roster.counts(before).sum(axis=0) @ cover
         ax.stairs(earlier, edges, baseline=None, color=GREY, linestyle="--", label="at the start")
-    load = center.handle_minutes @ center.rates
+    load = center.handle_minutes @ center.rates / (1 - center.shrinkage)
     ax.stairs(load, center.edges, baseline=None, color=ORANGE, linewidth=2, label="work arriving")
     ax.set(ylabel="agents", ylim=(0, None))
     return _by_the_clock(ax, edges)
@@ -37,7 +41,11 @@ def plot_staffing(
 def plot_service_level(
     center: CallCenter, levels: Mapping[str, Sequence[Estimate | None]], ax: Axes | None = None
 ) -> Axes:
-    """Named series of levels by period, such as ``{"plan": assessment.by_period}``, with bands."""
+    """Named series of levels by period, such as ``{"plan": assessment.by_period}``, with bands.
+
+    Returns:
+        The Matplotlib axes.
+    """
     from matplotlib.ticker import PercentFormatter
 
     ax, edges, target = axes_or_new(ax), center.counted_edges, center.target

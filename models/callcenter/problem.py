@@ -28,6 +28,9 @@ def staffing_problem(
 
     The service level is the measure ``on_time`` per ``calls``. Where the target asks for them,
     there are also ``on_time_by_period`` and ``on_time_by_type``, each with its ``calls``.
+
+    Returns:
+        A problem for ``minimize``, whose decision is the agents in each group and shift.
     """
     target = center.target
     bounds: dict[str, Any] = {
@@ -55,7 +58,11 @@ def staffing_problem(
 
 
 def suggested_budget(center: CallCenter) -> int:
-    """Simulated days for a search: more for many groups and shifts, fewer for many calls."""
+    """The default budget of ``optimize``: more for many groups and shifts, less for many calls.
+
+    Returns:
+        A number of simulated days.
+    """
     # A day's overhead is worth some 1,500 calls.
     size = center.roster.size
     effort = 1.3e8 * (1 + (size / 160) ** 0.6)

@@ -5,16 +5,19 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from desim.errors import InputError
+from desim.errors import InputError, unknown_name
+from desim.io.days import WEEKDAYS
 from desim.server_pool import Roster, ServerGroup, Shift
 from desim.types import Array
 
-_MOST_CALLS, _MOST_VARIABLES = 5_000_000, 100_000
+_MOST_CALLS = 5_000_000
+_MOST_VARIABLES = 100_000
+_LOWEST_SHAPE = 0.1  # Below this, the mean of a Weibull time lies where no caller ever gets.
 
 
 def clock(minutes: float) -> str:
@@ -48,6 +51,9 @@ class Target:
     each_type: float = 0.0
     short_abandons: str = "late"
 
+    def __str__(self) -> str:
+        return f"{100 * self.level:g}% of calls answered within {self.within_seconds:g} s"
+
     def __post_init__(self) -> None:
         for key in ("level", "each_period", "each_type"):
             _require(0 <= getattr(self, key) < 1, "target", f"{key} is a share below 1, like 0.8")
@@ -66,7 +72,9 @@ class CallType:
         calls_per_hour: a rate for each period.
         handle_seconds: the mean time that a call occupies an agent.
         handle_sd_seconds: makes that time lognormal; without it, it is exponential.
-        patience_seconds: the mean of the exponential time after which a caller hangs up.
+        patience_seconds: the mean time after which a waiting caller hangs up.
+        patience_shape: of that time's Weibull distribution. At 1 it is exponential; below 1,
+            callers hang up most readily at first; above 1, more readily the longer they wait.
         balk: the share of callers who will not wait at all.
         within_seconds: in place of the target's.
         level: in place of the target's ``each_type``.
@@ -78,6 +86,7 @@ class CallType:
     _: KW_ONLY
     handle_sd_seconds: float | None = None
     patience_seconds: float = math.inf
+    patience_shape: float = 1.0
     balk: float = 0.0
     within_seconds: float | None = None
     level: float | None = None
@@ -89,10 +98,21 @@ class CallType:
         _require(usable, who, "calls_per_hour must be finite and not negative")
         _require(0 < self.handle_seconds < math.inf, who, "handle_seconds must be positive")
         _require(self.patience_seconds > 0, who, "patience_seconds must be positive")
+        usable = _LOWEST_SHAPE <= self.patience_shape < math.inf
+        _require(usable, who, f"patience_shape must be {_LOWEST_SHAPE} or more")
         for key in ("handle_sd_seconds", "within_seconds"):
             _require(0 <= (getattr(self, key) or 0) < math.inf, who, f"{key} must be 0 or more")
         for key in ("balk", "level"):
             _require(0 <= (getattr(self, key) or 0) < 1, who, f"{key} is a share below 1")
+
+    @property
+    def patience_scale(self) -> float:
+        """The scale of the Weibull distribution of patience, in seconds."""
+        return self.patience_seconds / math.gamma(1 + 1 / self.patience_shape)
+
+    def __repr__(self) -> str:
+        peak = max(self.calls_per_hour)
+        return f"<CallType {self.name!r}: up to {peak:g} an hour, of {self.handle_seconds:g} s>"
 
 
 @dataclass(frozen=True)
@@ -104,18 +124,21 @@ class AgentGroup:
         skills: types of call, or a mapping from each to a rank: a call tries lower ranks first.
             In a plain list the rank is the number of skills, so that specialists go first.
         cost_per_hour: for each paid hour of a shift.
-        prefers: types that a freed agent takes first; otherwise the longest-waiting call.
+        prefers: types that a freed agent takes first, as a list in order or a mapping to ranks.
+            Otherwise, and within a rank, the agent takes the longest-waiting call.
         handle_seconds: by type, where this group's mean differs from the type's.
         max_agents: over all shifts.
+        members: the agents' names in a call log. Only a replay of that log uses them.
     """
 
     name: str
     skills: Sequence[str] | Mapping[str, float]
     cost_per_hour: float = 1.0
     _: KW_ONLY
-    prefers: Sequence[str] = ()
+    prefers: Sequence[str] | Mapping[str, float] = ()
     handle_seconds: Mapping[str, float] = field(default_factory=dict)
     max_agents: int | None = None
+    members: Sequence[str] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         who = f"group {self.name!r}"
@@ -124,6 +147,21 @@ class AgentGroup:
         _require(positive, who, "handle_seconds must be positive")
         most = self.max_agents or 0
         _require(most >= 0 and most % 1 == 0, who, "max_agents must be a whole number, 0 or more")
+
+
+@dataclass(frozen=True)
+class Weekday:
+    """How one day of the week differs from a centre's typical day.
+
+    Args:
+        calls_per_hour: by type, a rate for each period. A type not named keeps its usual rates.
+        volume: a factor on all the day's rates.
+        volume_cv: in place of the centre's.
+    """
+
+    calls_per_hour: Mapping[str, Sequence[float]] = field(default_factory=dict, repr=False)
+    volume: float = 1.0
+    volume_cv: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +179,9 @@ class CallCenter:
         warmup_minutes: calls in this first stretch do not count.
         paid_hours: for each shift; by default from its start to its end.
         name: for reports.
+        shrinkage: the share of a busy agent's time on duty that goes to other things than calls.
+            Each call keeps its agent for its handle time over 1 − ``shrinkage``.
+        week: the days on which it opens, by name, such as ``{"monday": Weekday(volume=1.2)}``.
     """
 
     types: Sequence[CallType]
@@ -154,6 +195,8 @@ class CallCenter:
     warmup_minutes: float = 0.0
     paid_hours: Sequence[float] | None = None
     name: str = "call centre"
+    shrinkage: float = 0.0
+    week: Mapping[str, Weekday] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for key in ("types", "groups", "shifts"):
@@ -165,9 +208,27 @@ class CallCenter:
         _require(0 < self.period_minutes < math.inf, "period_minutes", "must be positive")
         for key in ("opens", "volume_cv", "warmup_minutes"):
             _require(0 <= getattr(self, key) < math.inf, key, "must be 0 or more")
+        _require(0 <= self.shrinkage < 1, "shrinkage", "is a share below 1, like 0.15")
         self._check_calls()
         self._check_skills()
         self._check_shifts()
+        self._check_week()
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.types)} types, {len(self.groups)} groups, {len(self.shifts)} shifts"
+        return f"<CallCenter {self.name!r}: {self.expected_calls:,.0f} calls a day, {sizes}>"
+
+    def on(self, day: str) -> CallCenter:
+        """Return the centre on one day of its ``week``, such as ``"monday"``."""
+        if day not in self.week:
+            raise unknown_name("day in this centre's week", day, self.week)
+        own = self.week[day]
+        types = []
+        for each in self.types:
+            rates = np.array(own.calls_per_hour.get(each.name, each.calls_per_hour), float)
+            types.append(replace(each, calls_per_hour=(own.volume * rates).tolist()))
+        cv = self.volume_cv if own.volume_cv is None else own.volume_cv
+        return replace(self, types=types, volume_cv=cv, week={}, name=f"{self.name}, {day.title()}")
 
     @cached_property
     def rates(self) -> Array:
@@ -216,7 +277,8 @@ class CallCenter:
         for group in self.groups:
             skills = group.skills
             ranks = skills if isinstance(skills, Mapping) else dict.fromkeys(skills, len(skills))
-            pace = {name: seconds / usual[name] for name, seconds in group.handle_seconds.items()}
+            seconds = {**usual, **group.handle_seconds}
+            pace = {name: seconds[name] / usual[name] / (1 - self.shrinkage) for name in skills}
             groups.append(ServerGroup(group.name, ranks, prefers=group.prefers, pace=pace))
         return Roster(self.shifts, groups, list(usual))
 
@@ -242,9 +304,25 @@ class CallCenter:
             for name in (*group.skills, *group.handle_seconds):
                 rule = f"no type is called {name!r}; there are {', '.join(names)}"
                 _require(name in names, f"group {group.name!r}", rule)
+            for name in group.handle_seconds:
+                rule = f"handle_seconds names {name!r}, which is not a skill of it"
+                _require(name in group.skills, f"group {group.name!r}", rule)
         for name in names:
             able = any(name in group.skills for group in self.groups)
             _require(able, f"type {name!r}", "no group has this skill, so nobody can serve it")
+
+    def _check_week(self) -> None:
+        names = [each.name for each in self.types]
+        for day, own in self.week.items():
+            _require(day in WEEKDAYS, "week", f"its days are {', '.join(WEEKDAYS)}, not {day!r}")
+            for name, rates in own.calls_per_hour.items():
+                _require(name in names, day, f"no type is called {name!r}")
+                rule = f"{name!r} has {len(rates)} rates for a day of {self.edges.size - 1} periods"
+                _require(len(rates) == self.edges.size - 1, day, rule)
+            try:
+                self.on(day)
+            except InputError as error:
+                raise InputError(f"{day}: {error}") from None
 
     def _check_shifts(self) -> None:
         size = len(self.groups) * len(self.shifts)

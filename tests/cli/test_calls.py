@@ -2,6 +2,9 @@ import json
 
 import pytest
 
+from desim.gradients import LateAndLast, PoolReplay, UnitDifferences
+from desim.models import callcenter
+
 CENTER = """
 name = "<b>desk</b>"
 opens = "09:00"
@@ -53,6 +56,80 @@ def test_optimize_then_evaluate_its_plan(desim_cli, center, tmp_path):
     scored = desim_cli("calls", "evaluate", center, *arguments).json
     assert scored["cost"] == pytest.approx(result["best"]["mean"])
     assert scored["service_level"] == pytest.approx(result["service_level"])
+
+
+def test_python_and_the_command_give_the_same_json(desim_cli, center, tmp_path):
+    loaded, flags = callcenter.load_center(center), ("--seed", 3, "--replications", 30, "--json")
+    study = callcenter.optimize(loaded, budget=400, seed=3, replications=30)
+    assert study.to_dict() == desim_cli("calls", "optimize", center, "--budget", 400, *flags).json
+    assert study.to_pandas().agents.sum() == study.plan.sum()
+    plan = tmp_path / "plan.csv"
+    plan.write_text(study.files()["plan.csv"])
+    scored = callcenter.evaluate(loaded, study, seed=3, replications=30)
+    assert scored.to_dict() == desim_cli("calls", "evaluate", center, "--plan", plan, *flags).json
+
+
+def test_the_erlang_method_gives_a_plan_of_the_formula_that_holds(desim_cli, center):
+    flags = "--method", "erlang", "--budget", 900, "--json"
+    center.write_text(CENTER.replace("each_period = 0.6\neach_type = 0.7", ""))
+    result = desim_cli("calls", "optimize", center, *flags).json
+    loaded = callcenter.load_center(center)
+    plans = [callcenter.erlang_plan(loaded, level / 100).tolist() for level in range(30, 100, 2)]
+    assert result["solution"] in plans
+    assert result["start_solution"] == callcenter.erlang_plan(loaded).tolist()
+    assert result["best"]["mean"] < result["start"]["mean"]
+    assert result["service_level"]["mean"] > 0.8
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [("replay", PoolReplay), ("late-and-last", LateAndLast), ("differences", UnitDifferences)],
+)
+def test_the_gradient_that_is_named_leads_the_search(desim_cli, center, monkeypatch, name, kind):
+    used = set()
+    for each in (PoolReplay, LateAndLast, UnitDifferences):
+
+        def margins(self, *arguments, real=each.margins):
+            used.add(type(self))
+            return real(self, *arguments)
+
+        monkeypatch.setattr(each, "margins", margins)
+    plan = center.with_name("plan.csv")
+    plan.write_text("group,shift,agents\nseniors,09:00-13:00,9\n")
+    flags = "--gradient", name, "--plan", plan, "--budget", 900, "--replications", 30, "--json"
+    result = desim_cli("calls", "optimize", center, *flags).json
+    assert used == {kind}
+    assert result["best"]["mean"] < 0.9 * result["start"]["mean"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (("optimize", "--method", "erlong"), "did you mean 'erlang'"),
+        (("optimize", "--gradient", "ipa"), "late-and-last"),
+        (("optimize", "--week"), "[week.monday]"),
+        (("evaluate",), "--plan FILE, or recorded days with --replay LOG"),
+        (("evaluate", "--days", "mon"), "needs --replay LOG"),
+    ],
+)
+def test_flags_that_cannot_work_are_refused(desim_cli, center, flags, message):
+    ran = desim_cli("calls", *flags, center)
+    assert (ran.code, message in ran.err) == (2, True), ran.err
+
+
+def test_a_week_is_planned_and_scored_day_by_day(desim_cli, center, tmp_path):
+    short_day = "calls_per_hour = { sales = [20, 20, 0, 0], help = [5, 5, 0, 0] }"
+    center.write_text(f"{CENTER}[week.monday]\nvolume = 1.5\n[week.saturday]\n{short_day}")
+    out, flags = tmp_path / "out", ("--week", "--replications", 100, "--json")
+    week = desim_cli("calls", "optimize", center, "--budget", 1200, "--out", out, *flags).json
+    monday, saturday = (day["best"]["mean"] for day in week["days"].values())
+    assert week["cost"] == monday + saturday
+    assert monday > 2 * saturday
+    assert week["replications"] <= 1200
+    assert not (out / "checkpoint").exists()
+    scored = desim_cli("calls", "evaluate", center, "--plan", out / "plan.csv", *flags).json
+    assert scored["service_level"] == pytest.approx(week["service_level"])
+    assert "needs --week" in desim_cli("calls", "evaluate", center, "--plan", out / "plan.csv").err
 
 
 def test_a_present_plan_that_falls_short_is_strengthened(desim_cli, center, tmp_path):

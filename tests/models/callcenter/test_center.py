@@ -72,8 +72,10 @@ def test_erlang_is_stable_for_thousands_of_agents_and_in_overload():
 
 def test_both_engines_agree_across_shift_ends_and_breaks():
     small = example("small")
-    types = [replace(small.types[0], handle_sd_seconds=300), small.types[1]]
-    model, x = CallCenterModel(replace(small, types=types, volume_cv=0.2)), erlang_plan(small, 0.5)
+    types = [replace(small.types[0], handle_sd_seconds=300, patience_shape=0.6), small.types[1]]
+    groups = [small.groups[0], replace(small.groups[1], prefers={"1": 2, "2": 1})]
+    center = replace(small, types=types, groups=groups, volume_cv=0.2, shrinkage=0.15)
+    model, x = CallCenterModel(center), erlang_plan(small, 0.5)
     trace = model.run(x, seed=1, engine="kernel")
     assert trace == model.run(x, seed=1, engine="simpy")
     assert len(trace["JobStarted"]) + len(trace["JobAbandoned"]) == len(trace["JobArrived"])
@@ -88,6 +90,35 @@ def test_the_calls_follow_their_inputs():
     assert counts.sum(axis=1).std() == pytest.approx(math.hypot(40, 160), rel=0.12)
     patience = np.concatenate([day.patience for day in days])
     assert (patience.mean(), (patience == 0).mean()) == pytest.approx((10, 0.001), rel=0.15)
+
+
+def test_patience_has_its_mean_and_shape():
+    from scipy.stats import kstest, weibull_min
+
+    calls = replace(steady(180).types[0], patience_shape=0.6)
+    drawn = CallCenterModel(replace(steady(180), types=[calls])).demand.draw(desim.Streams(0, 0))
+    law = weibull_min(0.6, scale=3 / weibull_min(0.6).mean())
+    assert kstest(drawn.patience, law.cdf).pvalue > 0.01
+
+
+def test_shrinkage_is_honoured_by_the_formula_and_the_model():
+    center, queue = replace(steady(180), shrinkage=0.25), Erlang(1 / 30, 240 / 0.75, 180)
+    (agents,) = erlang_plan(center)
+    assert agents == queue.agents(0.8, 20) > erlang_plan(steady(180))[0]
+    found = assess(center, [agents], replications=20)
+    exact = queue.service_level(agents, 20)
+    assert abs(found.service_level.mean - exact) < 1.6 * found.service_level.half_width
+    on_calls = 8 * (1 - queue.abandonment(agents)) / agents
+    assert found.utilization["agents"].mean == pytest.approx(on_calls, rel=0.03)
+
+
+def test_types_of_one_rank_are_served_alike_and_before_the_rest():
+    types = [CallType(name, [40], 240, patience_seconds=600) for name in "abc"]
+    group = AgentGroup("agents", list("abc"), prefers={"a": 1, "b": 1})
+    center = replace(steady(600), types=types, groups=[group])
+    a, b, c = (each.mean for each in assess(center, [8], replications=20).by_type.values())
+    assert a == pytest.approx(b, abs=0.015)
+    assert c < a - 0.05
 
 
 def test_ignoring_short_abandons_raises_the_level():
@@ -172,6 +203,18 @@ def test_shifts_are_generated_and_those_that_do_not_fit_are_left_out():
     assert sorted(set(center.costs[0])) == [3.75, 5.75]
 
 
+def test_a_weekday_has_its_own_calls():
+    week = (
+        "[week.monday]\nvolume = 1.5\n[week.saturday]\ncalls_per_hour.sales = 10\nvolume_cv = 0.2"
+    )
+    center = parse_center(CENTER + week)
+    monday, saturday = map(center.on, center.week)
+    assert (center.expected_calls, monday.expected_calls) == (240, 360)
+    assert (saturday.expected_calls, saturday.volume_cv) == (pytest.approx(80), 0.2)
+    with pytest.raises(InputError, match="sunday"):
+        center.on("sunday")
+
+
 def test_the_manuals_centre_is_valid(root):
     text = (root / "docs" / "call-centres.md").read_text().split("```toml")[1].split("```")[0]
     assert parse_center(text).roster.shape == (2, 5 * 3 + 1)
@@ -208,7 +251,12 @@ def test_a_night_shift_wraps_round_in_a_centre_that_never_closes():
         ("[[types]]", "[types]", "list of tables"),
         ("hours = [4, 6]", "hours = 9", "makes no shift"),
         ("every_minutes = 120", "every_minutes = 0", "rising range"),
-        ("opens", "format_version = 2\nopens", "reads up to 1"),
+        ("opens", "format_version = 3\nopens", "reads up to 2"),
+        ("opens", "shrinkage = 30\nopens", "shrinkage: is a share below 1"),
+        ("= 300", "= 300\npatience_shape = 0", "patience_shape must be"),
+        ("[[groups]]", "[week.mnday]\n[[groups]]", "did you mean 'monday'"),
+        ("[[groups]]", "[week.monday]\nvolume = -1\n[[groups]]", "monday: .* not negative"),
+        ("[[groups]]", "[week.friday]\ncalls_per_hour.sales = [1]\n[[groups]]", "has 1 rates"),
     ],
 )
 def test_mistakes_are_refused_by_name(old, new, message):

@@ -4,7 +4,14 @@ import pytest
 
 from desim import InputError, Shift
 from desim.io import ReadOptions
-from desim.models.callcenter import AgentGroup, CallCenter, CallCenterModel, CallType, fit_center
+from desim.models.callcenter import (
+    AgentGroup,
+    CallCenter,
+    CallCenterModel,
+    CallType,
+    evaluate,
+    fit_center,
+)
 
 TRUTH = CallCenter(
     [
@@ -92,7 +99,7 @@ def test_a_forecast_without_dates_and_minutes_with_seconds(tmp_path):
     table = pd.DataFrame({"Time": ["9:00", "9:30", "10:00"], "Calls": [10, 20, 5], "AHT": "3:20"})
     (fitted,) = fit_of(table, tmp_path).center.types
     assert (fitted.calls_per_hour, fitted.handle_seconds) == ([20, 40, 10], 200)
-    with pytest.raises(InputError, match="--aht"):
+    with pytest.raises(InputError, match="aht="):
         fit_of(table[["Time", "Calls"]], tmp_path)
 
 
@@ -118,5 +125,13 @@ def test_the_banks_log_and_its_report_agree(shared_data):
     assert log.days == report.days == 20
     assert log.center.expected_calls == pytest.approx(report.center.expected_calls, rel=0.02)
     assert log.hindcast.observed.mean == pytest.approx(report.hindcast.observed.mean, abs=0.02)
-    # One group that serves every type flatters this bank, and the fit must say so.
-    assert any("more calls in time" in note for note in log.notes)
+    # The bank writes a priority only for callers who wait, so it must not become a type.
+    assert len(log.center.types) == 6
+
+
+def test_the_bank_fitted_on_alternate_days_gives_the_others(shared_data):
+    path, options = shared_data / "calls" / "bank_log_1999_02.txt", ReadOptions(date_order="ymd")
+    days = [f"1999-02-{day:02d}" for day in range(1, 29) if day % 7 not in (5, 6)]
+    fit = fit_center(path, options, days=",".join(days[::2]))
+    check = evaluate(fit.center, replay=path, days=",".join(days[1::2]), options=options).hindcast
+    assert abs(check.simulated.mean - check.observed.mean) < 0.03

@@ -1,0 +1,281 @@
+"""A planner's two questions: which schedule is cheapest, and how does this one do?"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from os import PathLike
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from desim.checkpoint import Checkpoint
+from desim.errors import InputError, unknown_name
+from desim.io import ReadOptions
+from desim.models.callcenter.assessment import assess
+from desim.models.callcenter.attendance import Attendance
+from desim.models.callcenter.baseline import (
+    Baseline,
+    ErlangCover,
+    erlang_plan,
+    headcount_bounds,
+    tuned_erlang,
+)
+from desim.models.callcenter.durations import describe_drift
+from desim.models.callcenter.fit_report import ReplayStudy
+from desim.models.callcenter.gradient import gradient_named
+from desim.models.callcenter.hindcast import Replay, as_calls_of, shows_service
+from desim.models.callcenter.logs import Log, Paths
+from desim.models.callcenter.plans import EVERY_DAY, read_plans
+from desim.models.callcenter.problem import staffing_problem, suggested_budget
+from desim.models.callcenter.report import PlanStudy, SearchStudy
+from desim.models.callcenter.system import CallCenter
+from desim.models.callcenter.week import WeekStudy
+from desim.optimizers import CuttingPlanes, LagrangianSearch, MarginalSearch, Optimizer, minimize
+from desim.types import Array
+from desim.workers import Workers
+
+if TYPE_CHECKING:
+    from desim.optimizers import Step
+
+Plan: TypeAlias = ArrayLike | PathLike[str] | Mapping[str, ArrayLike] | PlanStudy | WeekStudy
+
+_FINAL_SHARE = 12  # The final estimates get as many days as a feasibility check does.
+_FINAL_DAYS = 100, 10_000
+_DETAIL_CALLS = 5e6  # Simulated for the figures by period and type: about a second's work.
+_DETAIL_DAYS = 30, 2000
+_SEEDS_A_DAY = 2  # A day's search and the tuning of its baseline take one each.
+
+
+def optimize(
+    center: CallCenter,
+    *,
+    plan: Plan | None = None,
+    week: bool = False,
+    method: str | Optimizer | None = None,
+    gradient: str | None = None,
+    budget: int | None = None,
+    replications: int | None = None,
+    seed: int = 0,
+    workers: Workers = 1,
+    callback: Callable[[Step], bool | None] | None = None,
+    checkpoint: Checkpoint | None = None,
+    options: ReadOptions | None = None,
+) -> SearchStudy | WeekStudy:
+    """Find the cheapest schedule that meets the centre's target, as ``desim calls optimize`` does.
+
+    The answer has passed a feasibility check, and is then scored beside its start on fresh days.
+
+    Args:
+        center: from ``load_center``, ``fit_center`` or ``example``.
+        plan: the present schedule, to start from, in any form that ``evaluate`` takes. By default
+            the start is the Erlang plan, tuned by simulation on a sixth of the budget.
+        week: plan each day of ``center.week``, in place of the typical day.
+        method: ``marginal-search`` (the default), ``cutting-planes``, ``lagrangian``, ``erlang``
+            for the baseline alone, or an optimiser.
+        gradient: ``replay``, ``late-and-last`` or ``differences``; by default the method's own.
+        budget: simulated days for the search, which a week's days share equally. By default each
+            gets its ``suggested_budget``.
+        replications: fresh days behind each final estimate.
+        seed: fixes every random number. The result does not depend on ``workers``.
+        workers: a number of local processes, −1 for one a core, or a Dask ``Client``.
+        callback: called with each step; returning True ends that search.
+        checkpoint: where to keep progress, so that a search that was killed can be resumed.
+        options: for reading ``plan``, if it is a file.
+
+    Returns:
+        A study with the ``plan``, its ``service_level`` and the search's ``result``. For a week,
+        ``days`` holds one such study for each day.
+
+    Examples:
+        >>> from desim.models.callcenter import example
+        >>> study = optimize(example("small"), method="erlang", budget=300)
+        >>> list(study.to_pandas().columns)
+        ['group', 'shift', 'agents']
+    """
+    plans = {} if plan is None else _plans(center, plan, options)
+
+    def search(
+        day: CallCenter, present: Array | None, days: int, seed: int, kept: Checkpoint | None
+    ) -> SearchStudy:
+        optimizer = _optimizer(day, method, gradient)
+        if present is not None:
+            start = Baseline(present, "present plan")
+        elif isinstance(optimizer, ErlangCover):
+            start = Baseline(erlang_plan(day), "Erlang")
+        else:
+            start = tuned_erlang(day, days, seed, workers, callback)
+        result = minimize(
+            staffing_problem(day, start.plan),
+            optimizer,
+            budget=days - start.replications,
+            seed=seed,
+            workers=workers,
+            callback=callback,
+            checkpoint=kept,
+            final_replications=replications or int(np.clip(days // _FINAL_SHARE, *_FINAL_DAYS)),
+        )
+        detailed = min(len(result.best_sample), _days_for_details(day))
+        details = assess(day, result.solution, replications=detailed, seed=seed, workers=workers)
+        return SearchStudy(details, seed, result, start)
+
+    if not week:
+        days = suggested_budget(center) if budget is None else budget
+        return search(center, _only(plans) if plans else None, days, seed, checkpoint)
+    studies: dict[str, PlanStudy] = {}
+    kept = {name: _checkpoint_of(name, checkpoint) for name in _week(center)}
+    for position, name in enumerate(center.week):
+        day = center.on(name)
+        days = suggested_budget(day) if budget is None else budget // len(center.week)
+        present = plans.get(name, plans.get(EVERY_DAY))
+        studies[name] = search(day, present, days, seed + _SEEDS_A_DAY * position, kept[name])
+        if studies[name].interrupted:
+            break
+    else:
+        for each in filter(None, kept.values()):
+            each.remove()
+    return WeekStudy(center, studies, seed)
+
+
+def evaluate(
+    center: CallCenter,
+    plan: Plan | None = None,
+    *,
+    week: bool = False,
+    replay: Paths | None = None,
+    days: str | None = None,
+    replications: int | None = None,
+    seed: int = 0,
+    workers: Workers = 1,
+    options: ReadOptions | None = None,
+) -> PlanStudy | WeekStudy | ReplayStudy:
+    """Score a schedule, or check a centre against recorded days, as ``desim calls evaluate`` does.
+
+    Args:
+        center: from ``load_center``, ``fit_center`` or ``example``.
+        plan: a table of group, shift and agents; the study that ``optimize`` returned; the agents
+            in each group and shift; or a mapping from weekdays to those.
+        week: score each day of ``center.week``, in place of the typical day.
+        replay: call logs or interval reports. Their arrivals are served again, by the agents of
+            ``plan`` or, without one, by those who were there.
+        days: which to replay: ``weekdays``, ``weekends``, or names and dates between commas.
+        replications: simulated days or, in a replay, runs of each recorded day.
+        seed: fixes every random number.
+        workers: a number of local processes, −1 for one a core, or a Dask ``Client``.
+        options: for reading ``replay`` or, without it, ``plan``.
+
+    Returns:
+        A study with the ``service_level`` and other ``details``. That of a replay has a
+        ``hindcast``, with the ``observed`` and ``simulated`` levels.
+
+    Examples:
+        >>> from desim.models.callcenter import example
+        >>> study = evaluate(example("three-skill-1"), [3, 7, 1, 13, 8, 0], replications=10)
+        >>> round(study.details.cost, 1), round(study.service_level.mean, 1)
+        (34.2, 0.8)
+    """
+    if replay is not None:
+        plans = None if plan is None else _plans(center, plan, None)
+        log = Log.read(replay, options, center.target.within_seconds)
+        return _replay(center, log.on(days) if days else log, plans, replications, seed)
+    if days is not None:
+        raise InputError("`days=DAYS` chooses among recorded days, so it needs `replay=LOG`")
+    if plan is None:
+        raise InputError("give a schedule with `plan=FILE`, or recorded days with `replay=LOG`")
+    plans = _plans(center, plan, options)
+
+    def score(day: CallCenter, x: Array, seed: int) -> PlanStudy:
+        count = replications or _days_for_details(day)
+        return PlanStudy(assess(day, x, replications=count, seed=seed, workers=workers), seed)
+
+    if not week:
+        return score(center, _only(plans), seed)
+    studies = {}
+    nobody = np.zeros(center.roster.size, np.int64)
+    for position, name in enumerate(_week(center)):
+        x = plans.get(name, plans.get(EVERY_DAY, nobody))
+        studies[name] = score(center.on(name), x, seed + _SEEDS_A_DAY * position)
+    return WeekStudy(center, studies, seed)
+
+
+def _replay(
+    center: CallCenter, log: Log, plans: dict[str, Array] | None, repeats: int | None, seed: int
+) -> ReplayStudy:
+    log = as_calls_of(center, log)
+    if not shows_service(log.records):
+        role = "wait" if log.records.is_log else "on_time"
+        raise InputError(
+            "the files do not show which calls were answered in time: name the column that does "
+            f'with `columns={{"{role}": "NAME"}}`'
+        )
+    staff = Attendance.planned(center, log, plans) if plans else Attendance.recorded(center, log)
+    replay = Replay(center, log, staff, seed, repeats)
+    found = replay.hindcast(center.shrinkage)
+    notes = staff.notes
+    if found.simulated is None:
+        notes.append("The files do not show who was on duty: give the schedule with `plan=FILE`.")
+    if plans is None:
+        notes += found.warnings()
+    notes += describe_drift(center, log)
+    notes.append(f"95% intervals over the days; each was simulated {replay.repeats} times.")
+    rows = log.records.day.size
+    return ReplayStudy(center, found, rows, +log.dropped, log.reading, notes, replay.repeats, seed)
+
+
+def _optimizer(
+    center: CallCenter, method: str | Optimizer | None, gradient: str | None
+) -> Optimizer:
+    if isinstance(method, Optimizer):
+        if gradient is not None:
+            raise InputError("an optimiser that is given as an object has its own gradient")
+        return method
+    slopes = None if gradient is None else gradient_named(center, gradient)
+    known: dict[str, Callable[[], Optimizer]] = {
+        "marginal-search": lambda: MarginalSearch(gradient=slopes),
+        "cutting-planes": lambda: CuttingPlanes(gradient=slopes),
+        "lagrangian": lambda: LagrangianSearch(gradient=slopes, headcount=headcount_bounds(center)),
+        "erlang": lambda: ErlangCover(center, gradient=slopes),
+    }
+    if (method := method or "marginal-search") not in known:
+        raise unknown_name("method for calls", method, known)
+    return known[method]()
+
+
+def _plans(center: CallCenter, plan: Any, options: ReadOptions | None) -> dict[str, Array]:
+    """A plan in any form, by weekday or under ``EVERY_DAY``."""
+    if isinstance(plan, PlanStudy | WeekStudy):
+        plan = plan.plan
+    if isinstance(plan, str | PathLike):
+        plan = read_plans(plan, center, options)
+    if not isinstance(plan, Mapping):
+        plan = {EVERY_DAY: plan}
+    for day in plan:
+        if day != EVERY_DAY and day not in center.week:
+            raise unknown_name("day in this centre's week", day, center.week)
+    return {day: center.roster.counts(x).ravel() for day, x in plan.items()}
+
+
+def _only(plans: dict[str, Array]) -> Array:
+    if EVERY_DAY not in plans:
+        raise InputError("the plan names its days, so it needs `week=True`")
+    return plans[EVERY_DAY]
+
+
+def _week(center: CallCenter) -> list[str]:
+    if not center.week:
+        raise InputError(
+            "the centre has no week: fit it to files of several weekdays, or give it a table for "
+            "each day, such as [week.monday] with volume = 1.2"
+        )
+    return list(center.week)
+
+
+def _checkpoint_of(day: str, week: Checkpoint | None) -> Checkpoint | None:
+    if week is None:
+        return None
+    folder = week.folder / day
+    return Checkpoint(folder, resume=week.resume, label=week.label, interval=week.interval)
+
+
+def _days_for_details(center: CallCenter) -> int:
+    return int(np.clip(round(_DETAIL_CALLS / center.expected_calls), *_DETAIL_DAYS))

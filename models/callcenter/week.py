@@ -1,0 +1,165 @@
+"""The study of a week: each day's schedule, and their sum."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from desim.analysis.report import Report, Study
+from desim.display import aligned
+from desim.estimate import Estimate
+from desim.io.stored import plain, to_csv
+from desim.models.callcenter.plans import PLAN_ROLES, plan_rows
+from desim.models.callcenter.report import (
+    FORMAT_VERSION,
+    PlanStudy,
+    SearchStudy,
+    add_schedule,
+    describe_saving,
+    percent,
+)
+from desim.models.callcenter.system import CallCenter
+from desim.types import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WeekStudy(Study):
+    """``days`` has the study of each day of the centre's week. They are planned apart."""
+
+    center: CallCenter
+    days: Mapping[str, PlanStudy]
+    seed: int
+
+    @property
+    def plan(self) -> dict[str, Array]:
+        """Each day's agents by group and shift."""
+        return {day: study.plan for day, study in self.days.items()}
+
+    @property
+    def cost(self) -> float:
+        """Of all the days."""
+        return sum(study.details.cost for study in self.days.values())
+
+    @property
+    def service_level(self) -> Estimate:
+        """Over all the week's calls. Each day has its own seed, so their errors are independent."""
+        known = [(s.center.expected_calls, s.service_level) for s in self.days.values()]
+        calls, mean, half_width, count = np.array(
+            [(calls, level.mean, level.half_width, level.count) for calls, level in known if level]
+        ).T
+        weights = calls / calls.sum()
+        error = float(np.linalg.norm(weights * half_width))
+        return Estimate(float(weights @ mean), error, int(count.min()))
+
+    @property
+    def notes(self) -> list[str]:
+        """Those of the days, each said once."""
+        days_of: dict[str, list[str]] = {}
+        for day, study in self.days.items():
+            for note in study.notes:
+                days_of.setdefault(note, []).append(day.title())
+        notes = [f"{', '.join(days)}: {note}" for note, days in days_of.items()]
+        if missing := [day.title() for day in self.center.week if day not in self.days]:
+            notes.append(f"There is no plan for {', '.join(missing)}.")
+        return notes
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether Ctrl-C cut the search short."""
+        return any(study.interrupted for study in self.days.values())
+
+    def __str__(self) -> str:
+        table = aligned(self._by_day())
+        heading = f"{self.center.name}: {self.center.target}, each day"
+        return "\n".join([heading, *table, self._answer, self._method, *self.notes])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the week's totals and plan, and under ``days`` the JSON of each day."""
+        body: dict[str, Any] = {
+            "format_version": FORMAT_VERSION,
+            "cost": self.cost,
+            "service_level": self.service_level,
+            "plan": [dict(zip(PLAN_ROLES, row, strict=True)) for row in self._rows()],
+            "notes": self.notes,
+            "seed": self.seed,
+            "interrupted": self.interrupted,
+        }
+        if self._searches:
+            body["start_cost"] = self._start_cost
+            body["feasible"] = all(each.result.feasible for each in self._searches)
+            body["replications"] = sum(each.replications for each in self._searches)
+        return dict(plain({**body, "days": self.days}))
+
+    def to_pandas(self) -> pd.DataFrame:
+        """Return the plan: a row for each day, group and shift that has agents."""
+        import pandas as pd
+
+        return pd.DataFrame(self._rows(), columns=list(PLAN_ROLES))
+
+    def report(self) -> Report:
+        """Return the page that ``save`` writes."""
+        figures: dict[str, object] = {
+            "cost of the week": f"{self.cost:,.2f}",
+            "service level": percent(self.service_level),
+        }
+        notes = [self._method, *self.notes]
+        page = Report(f"A week's schedule: {self.center.name}", self._answer, figures, notes)
+        header, *rows = self._by_day()
+        page.add_table("Days", header, rows)
+        for day, study in self.days.items():
+            add_schedule(page, day.title(), study.center, study.plan)
+        page.add_table("Plan", PLAN_ROLES, self._rows())
+        return page
+
+    def files(self) -> dict[str, str | bytes]:
+        """Return the plan, if a search made it."""
+        return {"plan.csv": to_csv(PLAN_ROLES, self._rows())} if self._searches else {}
+
+    @property
+    def _searches(self) -> list[SearchStudy]:
+        return [study for study in self.days.values() if isinstance(study, SearchStudy)]
+
+    @property
+    def _start_cost(self) -> float:
+        return sum(each.result.start.mean for each in self._searches)
+
+    @property
+    def _answer(self) -> str:
+        answer = (
+            f"The week costs {self.cost:,.2f} and answers {percent(self.service_level)} in time."
+        )
+        if self._searches:
+            answer += " " + describe_saving(self._start_cost, self.cost, start_misses=False)
+        return answer
+
+    @property
+    def _method(self) -> str:
+        fresh = f"95% intervals from {self.service_level.count:,} or more simulated days each"
+        if not self._searches:
+            return f"{fresh}, seed {self.seed}."
+        spent = sum(each.replications for each in self._searches)
+        method = self._searches[0].result.method
+        return f"By {method} on {spent:,} simulated days, seed {self.seed}; {fresh}."
+
+    def _by_day(self) -> list[list[str]]:
+        """A header, then a row for each day."""
+        rows = [["day", "calls", "agents", "cost", "service level"]]
+        if self._searches:
+            rows[0] += ["start", "its cost", "its service level"]
+        for day, study in self.days.items():
+            row = [day.title(), f"{study.center.expected_calls:,.0f}", f"{study.plan.sum():,}"]
+            row += [f"{study.details.cost:,.2f}", percent(study.service_level)]
+            if isinstance(study, SearchStudy):
+                row += [study.baseline.label, f"{study.result.start.mean:,.2f}"]
+                row.append(percent(study.start_service_level))
+            rows.append(row)
+        return rows
+
+    def _rows(self) -> list[tuple[str, str, str, int]]:
+        return [(day, *row) for day, x in self.plan.items() for row in plan_rows(self.center, x)]
