@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Literal, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from desim.dual.agreement import Agreement
 from desim.errors import BudgetExhaustedError, InputError, ReplicationError
 from desim.estimate import Comparison, IntervalWarning
 from desim.measures import every_measure
@@ -58,6 +59,7 @@ class Runner:
         self.listeners: list[Callable[[Array, range, Sample], None]] = []
         self.checkpoint: Checkpoint | None = None
         self._pool = open_pool(problem, workers)
+        self._agreement = Agreement()
         self._next = dict(_FIRST_REPLICATION)
 
     @property
@@ -100,6 +102,8 @@ class Runner:
             samples = self.checkpoint.recall(decisions, numbers, simulate, gradient)
         if samples is None:
             samples = self._simulate(decisions, numbers, gradient)
+            if getattr(gradient, "uses_duals", False):
+                self._check_values(decisions, numbers, samples)
             if self.checkpoint:
                 self.checkpoint.record(decisions, numbers, samples)
         self.used += cost
@@ -129,6 +133,13 @@ class Runner:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _check_values(self, decisions: list[Array], numbers: range, samples: list[Sample]) -> None:
+        def plain(x: Array, replication: int) -> float:
+            return self._simulate([x], range(replication, replication + 1), None)[0].mean
+
+        for x, sample in zip(decisions, samples, strict=True):
+            self._agreement.check(x, numbers, sample.values, partial(plain, x))
 
     def _simulate(
         self, decisions: list[Array], numbers: range, gradient: Gradient | None

@@ -40,7 +40,7 @@ class Interval:
         return asdict(self)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class PointAudit:
     """What the audit found at ``x``, with 95% intervals. Gradients lie in the feasible plane.
 
@@ -61,6 +61,9 @@ class PointAudit:
     estimate_length: Interval
     reference_length: Interval
     bias_length: Interval
+
+    def __repr__(self) -> str:
+        return f"<PointAudit at {self.x.tolist()}: relative bias {self.relative_bias:.0%}>"
 
     def to_dict(self) -> dict[str, Any]:
         """The fields by name."""
@@ -87,6 +90,11 @@ class Mean:
         return cls(
             np.hstack([w * m.value for w, m in parts]), np.hstack([w * m.errors for w, m in parts])
         )
+
+    def blurred(self, spread: float, rng: np.random.Generator) -> Mean:
+        """Return the same mean with a further error of this length, in no known direction."""
+        extra = rng.normal(0, spread / math.sqrt(self.value.size), self.errors.shape)
+        return Mean(self.value, self.errors + extra)
 
     def length(self, confidence: float = 0.95) -> Interval:
         """By the triangle inequality, which stays honest where the true length is zero."""
@@ -145,7 +153,7 @@ def total_variance(rows: Array) -> Estimate:
     """The sum of the columns' variances."""
     shifted = rows - rows[0]
     squares = ((shifted - shifted.mean(axis=0)) ** 2).sum(axis=1)
-    return Estimate.of(squares * len(rows) / (len(rows) - 1))
+    return Estimate.student(squares * len(rows) / (len(rows) - 1))
 
 
 def _unit(vectors: Array) -> Array:

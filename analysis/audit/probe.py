@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from desim.analysis.audit.measures import (
@@ -14,13 +16,14 @@ from desim.analysis.audit.measures import (
 )
 from desim.errors import InputError
 from desim.estimate import Estimate
-from desim.gradients import FiniteDifference, Gradient, StockReplay
+from desim.gradients import FiniteDifference, Gradient
 from desim.problem import Problem
 from desim.runner import Runner
 from desim.sample import Sample
 from desim.types import Array
 
 _STEP_CHECK = 100
+_JUMP = 20  # So many times the usual disagreement is no ordinary noise.
 
 
 class Probe:
@@ -32,6 +35,8 @@ class Probe:
         self.runner, self.x, self.estimator, self.reference = runner, x, estimator, reference
         self.estimates = self.references = np.empty((0, x.size))
         self.same_values = True
+        self.notes: dict[str, None] = {}
+        self.drew = False
         self.truncation: float | None = None
         """How much of the bias, in scaled terms, the reference's own step may explain."""
         self._first = range(0)
@@ -51,6 +56,8 @@ class Probe:
         estimate = self._estimate(numbers)
         reference = self.runner.evaluate(self.x, numbers, self.reference)
         self.same_values &= bool(np.allclose(estimate.values, reference.values, 1e-9, 1e-12))
+        self.notes |= dict.fromkeys(reference.notes)
+        self.drew |= reference.drew is not False
         self.estimates = np.vstack([self.estimates, _rows(estimate)])
         self.references = np.vstack([self.references, _rows(reference)])
 
@@ -58,6 +65,12 @@ class Probe:
         """The estimator's mean gradient and the reference's."""
         rng = np.random.default_rng([self.runner.seed, self._first.start])
         return joint_means(self.estimates, self.references, rng)
+
+    def jumps(self) -> Array:
+        """Return the scaled size of each replication's jump: what only the reference saw."""
+        missed = (self.references - self.estimates) @ self.scaled
+        sizes = np.linalg.norm(missed - np.median(missed, axis=0), axis=1)
+        return np.where(sizes > _JUMP * np.median(sizes), sizes, 0.0)
 
     def check_step(self) -> None:
         """Halve the reference's step, to tell the error that curvature gives it from a bias."""
@@ -73,15 +86,16 @@ class Probe:
         self.truncation = 2 * ((coarse - fine) @ self.scaled).length().low
 
     def summary(self) -> PointAudit:
-        """The findings so far."""
-        rows = self.estimates @ self.plane, self.references @ self.plane
+        """Return the findings so far, in the problem's own sign."""
+        sign = self.runner.problem.sign
+        rows = sign * self.estimates @ self.plane, sign * self.references @ self.plane
         estimate, reference = self.means()
         bias = estimate - reference
         return PointAudit(
             self.x,
-            estimate=[Estimate.of(column) for column in rows[0].T],
-            reference=[Estimate.of(column) for column in rows[1].T],
-            bias=[Estimate.of(column) for column in (rows[0] - rows[1]).T],
+            estimate=_estimates(rows[0]),
+            reference=_estimates(rows[1]),
+            bias=_estimates(rows[0] - rows[1]),
             relative_bias=ratio((bias @ self.scaled).length(), (reference @ self.scaled).length()),
             angle=angle(estimate @ self.scaled, reference @ self.scaled),
             variance=total_variance(rows[0]),
@@ -92,29 +106,15 @@ class Probe:
         )
 
     def _estimate(self, numbers: range) -> Sample:
-        estimator = self.estimator
-        if isinstance(estimator, StockReplay):
-            # A pooled calculator keeps only sums, so each replication is a sample of its own.
-            parts = [self.runner.evaluate(self.x, range(n, n + 1), estimator) for n in numbers]
-            slopes = [self._replay_slopes(estimator, part.gradient) for part in parts]
-            return Sample(np.array([part.mean for part in parts]), gradients=np.array(slopes))
-        sample = self.runner.evaluate(self.x, numbers, estimator)
-        if sample.gradients is None or sample.gradients.shape[1:] != self.x.shape:
-            raise InputError(
-                f"{type(estimator).__name__} gives no slope of the objective for each of the "
-                f"{self.x.size} variables, so it cannot be compared with finite differences"
-            )
-        return sample
-
-    def _replay_slopes(self, replay: StockReplay, table: Array) -> Array:
-        r, problem = replay.radius, self.runner.problem
-        if replay.decides == "both":  # One more item at the same capacity is one place fewer.
-            table = np.vstack([table[:, :, ::-1].diagonal(axis1=1, axis2=2), table[:, r]])
-        up = down = np.ones(self.x.size, int)
-        if problem.has_space:
-            up, down = up * (self.x < problem.space.upper), down * (self.x > problem.space.lower)
-        rows = np.arange(self.x.size)
-        return np.asarray((table[rows, r + up] - table[rows, r - down]) / np.maximum(1, up + down))
+        estimator, runner = self.estimator, self.runner
+        if not estimator.pooled:
+            sample = runner.evaluate(self.x, numbers, estimator)
+            rows = estimator.slopes(runner.problem, self.x, sample).rows
+            return replace(sample, gradients=rows)
+        # A pooled calculator keeps only sums, so each replication is a sample of its own.
+        parts = [runner.evaluate(self.x, range(n, n + 1), estimator) for n in numbers]
+        slopes = [estimator.slopes(runner.problem, self.x, part).mean for part in parts]
+        return replace(Sample.join(parts), gradients=np.array(slopes))
 
 
 def variable_scales(problem: Problem) -> Array:
@@ -159,6 +159,11 @@ def _basis(moves: Array) -> Array:
     _, sizes, directions = np.linalg.svd(moves / np.where(lengths > 0, lengths, 1))
     rank = int((sizes > 1e-9 * sizes[0]).sum())
     return np.eye(rank) if rank == moves.shape[1] else np.asarray(directions[:rank].T)
+
+
+def _estimates(rows: Array) -> list[Estimate]:
+    # A slope that never varies is common, and the verdict says what jumps may have been missed.
+    return [Estimate.of(column, drew=False) for column in rows.T]
 
 
 def _rows(sample: Sample) -> Array:

@@ -8,12 +8,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from desim.analysis.audit.evidence import Evidence, variable_names
 from desim.analysis.audit.probe import Probe, spread_points
-from desim.analysis.audit.verdict import Audit, Evidence, Verdict
+from desim.analysis.audit.verdict import Audit, Verdict
 from desim.errors import InputError
 from desim.gradients import IPA, FiniteDifference, Gradient, ZeroGradientWarning
 from desim.problem import Problem
 from desim.runner import Runner
+from desim.types import Decision
 from desim.workers import Workers
 
 _FIRST_LOOK, _LAST_LOOK = 50, 1600
@@ -24,7 +26,7 @@ def audit_gradient(
     problem: Problem,
     gradient: Gradient | None = None,
     *,
-    points: int | Sequence[ArrayLike] = 5,
+    points: int | Sequence[Decision] = 5,
     replications: int | None = None,
     budget: int | None = None,
     step: ArrayLike | None = None,
@@ -43,6 +45,13 @@ def audit_gradient(
         step: that of the differences; by default 2% of each range, or 1 for whole numbers.
         tolerance: "unbiased" means that no bias shows, and one above this share is ruled out.
         callback: gets the audit so far after each round.
+
+    Returns:
+        The verdict, its reason, and both gradients at each point.
+
+    >>> from desim.models.textbook import bus_scheduling
+    >>> str(audit_gradient(bus_scheduling(), IPA(), points=2).verdict)
+    'misleading'
     """
     with Runner(problem, seed=seed, workers=workers) as runner, warnings.catch_warnings():
         warnings.simplefilter("ignore", ZeroGradientWarning)  # The verdict says it better.
@@ -70,6 +79,7 @@ def audit_gradient(
                 runner.used,
                 seed,
                 _notes(probes),
+                variable_names(problem, probes[0].x.size),
             )
             if callback:
                 callback(audit)
@@ -78,7 +88,7 @@ def audit_gradient(
     return audit
 
 
-def _points(problem: Problem, points: int | Sequence[ArrayLike], seed: int) -> list[np.ndarray]:
+def _points(problem: Problem, points: int | Sequence[Decision], seed: int) -> list[np.ndarray]:
     if (points if isinstance(points, int) else len(points)) < 1:
         raise InputError(f"the audit needs one point at least, not {points!r}")
     if isinstance(points, int):
@@ -123,4 +133,4 @@ def _notes(probes: list[Probe]) -> list[str]:
         )
     if isinstance(probes[0].estimator, FiniteDifference):
         notes.append("These are differences against differences: only the step is on trial.")
-    return notes
+    return notes + list(dict.fromkeys(note for probe in probes for note in probe.notes))

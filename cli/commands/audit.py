@@ -13,7 +13,6 @@ from desim.analysis.audit import Audit, Verdict, audit_gradient, gap_bound, plot
 from desim.analysis.report import Report
 from desim.cli import options
 from desim.cli.output import Output, remark
-from desim.cli.searching import connected
 from desim.cli.user_code import load_problem
 from desim.errors import InputError, ReplicationError
 from desim.gradients import (
@@ -26,6 +25,7 @@ from desim.gradients import (
 )
 from desim.models import ambulance, textbook
 from desim.problem import Problem
+from desim.workers import connected
 
 EXAMPLES: dict[str, Callable[[], Problem]] = {
     "newsvendor": textbook.newsvendor,
@@ -116,7 +116,7 @@ def audit(
         bounds: dict[str, Any] = {"gap_times_convexity": result.gap(1.0)}
         if convexity is not None:
             bounds |= {"gap": result.gap(convexity), "gaps": result.gaps(convexity)}
-        output.say(f"{result}\n{_gap(result, convexity)}")
+        output.say(f"{result}\n{_gap(result, problem, convexity)}")
         output.publish(result.to_dict() | bounds, partial(_report, result, problem, convexity))
 
 
@@ -142,16 +142,17 @@ def _progress(so_far: Audit) -> None:
         remark(f"No verdict from {so_far.replications:,} replications a point.")
 
 
-def _gap(result: Audit, convexity: float | None) -> str:
+def _gap(result: Audit, problem: Problem, convexity: float | None) -> str:
+    goal, shape = ("minimum", "convex") if problem.sign > 0 else ("maximum", "concave")
     claim = "Where its mean is zero, the objective is within"
     premise = "and no bias passes the largest seen here"
     if convexity is None:
         gap = f"{result.gap(1.0):.3g} / σ"
-        return f"{claim} {gap} of its minimum, if it is σ-strongly convex {premise}."
+        return f"{claim} {gap} of its {goal}, if it is σ-strongly {shape} {premise}."
     gaps = ", ".join(f"{gap:.3g}" for gap in result.gaps(convexity))
     return (
-        f"{claim} {result.gap(convexity):.3g} of its minimum, if it is {convexity:g}-strongly "
-        f"convex {premise}. The points' own gaps are at most {gaps}."
+        f"{claim} {result.gap(convexity):.3g} of its {goal}, if it is {convexity:g}-strongly "
+        f"{shape} {premise}. The points' own gaps are at most {gaps}."
     )
 
 
@@ -165,12 +166,12 @@ def _report(result: Audit, problem: Problem, convexity: float | None) -> Report:
     caption = "A mark for each variable at each point, with 95% intervals."
     report.add_plot("Against central differences", plot_audit(result), caption)
     report.add_table("The points", *result.table())
-    report.add_list("Optimality gap", [_gap(result, convexity)])
+    report.add_list("Optimality gap", [_gap(result, problem, convexity)])
     report.add_table(
         "The gradients",
         ["point", "variable", "x", result.estimator, "central differences", "bias"],
         [
-            [number, f"x[{i}]", *row]
+            [number, result.names[i], *row]
             for number, p in enumerate(result.points, 1)
             for i, row in enumerate(zip(p.x, p.estimate, p.reference, p.bias, strict=True))
         ],

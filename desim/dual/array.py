@@ -15,6 +15,15 @@ from desim.dual.number import Dual
 from desim.dual.rules import STEPWISE, partial
 from desim.types import Array
 
+
+def _larger(first: Any, second: Any) -> Any:
+    return second if second > first or second != second else first  # NaN wins, as in NumPy.
+
+
+def _smaller(first: Any, second: Any) -> Any:
+    return second if second < first or second != second else first
+
+
 # NumPy's loops over objects do these by Python's operators.
 _OPERATORS: dict[np.ufunc, Callable[..., Any]] = {
     np.add: operator.add,
@@ -25,10 +34,11 @@ _OPERATORS: dict[np.ufunc, Callable[..., Any]] = {
     np.positive: operator.pos,
     np.conjugate: operator.pos,
     np.absolute: abs,
-    np.maximum: max,
-    np.minimum: min,
+    np.maximum: _larger,
+    np.minimum: _smaller,
 }
 _ARITHMETIC = {np.add, np.subtract, np.multiply, np.divide}
+_EXTREMES = {np.maximum: np.frompyfunc(_larger, 2, 1), np.minimum: np.frompyfunc(_smaller, 2, 1)}
 _MAKERS = {np.array, np.asarray, np.asanyarray, np.zeros, np.ones, np.empty, np.full, np.fromiter}
 _FLAT = {np.searchsorted, np.digitize, np.isclose, np.allclose, np.round, np.around}
 _FLAT |= {np.argsort, np.argmin, np.argmax, np.isin, np.isposinf, np.isneginf}
@@ -42,6 +52,15 @@ class DualArray(np.ndarray[Any, Any]):
 
     def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
         return apply_function(function, inputs, options)
+
+    def __getitem__(self, key: Any) -> Any:
+        return _as_numpy(super().__getitem__(key))
+
+    def tolist(self) -> Any:
+        if self.ndim > 1:
+            return [row.tolist() for row in self]
+        items = super().tolist()
+        return [_as_python(each) for each in items] if self.ndim else _as_python(items)
 
     def astype(self, dtype: Any, *rest: Any, **options: Any) -> Any:
         if np.dtype(dtype).kind in "fO":
@@ -99,9 +118,7 @@ def apply_ufunc(ufunc: np.ufunc, method: str, inputs: Sequence[Any], options: An
     call = method == "__call__"
     if call and not options and ufunc in _OPERATORS:
         if all(isinstance(each, Dual | float | int | np.generic) for each in inputs):
-            return _OPERATORS[ufunc](
-                *(e.item() if isinstance(e, np.generic) else e for e in inputs)
-            )
+            return _as_numpy(_OPERATORS[ufunc](*map(_operand, inputs)))
         if ufunc in _ARITHMETIC and not any(map(_holds_objects, inputs)):
             return _chain(ufunc, inputs)  # One Dual and many floats: far faster as a whole.
     if options.get("dtype") is not None and np.dtype(options["dtype"]).kind == "f":
@@ -116,7 +133,10 @@ def apply_ufunc(ufunc: np.ufunc, method: str, inputs: Sequence[Any], options: An
     else:
         if "out" in options:
             options["out"] = tuple(map(_bare, options["out"]))
-        result = getattr(ufunc, method)(*map(_bare, inputs), **options)
+        operands = [_bare(each) for each in inputs]
+        if ufunc in _EXTREMES and any(map(_has_nan, inputs)):
+            ufunc = _EXTREMES[ufunc]  # NumPy's own loop over objects would drop the NaN.
+        result = getattr(ufunc, method)(*operands, **options)
     return _wrap(result) if out is None else out
 
 
@@ -159,7 +179,7 @@ def _chain(ufunc: np.ufunc, inputs: Sequence[Any]) -> Any:
                 total = term if total is None else total + term
     if total is None:
         return result
-    return _join(result, total) if result.ndim else Dual(float(result), total)
+    return _join(result, total) if result.ndim else Dual(np.float64(result), total)
 
 
 def _gradients(thing: Any) -> Array | None:
@@ -177,8 +197,33 @@ def _join(values: Array, gradients: Array) -> DualArray:
     size = gradients.shape[-1]
     if gradients.shape[:-1] != values.shape:
         gradients = np.broadcast_to(gradients, (*values.shape, size))
-    duals = map(Dual, values.ravel().tolist(), gradients.reshape(values.size, size))
+    duals = map(Dual, values.ravel(), gradients.reshape(values.size, size))
     return np.fromiter(duals, object, values.size).reshape(values.shape).view(DualArray)
+
+
+def _as_numpy(number: Any) -> Any:
+    """A result of NumPy's is its own float, whose comparisons, unlike Python's, ``~`` negates."""
+    if type(number) is float:
+        return np.float64(number)
+    if type(number) is Dual and type(number.value) is float:
+        return Dual(np.float64(number.value), number.gradient)
+    return number
+
+
+def _as_python(number: Any) -> Any:
+    return number.item() if isinstance(number, Dual | np.generic) else number
+
+
+def _operand(number: Any) -> Any:
+    """The number in a form whose operators neither call NumPy back nor raise where it would not."""
+    if isinstance(number, np.generic):
+        return number.item()
+    return _as_numpy(number) if type(number) is Dual else number
+
+
+def _has_nan(thing: Any) -> bool:
+    values = value_of(thing)
+    return bool(np.any(values != values))
 
 
 def _holds_objects(thing: Any) -> bool:
@@ -195,7 +240,9 @@ def _wrap(result: Any) -> Any:
         if result.dtype == object:
             return result.view(DualArray)
         return np.asarray(result)
-    return type(result)(map(_wrap, result)) if type(result) in (list, tuple) else result
+    if type(result) in (list, tuple):
+        return type(result)(map(_wrap, result))
+    return _as_numpy(result)
 
 
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:

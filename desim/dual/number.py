@@ -21,6 +21,7 @@ class Dual:
     """A ``value`` and its ``gradient``. It compares as its value, and arithmetic keeps both.
 
     It is no subclass of ``float``, since ``math.sqrt`` would then take it and drop the gradient.
+    The value is NumPy's float or Python's, as it would be in a plain run.
     Gradients are shared between numbers, so never change one in place.
     """
 
@@ -161,7 +162,7 @@ class Dual:
         return str(self.value)
 
     def __repr__(self) -> str:
-        return f"Dual({self.value}, {self.gradient.tolist()})"
+        return f"Dual({self.value!s}, {self.gradient.tolist()})"
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         return array.apply_ufunc(ufunc, method, inputs, options)
@@ -170,7 +171,10 @@ class Dual:
         return array.apply_function(function, inputs, options)
 
     # What NumPy's scalars offer, and what its loops over objects call.
-    item = conjugate = copy = sum = mean = __pos__
+    def item(self) -> Dual:
+        return Dual(float(self.value), self.gradient)
+
+    conjugate = copy = sum = mean = __pos__
     real = property(__pos__)
     imag, ndim, shape, size = 0.0, 0, (), 1
 

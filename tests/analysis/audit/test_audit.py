@@ -1,3 +1,4 @@
+import itertools
 import runpy
 
 import numpy as np
@@ -107,9 +108,9 @@ def test_a_problem_with_only_a_start_keeps_its_signs():
     assert all(p.x[0] > 0 > p.x[1] for p in audit.points)
 
 
-def test_randomness_from_outside_the_streams_is_noted():
-    rng = np.random.default_rng(0)
-    problem = desim.Problem.from_function(lambda x, streams: x[0] + rng.random(), Box(0, 1))
+def test_a_model_that_keeps_something_between_runs_is_noted():
+    runs = itertools.count()
+    problem = desim.Problem.from_function(lambda x, streams: x[0] + next(runs) % 7, Box(0, 1))
     assert "different values" in audit_gradient(problem, replications=5).notes[0]
 
 
