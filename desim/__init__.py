@@ -22,8 +22,9 @@ from desim.errors import (
     ReplicationError,
     StalledError,
 )
-from desim.estimate import Comparison, Estimate
+from desim.estimate import Comparison, Estimate, IntervalWarning
 from desim.events import Event
+from desim.experiments import Experiment, experiment
 from desim.model import Model, simulate
 from desim.observers import Count, EventLog, Level, Observer, Tally, Utilization
 from desim.problem import Problem
@@ -75,11 +76,13 @@ __all__ = [
     "Estimate",
     "Event",
     "EventLog",
+    "Experiment",
     "Exponential",
     "FilterStore",
     "Gamma",
     "InfeasibleError",
     "InputError",
+    "IntervalWarning",
     "JobAbandoned",
     "JobArrived",
     "JobFinished",
@@ -125,6 +128,7 @@ __all__ = [
     "adopt",
     "compare",
     "evaluate",
+    "experiment",
     "server_utilization",
     "simulate",
     "stock_failures",

@@ -49,17 +49,28 @@ def block_sizes() -> Iterator[int]:
         size = min(4 * size, _LARGEST_BLOCK)
 
 
-def _watched(sample: Callable[[Any, Any, int], Array]) -> Callable[[Any, Any, int], Array]:
+def _watched(sample: Callable[[Any, Any, int], Array]) -> Callable[..., Any]:
     @wraps(sample)
-    def draw(self: Distribution, rng: np.random.Generator, size: int) -> Array:
+    def draw(self: Distribution, rng: Any = None, size: int | None = None) -> Any:
+        if size is None:
+            return draw(self, rng, 1).tolist()[0]
+        if isinstance(rng, int | np.integer):
+            raise InputError(f"sample takes a generator first; for {rng} values write size={rng}")
         values = rng.watch_sample(self, size) if isinstance(rng, WatchedGenerator) else None
-        return sample(self, rng, size) if values is None else values
+        return sample(self, rng or np.random, size) if values is None else values
 
     return draw
 
 
 class Distribution(ABC):
-    """Subclass this and write ``sample``; for likelihood ratio gradients, ``log_density`` too."""
+    """Subclass this and write ``sample``; for likelihood ratio gradients, ``log_density`` too.
+
+    Callers may leave out either argument of ``sample``. Without ``size`` it returns one value,
+    and without ``rng`` it draws from ``np.random``, which is seeded for each replication.
+
+    >>> Uniform(3, 3).sample()
+    3.0
+    """
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

@@ -1,0 +1,106 @@
+"""An experiment as files: its tables and its report."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from desim.analysis.experiments.plots import plot_sweep, plot_tradeoff
+from desim.analysis.report import Report, Study
+from desim.experiments import Experiment
+from desim.experiments.scenarios import label
+from desim.io.stored import plain, to_csv
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_PLOTS = 6
+
+
+@dataclass(repr=False)
+class ExperimentStudy(Study):
+    """What ``desim experiment`` shows and saves. ``selection`` is a result of ``select_best``.
+
+    ``ExperimentStudy(table).save(folder)`` writes table.csv, replications.csv, differences.csv if
+    there is a baseline, result.json and report.html.
+    """
+
+    table: Experiment
+    selection: Any = None
+
+    def __str__(self) -> str:
+        chosen = "" if self.selection is None else f"\n\n{self.selection}"
+        return f"{self.table}{chosen}"
+
+    @property
+    def interrupted(self) -> bool:
+        return self.table.interrupted
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.table.to_dict() | {"selection": plain(self.selection)}
+
+    def to_pandas(self) -> pd.DataFrame:
+        return self.table.to_pandas()
+
+    def files(self) -> dict[str, str | bytes]:
+        frames = {"table.csv": self.table.to_pandas(), "replications.csv": self.table.raw()}
+        if self.table.baseline is not None:
+            frames["differences.csv"] = self.table.differences()
+        return {name: _csv(frame) for name, frame in frames.items()}
+
+    def report(self) -> Report:
+        table, leading = self.table, self.table.leading
+        answer = f"{table._headline()}."
+        notes = list(table.notes)
+        if self.selection is not None:
+            answer = f"The best scenario is {self.selection.best}."
+            if len(self.selection.subset) > 1:
+                answer = f"The best scenario is among: {'; '.join(self.selection.subset)}."
+            notes = [f"{table._headline()}.", *dict.fromkeys([*self.selection.notes, *notes])]
+        report = Report("Experiment", answer, notes=notes)
+        self._add_tables(report, leading)
+        plotted = [name for name in leading if not name.endswith(("waiting", "unfinished"))]
+        if len(table.scenarios) > 1:
+            for name in plotted[:_MOST_PLOTS]:
+                report.add_plot(name, plot_sweep(table, name), "Bars are the intervals.")
+        limits = table._outputs[0].limits
+        objective = table._cases[0].objective
+        if objective and limits and limits[0].measure != objective and len(table.scenarios) > 1:
+            name = limits[0].measure
+            ax = plot_tradeoff(table, objective, name, maximize=[name] * limits[0].at_least)
+            caption = "No other scenario beats one on the frontier on both. Dashes mark the bound."
+            report.add_plot("The trade-off", ax, caption)
+        rows = [
+            [scenario.name, name, table._column(name, i).estimate]
+            for name in table.measures
+            for i, scenario in enumerate(table.scenarios)
+        ]
+        report.add_table("Every measure", ["scenario", "measure", "mean"], rows)
+        return report
+
+    def _add_tables(self, report: Report, measures: list[str]) -> None:
+        table, verdicts = self.table, self.table.verdicts
+        means, changes = [], []
+        for i, scenario in enumerate(table.scenarios):
+            row: list[Any] = [scenario.name, *(table._column(m, i).estimate for m in measures)]
+            means.append([*row, verdicts[scenario.name]] if verdicts else row)
+            if table.baseline not in (None, i):
+                changes.append([scenario.name, *(table._show_change(m, i) for m in measures)])
+        header = ["scenario", *measures]
+        report.add_table("Scenarios", [*header, "constraints"] if verdicts else header, means)
+        if changes and table.baseline is not None:
+            heading = f"Differences from {table.scenarios[table.baseline].name}"
+            report.add_table(heading, header, changes, "Paired by replication; * is significant.")
+
+
+def _csv(frame: pd.DataFrame) -> str:
+    rows = ([_cell(value) for value in row] for row in frame.astype(object).to_numpy().tolist())
+    return to_csv(list(frame.columns), rows)
+
+
+def _cell(value: Any) -> Any:
+    if value is None or (isinstance(value, float) and value != value):
+        return ""
+    if isinstance(value, list | tuple | dict):
+        return repr(value)
+    return value if isinstance(value, str | int | float) else label(value)

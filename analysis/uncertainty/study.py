@@ -1,0 +1,96 @@
+"""A fit from a file, with the Python that makes it again, and its report."""
+
+from __future__ import annotations
+
+import keyword
+import re
+from dataclasses import dataclass, fields
+from os import PathLike, fspath
+from typing import TYPE_CHECKING, Any
+
+from desim.analysis.report import Report, Study
+from desim.analysis.uncertainty.plots import plot_fit
+from desim.display import keywords
+from desim.inputs import Fitted, FittedArrivals, fit_file
+from desim.inputs.laws import Member
+from desim.io import ReadOptions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_OURS = {"exponential": "Exponential", "gamma": "Gamma", "lognormal": "Lognormal"}
+
+
+@dataclass(repr=False)
+class FitStudy(Study):
+    """What ``desim fit`` shows and saves."""
+
+    fitted: Fitted | FittedArrivals
+    python: str
+
+    @classmethod
+    def of(
+        cls, path: str | PathLike[str], column: str | None, options: ReadOptions, **arguments: Any
+    ) -> FitStudy:
+        """Fit as ``fit_file`` does, given those of its arguments that are not the defaults."""
+        fitted = fit_file(path, column, options=options, **arguments)
+        written = [repr(fspath(path)), repr(fitted.name)]
+        written += [f"{name}={value!r}" for name, value in arguments.items()]
+        lines = ["from desim.inputs import fit_file"]
+        given = {f.name: value for f in fields(options) if (value := getattr(options, f.name))}
+        if given:
+            lines.append("from desim.io import ReadOptions")
+            listed = ", ".join(f"{name}={value!r}" for name, value in given.items())
+            written.append(f"options=ReadOptions({listed})")
+        variable = _variable(fitted.name)
+        lines += ["", f"{variable} = fit_file({', '.join(written)})", *_uses(fitted, variable)]
+        return cls(fitted, "\n".join(lines))
+
+    def __str__(self) -> str:
+        return f"{self.fitted.name}: {self.fitted}\n\nIn Python:\n\n{self.python}"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format_version": 1, **self.fitted.to_dict(), "python": self.python}
+
+    def to_pandas(self) -> pd.DataFrame:
+        return self.fitted.to_pandas()
+
+    def files(self) -> dict[str, str | bytes]:
+        return {"fitted.py": self.python + "\n"}
+
+    def report(self) -> Report:
+        fitted = self.fitted
+        report = Report(f"Fitting {fitted.name}", f"{fitted._describe()}.", notes=fitted.notes)
+        report.add_plot("The fit and its data", plot_fit(fitted))
+        if isinstance(fitted, FittedArrivals):
+            table = enumerate(fitted.to_pandas().itertuples())
+            rates = [[fitted._cycles.label(i), row.rate, row.half_width] for i, row in table]
+            header = ["from", f"arrivals per {fitted._cycles.unit}", "±"]
+            report.add_table("Rates", header, rates)
+        elif ranking := fitted.to_dict()["ranking"]:
+            header = ["family", "aic", "p_value", "verdict"]
+            rows = [[*(row[key] for key in header), keywords(row["parameters"])] for row in ranking]
+            caption = "A lower AIC is better. A p-value under 0.01 rejects the family."
+            header = ["family", "AIC", "p-value", "verdict", "parameters"]
+            report.add_table("Families", header, rows, caption)
+        return report
+
+
+def _variable(name: str) -> str:
+    variable = re.sub(r"\W+", "_", name.lower()).strip("_")
+    return variable if variable.isidentifier() and not keyword.iskeyword(variable) else "fitted"
+
+
+def _uses(fitted: Fitted | FittedArrivals, variable: str) -> list[str]:
+    if isinstance(fitted, FittedArrivals):
+        unit, word = fitted._cycles.unit, fitted._cycles.word
+        return [f"{variable}.times()  # One {word}'s arrival times, in {unit}; or .times(rng)"]
+    lines = [f"{variable}.sample()  # Or .sample(rng), or sim.sampler(NAME, {variable})"]
+    if isinstance(law := fitted._fit, Member):
+        if law.name in _OURS:
+            same = f"desim.{_OURS[law.name]}({keywords(law.parameters)})"
+        else:
+            arguments = ", ".join(f"{each:.6g}" for each in law.arguments)
+            same = f"scipy.stats.{law.family.scipy_name}({arguments})"
+        lines.append(f"# Without the data, and so without input uncertainty: {same}")
+    return lines

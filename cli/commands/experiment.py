@@ -1,0 +1,194 @@
+"""``desim experiment``: a user's model under several scenarios."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option, Typer
+
+import desim
+from desim.analysis.experiments import ExperimentStudy
+from desim.cli import options
+from desim.cli.inputs import with_inputs
+from desim.cli.output import Output
+from desim.cli.searching import INTERRUPTED, connected
+from desim.cli.user_code import load_model
+from desim.errors import InputError
+from desim.estimate import IntervalWarning
+from desim.experiments.files import load_scenarios, parse_value, parse_values, split_commas
+from desim.experiments.scenarios import crossed
+from desim.optimizers import select_best
+
+
+def register(app: Typer) -> None:
+    app.command()(experiment)
+
+
+def _adopting(flag: str, text: str, metavar: str | None = None) -> Any:
+    return Option(flag, metavar=metavar, help=text, rich_help_panel="Plain SimPy models")
+
+
+@dataclass(frozen=True)
+class Adopting:
+    """The arguments of ``adopt``."""
+
+    until: Annotated[
+        float | None, _adopting("--until", "When to end a function of env or sim.", "TIME")
+    ] = None
+    outputs: Annotated[
+        list[str] | None, _adopting("--outputs", "A script's variables to report.", "NAME,...")
+    ] = None
+    seed_parameter: Annotated[
+        str | None, _adopting("--seed-parameter", "What takes the seed, if not seed.", "NAME")
+    ] = None
+    vary_seeds: Annotated[
+        bool, _adopting("--vary-seeds", "Vary the seeds that the model fixes itself.")
+    ] = False
+
+    def load(self, source: str) -> desim.Model | desim.Problem:
+        """Return the model or problem, adopted if it is plain."""
+        return load_model(
+            source,
+            until=self.until,
+            outputs=_listed(self.outputs),
+            seed=self.seed_parameter,
+            vary_seeds=self.vary_seeds,
+        )
+
+
+@with_inputs
+def experiment(
+    source: Annotated[
+        str,
+        Argument(metavar="FILE.py:model", help="A function, a model or a problem; or a script."),
+    ],
+    adopting: Adopting,
+    reading: options.Reading,
+    vary: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=1,2,3", help="Values to try, or 1..4, or 0..1:0.25. Repeat for a grid."
+        ),
+    ] = None,
+    scenarios: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A table with a row for each scenario, or JSON or TOML."),
+    ] = None,
+    parameters: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE,...", help="Values for every scenario.")
+    ] = None,
+    baseline: Annotated[
+        str | None,
+        Option(metavar="SCENARIO", help="Compare the others with this: a name, or NAME=VALUE,..."),
+    ] = None,
+    measures: Annotated[
+        list[str] | None, Option(metavar="NAME,...", help="Those to show. By default, all.")
+    ] = None,
+    warmup: Annotated[
+        float | None, Option(metavar="TIME", help="Measures count from this time on.")
+    ] = None,
+    replications: Annotated[int, Option(min=2, help="For each scenario.")] = 50,
+    precision: Annotated[
+        str | None,
+        Option(metavar="0.5|2%|NAME=0.5,...", help="Add replications until this half-width."),
+    ] = None,
+    max_replications: Annotated[int, Option(help="The most that --precision may take.")] = 2000,
+    input_uncertainty: Annotated[
+        bool,
+        Option("--input-uncertainty", help="Let intervals cover the error of fitted inputs too."),
+    ] = False,
+    delta: Annotated[
+        float | None,
+        Option(help="Select the best scenario; this is the least difference that matters."),
+    ] = None,
+    measure: Annotated[
+        str | None, Option(metavar="NAME", help="What --delta selects on, if not the objective.")
+    ] = None,
+    maximize: Annotated[
+        bool | None, Option(help="Whether more of that measure is better.", show_default=False)
+    ] = None,
+    seed: options.Seed = 0,
+    workers: options.Workers = 1,
+    scheduler: options.Scheduler = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Simulate scenarios on common random numbers, and tabulate every measure."""
+    if delta is None and (measure or maximize is not None):
+        raise InputError("--measure and --maximize go with --delta; to choose columns, --measures")
+    with Output(out, as_json) as output, connected(workers, scheduler) as pool:
+        model = adopting.load(source)
+        listed = None if scenarios is None else load_scenarios(scenarios, reading.options(roles=[]))
+        with _progress() as show, warnings.catch_warnings():
+            warnings.simplefilter("ignore", IntervalWarning)  # The table has them as notes.
+            table = desim.experiment(
+                model,
+                crossed(listed, _grid(vary)),
+                parameters=_named("--parameters", parameters),
+                baseline=baseline and _name_or_named("--baseline", baseline),
+                measures=_listed(measures) or None,
+                warmup=warmup,
+                replications=replications,
+                precision=precision and _name_or_named("--precision", precision),
+                max_replications=max_replications,
+                input_uncertainty=input_uncertainty,
+                seed=seed,
+                workers=pool,
+                callback=show,
+            )
+        study = ExperimentStudy(table)
+        try:
+            if delta is not None and not table.interrupted:
+                study.selection = select_best(
+                    table, delta=delta, measure=measure, maximize=maximize, seed=seed, workers=pool
+                )
+        finally:  # A selection that fails must not cost the table.
+            output.show(study)
+        if table.interrupted:
+            raise Exit(INTERRUPTED)
+
+
+def _listed(given: list[str] | None) -> list[str]:
+    return [part for each in given or () for part in split_commas(each) if part]
+
+
+def _pair(flag: str, text: str) -> tuple[str, str]:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not (name and equals and value):
+        raise InputError(f"{flag} takes NAME=VALUE, not {text!r}")
+    return name, value
+
+
+def _grid(vary: list[str] | None) -> dict[str, list[Any]]:
+    grid: dict[str, list[Any]] = {}
+    for text in vary or ():
+        name, values = _pair("--vary", text)
+        if any("=" in part and part[0] not in "'\"" for part in split_commas(values)):
+            raise InputError(f"--vary takes one parameter, so repeat it for each: {text!r}")
+        grid.setdefault(name, []).extend(parse_values(values))
+    return grid
+
+
+def _named(flag: str, given: list[str] | None) -> dict[str, Any]:
+    pairs = (_pair(flag, each) for each in _listed(given))
+    return {name: parse_value(value) for name, value in pairs}
+
+
+def _name_or_named(flag: str, text: str) -> Any:
+    return _named(flag, [text]) if "=" in text else text
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[int, int], None]]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    # The model's own printing stays where it is, and a pipe gets no bar.
+    settings = {"transient": True, "redirect_stdout": False, "disable": not sys.stderr.isatty()}
+    with Progress(console=Console(stderr=True), **settings) as bar:  # type: ignore[arg-type]
+        task = bar.add_task("Replications", total=None)
+        yield lambda done, planned: bar.update(task, completed=done, total=planned)

@@ -1,0 +1,164 @@
+"""One scenario, ready to run, and what is read from each of its replications."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from desim.adoption.adopt import AdoptedModel
+from desim.errors import InputError, ReplicationError, unknown_name
+from desim.experiments.scenarios import VECTOR, Scenario
+from desim.measures import every_measure, outputs, read_measure
+from desim.model import Build, Model, as_model
+from desim.problem import Problem, Reader
+from desim.trace import Trace
+from desim.types import Array
+
+
+@dataclass
+class Reading:
+    """One replication's measures. ``main`` names those that are not merely built in."""
+
+    measures: dict[str, Any]
+    main: list[str]
+    notes: Sequence[str] = ()
+    drew: bool | None = None
+
+
+@dataclass(eq=False)
+class Case:
+    """A problem with a scenario's fixed parameters, and the scenario's decision.
+
+    ``objective`` is the name under which the objective is shown; None for a bare model.
+    ``readers`` are the measures that were asked for; if there are none, every one is read.
+    """
+
+    name: str
+    problem: Problem
+    x: Array
+    objective: str | None
+    readers: Mapping[str, Reader] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        source: Problem | Model | Build,
+        scenario: Scenario,
+        *,
+        parameters: Mapping[str, Any],
+        until: float | None,
+        warmup: float | None,
+        readers: Mapping[str, Reader],
+    ) -> Case:
+        """Check a scenario's names, and split its values into a decision and fixed parameters."""
+        values = {**parameters, **scenario.parameters}
+        if not isinstance(source, Problem):
+            model = as_model(source, until)
+            x = np.atleast_1d(_take_vector(model, values, ()))
+            model.check_parameters(values)
+            problem = Problem(model, _nothing, warmup=warmup, parameters=values)
+            return cls(scenario.name, problem, x, None, readers)
+        if until is not None:
+            raise InputError("a Problem has its own until, so give none to the experiment")
+        x = _take_decision(source, values)
+        problem = source.with_parameters(values)
+        if warmup is not None:
+            problem.warmup = warmup
+        return cls(scenario.name, problem, x, objective_name(source), readers)
+
+    def value(self, name: str) -> Any:
+        """The value that a parameter has here, if it is known; else None."""
+        problem = self.problem
+        known = problem.arguments(self.x)
+        if problem.has_space:
+            known = problem.space.decode(self.x) | known
+        if name in known:
+            return known[name]
+        if name == VECTOR:
+            return self.x.tolist()
+        if isinstance(problem.model, AdoptedModel) and (slot := problem.model._slot(name)):
+            return slot.get()
+        try:
+            default = inspect.signature(problem.model._builder).parameters[name].default
+        except (KeyError, TypeError, ValueError):
+            return None
+        return None if default is inspect.Parameter.empty else default
+
+    def read(self, seed: int, replication: int) -> Reading:
+        """Simulate one replication. A measure that it does not define is NaN, or is absent."""
+        try:
+            return self._read(seed, replication)
+        except Exception as error:
+            raise ReplicationError(
+                f"replication {replication} of seed {seed} failed in the scenario {self.name}: "
+                f"{type(error).__name__}: {error}"
+            ) from error
+
+    def _read(self, seed: int, replication: int) -> Reading:
+        outcome = self.problem.replicate(self.x.copy(), seed, replication)
+        trace = outcome.trace
+        measures: dict[str, Any] = {}
+        if self.objective is not None:
+            measures[self.objective] = self.problem.sign * outcome.value + 0.0
+        measures |= outcome.measures
+        if trace is None:
+            return Reading(measures, list(measures))
+        for name, reader in self.readers.items():
+            if name not in measures and (value := _read_one(trace, reader)) is not None:
+                measures[name] = value
+        main = [*measures, *outputs(trace)]
+        others = every_measure(trace)
+        if self.objective is not None:
+            others.pop("value", None)  # A bare number that a model returns is its objective.
+        return Reading(measures | others | measures, main, trace.notes, trace.drew)
+
+
+def objective_name(problem: Problem) -> str:
+    """The problem's name, unless a measure that is not the objective has it too."""
+    is_that_measure = getattr(problem.objective, "name", None) == problem.name
+    if problem.name in problem.measures and not (is_that_measure and problem.costs is None):
+        return f"{problem.name} (objective)"
+    return problem.name
+
+
+def _read_one(trace: Trace, reader: Reader) -> Array | None:
+    if not isinstance(reader, str):
+        return np.asarray(reader(trace), float)
+    try:
+        return np.asarray(read_measure(trace, reader), float)
+    except InputError:  # Another scenario or replication may have it.
+        return None
+
+
+def _nothing(_: Trace) -> float:
+    return 0.0
+
+
+def _take_vector(model: Model, values: dict[str, Any], default: Any) -> Any:
+    """Remove and return the value called x, if the model takes its decision as one vector."""
+    if VECTOR in values and _wants_vector(model):
+        return values.pop(VECTOR)
+    return default
+
+
+def _wants_vector(model: Model) -> bool:
+    return not isinstance(model, AdoptedModel) and model._arguments.wants_vector([])
+
+
+def _take_decision(problem: Problem, values: dict[str, Any]) -> Array:
+    """Remove the decision's variables from ``values``. Those not given are as at the start."""
+    if not problem.has_space:
+        return problem.decision(_take_vector(problem.model, values, problem.start))
+    space, x = problem.space, problem.start
+    if VECTOR in values and VECTOR not in space.names:
+        x = problem.decision(values.pop(VECTOR))
+    for name in values:
+        if name.startswith(f"{VECTOR}[") and name not in space.names:
+            raise unknown_name("variable", name, space.names)
+    if given := {name: values.pop(name) for name in space.names if name in values}:
+        return problem.decision(space.decode(x) | given)
+    return x

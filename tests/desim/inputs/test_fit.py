@@ -1,0 +1,163 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import desim
+from desim import InputError
+from desim.inputs import fit, fit_arrivals
+
+TRUE = {
+    "exponential": stats.expon(scale=4),
+    "gamma": stats.gamma(2.5, scale=2),
+    "lognormal": stats.lognorm(0.7, scale=5),
+    "weibull": stats.weibull_min(2.2, scale=6),
+    "normal": stats.norm(-1, 3),
+    "uniform": stats.uniform(2, 5),
+    "triangular": stats.triang(0.2, 3, 10),
+    "beta": stats.beta(2, 1.5),
+    "poisson": stats.poisson(3),
+    "geometric": stats.geom(0.3),
+    "negative binomial": stats.nbinom(3, 0.3),
+    "binomial": stats.binom(6, 0.6),
+}
+
+
+@pytest.mark.parametrize("family", TRUE)
+def test_the_true_family_is_found_and_drawn_from(family):
+    true = TRUE[family]
+    fitted = fit(true.rvs(3000, random_state=1))
+    ranking = fitted.to_pandas().set_index("family")
+    assert ranking.verdict[family] == "fits"
+    assert ranking.aic[family] < ranking.aic[fitted.family] + 3  # A wider family may hold it.
+    draws = fitted.sample(np.random.default_rng(2), 20_000)
+    grid = true.ppf([0.05, 0.3, 0.5, 0.7, 0.95])
+    assert np.allclose((draws[:, None] <= grid).mean(axis=0), true.cdf(grid), atol=0.025)
+    assert np.allclose(fitted.cdf(grid), true.cdf(grid), atol=0.025)
+    assert fitted.mean == pytest.approx(draws.mean(), abs=0.03 * true.std())
+    assert isinstance(fitted.sample(), int if hasattr(true.dist, "pmf") else float)
+
+
+@pytest.mark.parametrize(
+    ("family", "theirs"), [("gamma", stats.gamma), ("weibull", stats.weibull_min)]
+)
+@pytest.mark.parametrize("cut", [np.inf, 6])
+def test_estimates_are_scipys_with_and_without_censoring(family, theirs, cut):
+    values = TRUE[family].rvs(300, random_state=3)
+    seen, censored = np.minimum(values, cut), values > cut
+    shape, _, scale = theirs.fit(stats.CensoredData.right_censored(seen, censored), floc=0)
+    found = fit(seen, family, censored=censored).parameters
+    assert found == pytest.approx({"shape": shape, "scale": scale}, rel=0.02)
+
+
+def test_the_empirical_one_stands_in_where_none_fits():
+    rng = np.random.default_rng(0)
+    values = rng.normal(rng.choice([3, 9], 300), 0.5)
+    fitted = fit(values)
+    assert fitted.family == "empirical"
+    assert fitted.mean == pytest.approx(values.mean())
+    assert set(fitted.sample(rng, 100)) <= set(values)
+    assert "does not fit" in fit(values, "gamma").notes[0]
+
+
+def test_the_empirical_one_is_kaplan_meier_under_censoring():
+    values, censored = [1.0, 2, 2, 3, 5, 7], [0, 1, 0, 0, 1, 1]
+    fitted = fit(values, "empirical", censored=censored)
+    theirs = stats.ecdf(stats.CensoredData.right_censored(values, censored)).cdf
+    assert np.allclose(fitted.cdf([1, 2, 3, 6]), theirs.evaluate([1, 2, 3, 6]))
+    assert "mean is too low" in fitted.notes[0]
+
+
+def test_rounded_durations_with_zeros_are_fitted_as_rounded():
+    values = np.round(stats.lognorm(0.9, scale=2).rvs(2000, random_state=0))
+    found = fit(values, discrete=False)
+    assert found.parameters == pytest.approx({"mu": np.log(2), "sigma": 0.9}, abs=0.06)
+
+
+def test_a_duration_is_never_given_a_family_that_goes_negative():
+    values = np.random.default_rng(0).normal(10, 2.8, 200)
+    assert fit(values).quantile(1e-12) >= 0
+    assert "is negative" in fit(values, "normal").notes[0]
+
+
+def test_correlation_and_drift_are_seen_and_seldom_imagined():
+    rng = np.random.default_rng(0)
+    noise = rng.normal(size=401)
+    assert "correlated" in str(fit(np.exp(noise[1:] + 0.5 * noise[:-1]), "lognormal").notes)
+    drifting = fit(rng.exponential(np.linspace(1, 3, 400)), "exponential").notes
+    assert "drift" in str(drifting)
+    assert "correlated" not in str(drifting)
+    assert "sorted" in fit(np.sort(rng.random(50)), "uniform").notes[0]
+    assert sum(bool(fit(rng.gamma(2, size=100), "gamma").notes) for _ in range(150)) <= 8
+
+
+@pytest.mark.parametrize(
+    ("values", "options", "message"),
+    [
+        ([1.0], {}, "at least 2"),
+        ([1, np.nan, 2], {}, "observation 1"),
+        (["a", "b"], {}, "needs numbers"),
+        (np.array(["2025-01-01", "2025-01-02"], "M8[s]"), {}, "fit_arrivals"),
+        ([1, 2], {"family": "gama"}, "did you mean 'gamma'"),
+        ([-1, 2, 3], {"family": "lognormal"}, "from -1 to 3"),
+        ([1.5, 2], {"family": "poisson"}, "whole numbers"),
+        ([1, 2, 3], {"censored": [True]}, "each of the 3"),
+    ],
+)
+def test_bad_observations_are_named(values, options, message):
+    with pytest.raises(InputError, match=message):
+        fit(values, **options)
+
+
+def test_constant_values_stay_constant():
+    assert fit([2.5] * 40).sample() == 2.5
+
+
+def stamps(rates, factors, rng):
+    day = desim.PoissonArrivals
+    minutes = [1440 * i + day(f * rates, 60).times(rng) for i, f in enumerate(factors) if f]
+    return pd.Timestamp("2025-03-03") + pd.to_timedelta(np.concatenate(minutes), "min")
+
+
+RATES = np.array([0] * 8 + [0.2, 1, 1, 0.5, 0.5, 0.2] + [0] * 10)
+
+
+def test_rates_follow_the_local_clock():
+    rng = np.random.default_rng(0)
+    times = stamps(RATES, np.ones(20), rng)
+    fitted = fit_arrivals(pd.Series(times.tz_localize("Asia/Tokyo"), name="came"))
+    assert (fitted.name, fitted.notes) == ("came", [])
+    assert (abs(fitted.rates - RATES) < 1.5 * fitted.to_pandas().half_width).all()
+    assert np.allclose(fit_arrivals(times, unit="h").rates, 60 * fitted.rates)
+    assert np.allclose(fit_arrivals(times.astype(str).tolist()).rates, fitted.rates)
+    drawn = fitted.times(rng, until=10 * 1440)
+    assert len(drawn) == pytest.approx(10 * fitted.expected, rel=0.08)
+    assert (drawn % 1440).min() > 8 * 60
+
+
+def test_days_that_vary_more_than_poisson_are_said_and_simulated():
+    rng = np.random.default_rng(0)
+    fitted = fit_arrivals(stamps(RATES, rng.gamma(25, 1 / 25, 100), rng))
+    assert "vary more than Poisson allows" in fitted.notes[0]
+    totals = [len(fitted.times(rng)) for _ in range(400)]
+    assert np.std(totals) == pytest.approx(fitted.counts.sum(axis=1).std(), rel=0.15)
+
+
+def test_closed_partial_and_unwanted_days_are_left_out():
+    times = stamps(RATES, [1, 1, 0, 1, 1, 0.3, 0.3, 1], np.random.default_rng(0))
+    fitted = fit_arrivals(times[times > "2025-03-03 11:00"], days="weekdays")
+    assert len(fitted.counts) == 4
+    assert "no arrival: 1" in fitted.notes[0]
+    assert "first day" in fitted.notes[1]
+    assert "Weekends" in fit_arrivals(times).notes[1]
+    quiet = fit_arrivals([100, 3 * 1440 + 50.0])
+    assert quiet.expected == 0.5
+
+
+def test_bad_arrivals_are_named():
+    with pytest.raises(InputError, match="go evenly"):
+        fit_arrivals([1, 2], period=50)
+    with pytest.raises(InputError, match="no time of day"):
+        fit_arrivals(["2025-01-01", "2025-01-02"])
+    with pytest.raises(InputError, match="fit_file"):
+        fit_arrivals(["01/02/2025 09:00", "01/02/2025 10:00"])
