@@ -29,6 +29,7 @@ Out = Annotated[
     Path | None,
     Option("--out", metavar="DIR", help="Write result.json, report.html and any plan here."),
 ]
+Confidence = Annotated[float, Option("--confidence", help="Such as 0.95.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 Resume = Annotated[bool, Option("--resume", help="Take up the search checkpointed in --out.")]
 

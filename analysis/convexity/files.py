@@ -12,15 +12,22 @@ import numpy as np
 from desim.analysis.convexity._faces import MOST_POINTS, Geometry
 from desim.errors import InputError
 from desim.io import ReadOptions, Sheet, read_sheet
+from desim.io.runs import (
+    REPLICATIONS,
+    is_netlogo,
+    netlogo_outcome,
+    netlogo_settings,
+    reading_notes,
+)
 from desim.types import Array
 
-_REPLICATION = ("replication", "rep", "replicate", "replication id", "run", "seed")
+_REPLICATION = (*REPLICATIONS, "seed")
 _VALUE = ("value", "objective", "response", "output", "result")
 # Row numbers and labels of points would pass for coordinates, and bend the design.
 _LABEL = re.compile(r"column \d+|unnamed.*|(point|scenario)([ _]?id)?|id|index|row|seed", re.I)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Observations:
     """``values`` has a row for each replication and a column for each of ``points``.
 
@@ -32,20 +39,32 @@ class Observations:
     coordinates: tuple[str, ...]
     notes: tuple[str, ...] = ()
 
+    def __repr__(self) -> str:
+        return f"<Observations: {len(self.values):,} replications at {len(self.points):,} points>"
+
 
 def read_observations(
     path: str | PathLike[str], options: ReadOptions | None = None, coordinates: Sequence[str] = ()
 ) -> Observations:
     """Read columns ``replication``, ``value`` and ``coordinates``, by default all the others.
 
-    The rows may come in any order, and the points are returned sorted.
+    The rows may come in any order, and the points are sorted. Of a NetLogo experiment, the
+    coordinates are the parameters that it varies.
+
+    Returns:
+        The points, and a value for each replication at each.
     """
     sheet = read_sheet(path, options)
-    replication, value = sheet.find("replication", _REPLICATION), sheet.find("value", _VALUE)
+    replication = sheet.find("replication", _REPLICATION)
+    value = netlogo_outcome(sheet) if is_netlogo(sheet) else sheet.find("value", _VALUE)
+    if is_netlogo(sheet):
+        coordinates = coordinates or netlogo_settings(sheet)
     names, places = _coordinates(sheet, coordinates, roles=(replication, value))
     numbers = sheet.numbers(value)
     runs, labels = sheet.categories(replication)
     sheet.refuse(labels[runs] == "", replication, "names no replication")
+    if is_netlogo(sheet) and len(labels) == len(sheet):
+        runs, labels = _in_order(places)
     taken = _taken(names)
     points, at = np.unique(places, axis=0, return_inverse=True)
     if len(points) > MOST_POINTS:
@@ -79,10 +98,11 @@ def read_observations(
         # A column that was passed over, such as a policy's name, may be what tells them apart.
         raise InputError(
             f"{sheet.label} has several values for {cell(0, counts[0].argmax())}. To average them "
-            f"whatever the other columns say, give --coordinates {','.join(names)}"
+            f"whatever the other columns say, give `coordinates={list(names)}`"
         )
     values = numbers[np.lexsort((at, runs))].reshape(len(labels), -1)
-    return Observations(np.repeat(points, counts[0], axis=0), values, names, _notes(sheet))
+    notes = tuple(reading_notes(sheet))
+    return Observations(np.repeat(points, counts[0], axis=0), values, names, notes)
 
 
 def read_points(
@@ -91,7 +111,7 @@ def read_points(
     """Read a design, a row for each point. Nothing has been observed at it yet."""
     sheet = read_sheet(path, options)
     names, points = _coordinates(sheet, coordinates, roles=())
-    return Observations(points, np.empty((0, len(points))), names, _notes(sheet))
+    return Observations(points, np.empty((0, len(points))), names, tuple(reading_notes(sheet)))
 
 
 def _coordinates(
@@ -105,7 +125,7 @@ def _coordinates(
     if not len(sheet):
         raise InputError(f"{sheet.label} has no rows below its header")
     if not given and (left := [name for name in others if name not in names]):
-        sheet.notes.append(f"Not taken as coordinates: {', '.join(left)}. See --coordinates.")
+        sheet.notes.append(f"Not taken as coordinates: {', '.join(left)}. See `coordinates=`.")
     try:
         return tuple(names), np.column_stack([sheet.numbers(name) for name in names])
     except InputError as error:
@@ -113,14 +133,17 @@ def _coordinates(
         raise InputError(f"{str(error).rstrip('. ')}{advice}") from None
 
 
+def _in_order(places: Array) -> tuple[Array, Array]:
+    """Where every run has its own number, a point's first run is its first replication."""
+    import pandas as pd
+
+    runs = pd.DataFrame(places).groupby(list(range(places.shape[1]))).cumcount().to_numpy()
+    return runs, np.arange(1, runs.max() + 2).astype(str)
+
+
 def _has_numbers(sheet: Sheet, name: str) -> bool:
     return not np.isnan(sheet.numbers(name, strict=False)).all()
 
 
 def _taken(names: Sequence[str]) -> str:
-    return f"The coordinates were taken to be {', '.join(names)}; --coordinates names others."
-
-
-def _notes(sheet: Sheet) -> tuple[str, ...]:
-    dropped = (f"Rows left out, {reason}: {count:,}." for reason, count in sheet.dropped.items())
-    return (*sheet.notes, *dropped)
+    return f"The coordinates were taken to be {', '.join(names)}; `coordinates=` names others."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from functools import lru_cache
 
 from desim.io.decoding import words
@@ -75,7 +75,8 @@ _WHOLE = ("handled", "queued")  # These count calls, where "handle" and "queue" 
 ANY_OTHER = "*"
 
 
-def terms(name: str, vocabulary: Collection[str] = ()) -> frozenset[str]:
+@lru_cache(maxsize=16_384)
+def terms(name: str, vocabulary: frozenset[str] = frozenset()) -> frozenset[str]:
     """The stems of a name's words, with abbreviations spelt out.
 
     A word such as ``callsoffered`` is taken apart if all its pieces are common or in
@@ -99,7 +100,7 @@ def closest(
     say no more than a phrase come before the others, and then earlier phrases before later ones.
     ``ANY_OTHER`` in ``without`` bars every other word.
     """
-    wanted = [terms(phrase) for phrase in phrases if words(phrase)]
+    wanted = [terms(phrase) for phrase in phrases if terms(phrase)]
     without = list(without)
     barred = frozenset().union(*map(terms, without))
     vocabulary = barred.union(*wanted)

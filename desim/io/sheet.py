@@ -62,6 +62,10 @@ class Sheet:
     def __repr__(self) -> str:
         return f"<Sheet {self.label}: {', '.join(self.names)}>"
 
+    def afresh(self) -> Sheet:
+        """The same table, before any column was found or any row dropped."""
+        return Sheet(self._grid, self.options)
+
     @property
     def has_header(self) -> bool:
         """False for a table of bare numbers, whose columns are ``column 1`` and so on."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
-from typing import Any
 
 import numpy as np
 
@@ -59,11 +58,3 @@ class Records:
         return cls(
             parts[0].is_log, *(np.concatenate([getattr(p, n) for p in parts]) for n in names)
         )
-
-
-def __getattr__(name: str) -> Any:
-    from desim.models.callcenter import files
-
-    if name in ("ROLES", "read_records"):
-        return getattr(files, name)
-    raise AttributeError(name)

@@ -141,7 +141,7 @@ def test_the_papers_functions(desim_cli, name, verdict, least, most):
 
 
 def test_two_ambulance_bases_are_not_convex_where_they_trade_places():
-    from desim.cli.commands._convexity_examples import example
+    from desim.models.outputs.convexity_examples import example
 
     two = example("unit-square-2")
     assert (

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from desim.models.outputs import study_selection
+
 
 @pytest.fixture
 def run(desim_cli, tmp_path):
@@ -59,3 +61,24 @@ def test_bad_input(run, text, arguments, message):
     ran = run(text, *arguments)
     assert ran.code == 2
     assert message in ran.err
+
+
+def test_netlogos_settings_make_the_scenarios_and_its_steps_are_not_replications(run):
+    settings = [(speed, lanes) for speed in (1, 2) for lanes in (1, 2) for _ in range(3)]
+    rows = [
+        f"{i},{speed},{lanes},7,{step},{10 * speed + lanes + step + i / 100}"
+        for i, (speed, lanes) in enumerate(settings, 1)
+        for step in (0, 1)
+    ]
+    text = "\n".join(["[run number],speed,lanes,fixed,[step],delay", *rows])
+    assert "--where '[step]=1'" in run(text).err
+    found = run(text, "--json", "--where", "[step]=1").json
+    assert (found["subset"], found["replications"]) == (["speed=1 lanes=1"], 12)
+    assert found["scenarios"][0]["mean"] == pytest.approx(12.02)
+
+
+def test_python_gives_what_the_command_does(run, shuffled, tmp_path):
+    found = run(shuffled, "--json", "--paired").json
+    study = study_selection(tmp_path / "outputs.csv", paired=True)
+    assert study.to_dict() == found
+    assert study.to_pandas()["may_be_best"].tolist() == [True, False, False]

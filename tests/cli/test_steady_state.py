@@ -1,9 +1,12 @@
 import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from desim.analysis.steady_state import steady_state_mean
+from desim.models.outputs import study_steady_state
 
 WAITS = np.round(50 * 0.9 ** np.arange(600) + np.random.default_rng(0).normal(4, 1, 600), 4)
 
@@ -70,3 +73,53 @@ def test_bad_input(run, text, arguments, message):
     ran = run(text, *arguments)
     assert ran.code == 2
     assert message in ran.err
+
+
+NETLOGO = (Path(__file__).parent / "cases" / "c5_netlogo_four_columns.csv").read_text()
+TABLE = NETLOGO.split("\n", 6)[6]
+STEPS_ONLY = "\n".join(line.split(",", 2)[2] for line in TABLE.splitlines())
+
+
+@pytest.mark.parametrize("text", [NETLOGO, TABLE, STEPS_ONLY], ids=["whole", "table", "steps"])
+@pytest.mark.parametrize("arguments", [[], ["--column", "count turtles with [sick?]"]])
+def test_netlogos_runs_are_replications(run, text, arguments):
+    ran = run(text, "--json", *arguments)
+    assert ran.json["replications"] == 8
+    assert ran.json["mean"] == pytest.approx(49.96, abs=0.03)
+    assert ran.json["half_width"] == pytest.approx(0.07, abs=0.03)
+    assert "one of 8 runs" in ran.err.splitlines()[1]
+
+
+def test_a_counter_that_restarts_can_be_ignored(run):
+    assert "--columns step=none" in run(STEPS_ONLY).out
+    assert run(STEPS_ONLY, "--json", "--columns", "step=none").json["replications"] == 1
+
+
+def test_customers_who_overtake_do_not_start_a_run(run):
+    order = np.argsort(np.arange(600) + np.random.default_rng(0).exponential(3, 600))
+    text = "customer,wait\n" + "\n".join(f"{i},{w}" for i, w in zip(order, WAITS, strict=True))
+    assert run(text, "--json", "--column", "wait").json["replications"] == 1
+
+
+def test_runs_with_different_settings_are_not_pooled_unasked(run):
+    text = re.sub(r'(?m)^("[5-8]"),"50"', r'\1,"60"', NETLOGO)
+    ran = run(text)
+    assert ran.code == 2
+    assert "--where infectiousness=50, or pool them with --columns scenario=none" in ran.err
+    assert run(text, "--json", "--where", "infectiousness=50").json["replications"] == 4
+    assert run(text, "--json", "--columns", "scenario=none").json["replications"] == 8
+    unmarked = text.split("\n", 6)[6].replace("[step]", "tick")
+    assert "Warning: the runs" in run(unmarked, "--column", "count turtles with [sick?]").out
+
+
+def test_runs_that_are_interleaved_and_unnamed_are_asked_about(run):
+    text = "step,world,x\n" + "\n".join(f"{i // 3},{'abc'[i % 3]},{w}" for i, w in enumerate(WAITS))
+    assert "--columns replication=NAME" in run(text).err
+    assert run(text, "--json", "--columns", "replication=world").json["replications"] == 3
+
+
+def test_python_gives_what_the_command_does(run, tmp_path):
+    found = run(TABLE, "--json", "--precision", "1%").json
+    study = study_steady_state(tmp_path / "series.csv", precision="1%")
+    assert study.to_dict() == found
+    assert study.to_pandas()["mean"].tolist() == [found["mean"]]

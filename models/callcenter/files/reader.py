@@ -60,15 +60,15 @@ def interpret(sheet: Sheet) -> Interpretation | None:
         return None
     reading = _read(sheet, within_seconds=20)
     records = reading.records
-    facts = [f"calls: {records.calls.sum():,.0f}", f"days: {np.unique(records.day).size:,}"]
+    facts = [f"Calls: {records.calls.sum():,.0f}. Days: {np.unique(records.day).size:,}."]
     if not np.isnan(records.abandoned).all():
-        facts.append(f"abandoned: {np.nansum(records.abandoned):,.0f}")
+        facts[0] += f" Abandoned: {np.nansum(records.abandoned):,.0f}."
     command = "calls fit FILE"
     for label, seconds in (("handle time", records.handle), ("wait", records.wait)):
         known = (seconds >= 0) & (records.answered > 0) & (records.handle != 0)
         if known.any():
             mean = np.average(seconds[known], weights=records.answered[known])
-            facts.append(f"mean {label} of those answered: {mean:,.0f} s")
+            facts.append(f"Mean {label} of those answered: {mean:,.0f} s.")
         elif label == "handle time":
             command += " --aht SECONDS"
     kind = "a call log" if records.is_log else "an interval report of calls"

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,15 +16,58 @@ from desim.analysis.convexity import (
     plot_probability,
     plot_witness,
 )
-from desim.analysis.report import Report
+from desim.analysis.report import Report, Study
 from desim.estimate import Estimate
+from desim.io.stored import plain
 from desim.types import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _WITNESSES_SHOWN = 3
 _COORDINATES_SHOWN = 6
 
 
-def summary(result: ConvexityResult, fit: ConvexFit, names: Sequence[str]) -> str:
+@dataclass(frozen=True, eq=False, repr=False)
+class ConvexityStudy(Study):
+    """A ``result``, the nearest convex ``fit``, and the names of the ``coordinates``."""
+
+    title: str
+    result: ConvexityResult
+    fit: ConvexFit
+    coordinates: Sequence[str]
+    notes: Sequence[str]
+    seed: int
+    stopped: bool
+
+    def __str__(self) -> str:
+        return _summary(self.result, self.fit, self.coordinates)
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether Ctrl-C came before the last estimate."""
+        return self.stopped
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the command's JSON."""
+        about = {"fit": self.fit, "coordinates": self.coordinates, "seed": self.seed}
+        about |= {"interrupted": self.stopped, "notes": self.notes}
+        return dict(plain({"format_version": 1, **self.result.to_dict(), **about}))
+
+    def to_pandas(self) -> pd.DataFrame:
+        """Return a row a point, with its mean, that mean's half-width and the fit."""
+        import pandas as pd
+
+        table = pd.DataFrame(self.result.points, columns=list(self.coordinates))
+        result = self.result
+        return table.assign(mean=result.means, half_width=result.half_widths, fit=self.fit.values)
+
+    def report(self) -> Report:
+        """Return the page, with both plots and every point."""
+        return _report(self.result, self.fit, self.coordinates, self.title, self.notes)
+
+
+def _summary(result: ConvexityResult, fit: ConvexFit, names: Sequence[str]) -> str:
     """The answer, its first witnesses and the nearest fit."""
     lines = [str(result), _method(result)]
     if shown := result.witnesses[:_WITNESSES_SHOWN]:
@@ -33,7 +78,7 @@ def summary(result: ConvexityResult, fit: ConvexFit, names: Sequence[str]) -> st
     return "\n".join(lines)
 
 
-def report(
+def _report(
     result: ConvexityResult, fit: ConvexFit, names: Sequence[str], title: str, notes: Sequence[str]
 ) -> Report:
     """The page, with both plots and every point."""
