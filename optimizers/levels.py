@@ -10,11 +10,10 @@ import numpy as np
 
 from desim.constraints import Constraint
 from desim.estimate import Estimate
+from desim.estimate.interval import SAFE_WIDTHS
 from desim.sample import Sample
 
 Verdict: TypeAlias = Literal["holds", "may not hold", "does not hold"]
-
-_SAFE_WIDTHS = 3  # A bound that is this many half-widths away survives an interval in doubt.
 
 
 @dataclass(frozen=True)
@@ -102,7 +101,7 @@ def warnings(levels: Sequence[ConstraintLevel]) -> Iterator[str]:
         best = level.best
         if not (best and best.doubt and best.mean not in (0, 1) and level.verdict == "holds"):
             continue
-        if level.shortfall(best) > -_SAFE_WIDTHS * best.half_width:
+        if level.shortfall(best) > -SAFE_WIDTHS * best.half_width:
             yield f"The bound on {level.name} seems to hold, but {best.doubt}."
             return
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from os import PathLike
@@ -19,6 +19,7 @@ from desim.optimizers.levels import ConstraintLevel, constraint_levels, warnings
 from desim.optimizers.outliers import Outlier, allow_for
 from desim.optimizers.scoring import FinalScore
 from desim.optimizers.selection.clean_up import Cleaned
+from desim.optimizers.selection.verdicts import storable
 from desim.problem import Problem
 from desim.sample import Sample, cautions, exactness
 from desim.types import Array
@@ -258,8 +259,8 @@ class Result:
             "solution": self.solution,
             "start_solution": self.start_solution,
             "maximize": self.maximize,
-            "parameters": _storable(self.parameters),
-            "start_parameters": _storable(self.start_parameters),
+            "parameters": storable(self.parameters),
+            "start_parameters": storable(self.start_parameters),
             "measures": {
                 name: {"start": pair.first, "best": pair.second, "change": -pair.difference}
                 for name, pair in self.measures.items()
@@ -312,17 +313,6 @@ class Result:
             **{key: body[key] for key in same},
             **{key: body[key] for key in _ADDED_LATER if key in body},
         )
-
-
-def _storable(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """A choice may be any object. One that JSON cannot hold is kept as its name."""
-    stored = {}
-    for name, value in parameters.items():
-        if isinstance(value, str | int | float | None):
-            stored[name] = value
-        else:
-            stored[name] = getattr(value, "__name__", None) or repr(value)
-    return stored
 
 
 def _urgency(level: ConstraintLevel) -> tuple[bool, bool, float]:

@@ -15,6 +15,9 @@ from desim.estimate.bounds import FEW_EVENTS, is_share, mean_bounds, unseen_chan
 from desim.estimate.shape import Shape, are_indicators, is_constant
 from desim.types import Array
 
+SAFE_WIDTHS = 3
+"""A margin of so many half-widths is taken to survive an interval that is in doubt."""
+
 
 class IntervalWarning(UserWarning):
     """An interval may be too narrow. The message says why, and what would help."""

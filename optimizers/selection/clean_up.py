@@ -8,7 +8,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from desim.errors import InputError
-from desim.optimizers.selection.best import check_delta, race, simulated
+from desim.optimizers.selection.best import check_delta, simulated_race
 from desim.optimizers.selection.feasibility import (
     FEASIBLE,
     UNDECIDED,
@@ -118,11 +118,15 @@ class CleanUp:
             kept, doubt = self._feasible(runner, points, kept, error)
             shortfall = shortfall or doubt
         if len(kept) > 1:
-            draw = simulated(runner, [points[i] for i in kept])
-            left, found = race(draw, len(kept), self.delta, error, self.first_stage)
-            kept = kept[left[np.argsort(found.means[left], kind="stable")]]
+            rivals = [points[i] for i in kept]
+            race = simulated_race(
+                runner, rivals, self.delta, error, self.first_stage, constants=False
+            )
+            kept = kept[sorted(race.kept, key=lambda i: race.rows[i].mean())]
             if len(kept) > 1:
                 shortfall = shortfall or f"the budget ran out with {len(kept):,} of them left"
+            if unsure := [each.estimate.doubt for each in race.doubts if each.estimate.doubt]:
+                shortfall = shortfall or f"in one comparison {unsure[0]}"
         spent = runner.used - before
         cleaned = Cleaned(self.delta, self.confidence, len(points), spent, shortfall)
         return points[kept[0]] if len(kept) else answer, cleaned
@@ -135,7 +139,7 @@ class CleanUp:
         runner.budget = runner.used + runner.remaining - len(kept) * self.first_stage
         try:
             tried = [points[i] for i in kept]
-            verdicts = judge(runner, tried, gaps, error, self.first_stage, strict=True)
+            verdicts = judge(runner, tried, gaps, error, self.first_stage, strict=True).verdicts
         finally:
             runner.budget = budget
         doubt = ""

@@ -1,4 +1,4 @@
-"""What the selection procedures take and give: named scenarios, and a verdict on them."""
+"""What the selection procedures take: named scenarios, and their observations."""
 
 from __future__ import annotations
 
@@ -7,65 +7,21 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from desim.errors import InputError
 from desim.estimate import Estimate
+from desim.optimizers.selection.verdicts import Selection
+from desim.optimizers.selection.verdicts import listed as listed
 from desim.problem import Problem
 from desim.runner import Runner
-from desim.sample import Sample
-from desim.types import Array
+from desim.sample import Sample, any_drew
+from desim.types import Array, Decision
 
-Scenarios: TypeAlias = Mapping[Any, ArrayLike] | Iterable[ArrayLike]
-"""An array for each scenario, by name or by position."""
+Scenarios: TypeAlias = Mapping[Any, Decision] | Iterable[Decision]
+"""The observations, or the decision, of each scenario: by name or by position."""
 
-_LISTED = 12
+_SHAPED = 100
 _LARGEST = 1e150
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Selection:
-    """The scenarios that may be the best, by rising mean. Names are keys, or else positions.
-
-    ``estimates`` come from the observations that made the choice, so the winner's tends to flatter.
-    """
-
-    subset: list[Any]
-    estimates: dict[Any, Estimate]
-    method: str
-    confidence: float
-    notes: list[str] = field(default_factory=list)
-
-    @property
-    def best(self) -> Any:
-        """The member of the subset with the smallest mean."""
-        return self.subset[0]
-
-    @property
-    def replications(self) -> int:
-        """The observations used, over all scenarios."""
-        return sum(estimate.count for estimate in self.estimates.values())
-
-    def to_dict(self) -> dict[str, Any]:
-        """The verdict, then each scenario's estimate."""
-        return {
-            "best": self.best,
-            "subset": self.subset,
-            "method": self.method,
-            "confidence": self.confidence,
-            "replications": self.replications,
-            "notes": self.notes,
-            "scenarios": [{"scenario": k, **e.to_dict()} for k, e in self.estimates.items()],
-        }
-
-    def __repr__(self) -> str:
-        lines = [
-            f"best    {self.best}: {self.estimates[self.best]}",
-            f"subset  {listed(self.subset)} ({len(self.subset):,} of {len(self.estimates):,})",
-            f"{self.method}, {self.replications:,} replications; "
-            f"confidence {100 * self.confidence:g}%",
-        ]
-        return "\n".join(lines + self.notes)
 
 
 @dataclass
@@ -97,27 +53,88 @@ class Summary:
         quantiles = stdtrit(degrees, probability)[which]
         return np.asarray(quantiles * np.sqrt(self.variances / self.counts))
 
-    def selection(
-        self, names: list[Any], kept: Array, method: str, confidence: float, notes: list[str]
-    ) -> Selection:
-        """The verdict that the scenarios at the positions ``kept`` remain."""
-        columns = self.means, self.allowances((1 + confidence) / 2), self.counts
-        rows = zip(names, *(column.tolist() for column in columns), strict=True)
-        estimates = {name: Estimate(mean, half, n, confidence) for name, mean, half, n in rows}
-        ranked = kept[np.argsort(self.means[kept], kind="stable")]
-        return Selection([names[i] for i in ranked], estimates, method, confidence, notes)
+
+@dataclass
+class Observed:
+    """The observations of named scenarios, in the sign that is minimised, and their origin."""
+
+    names: list[Any]
+    rows: list[Array]
+    sign: float = 1.0
+    parameters: dict[Any, dict[str, Any]] = field(default_factory=dict)
+    drew: bool | None = None
+    costs_only: bool = False
+    notes: dict[str, None] = field(default_factory=dict)
+    discarded: int = 0
+
+    @classmethod
+    def recorded(cls, outputs: Scenarios, decisions: Scenarios | None, maximize: bool) -> Observed:
+        """Return the scenarios that were simulated elsewhere."""
+        names, rows = read_outputs(outputs, decisions)
+        if maximize:
+            return cls(names, [-row for row in rows], sign=-1.0)
+        return cls(names, rows)
+
+    @classmethod
+    def listening(cls, runner: Runner, names: list[Any], points: Sequence[Array]) -> Observed:
+        """Return scenarios with no rows yet, which learn from the runner what the model is like."""
+        problem = runner.problem
+        observed = cls(names, [], problem.sign, decoded(problem, names, points), drew=False)
+        runner.listeners.append(observed._hear)
+        return observed
+
+    @property
+    def random(self) -> bool | None:
+        """Whether random numbers made the observations; None if that is not known."""
+        return False if self.costs_only else self.drew
+
+    def selection(self, kept: Array, method: str, confidence: float, notes: list[str]) -> Selection:
+        """Return the verdict that the scenarios at the positions ``kept`` remain."""
+        summary = Summary.of(self.rows)
+        ranked = kept[np.argsort(summary.means[kept], kind="stable")]
+        columns = summary.means, summary.allowances((1 + confidence) / 2), summary.counts
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        estimates = [Estimate(mean, half, count, confidence) for mean, half, count in rows]
+        # Looking at each sample's shape would take most of the time of a large selection.
+        for i in np.argsort(summary.means, kind="stable")[:_SHAPED].tolist():
+            estimates[i] = Estimate.of(self.rows[i], confidence, drew=self.random)
+        if self.sign < 0:
+            estimates = [-estimate for estimate in estimates]
+        return Selection(
+            [self.names[i] for i in ranked],
+            dict(zip(self.names, estimates, strict=True)),
+            method,
+            confidence,
+            [*notes, *self.notes],
+            maximize=self.sign < 0,
+            parameters=self.parameters,
+            deterministic=self.drew is False and not summary.variances.any(),
+            discarded=self.discarded,
+        )
+
+    def _hear(self, x: Array, numbers: range, sample: Sample) -> None:
+        self.drew = any_drew([self.drew, sample.drew])
+        self.costs_only = sample.costs_only
+        self.notes |= dict.fromkeys(sample.notes)
 
 
-def listed(names: Sequence[Any]) -> str:
-    """The first few names."""
-    more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
-    return ", ".join(map(str, names[:_LISTED])) + more
+def decoded(problem: Problem, names: list[Any], points: Sequence[Array]) -> dict[Any, Any]:
+    """Return each decision by the names of its parameters, if they have names."""
+    if not (problem.has_space and problem.space.named):
+        return {}
+    return {name: problem.space.decode(x) for name, x in zip(names, points, strict=True)}
 
 
 def check_confidence(confidence: float) -> None:
     """Refuse a confidence for which the procedures' constants are not defined."""
     if not 0.5 < confidence < 1:
         raise InputError(f"confidence must be above 0.5 and below 1, not {confidence}")
+
+
+def check_sense(problem: Problem, maximize: bool | None) -> None:
+    """Refuse a sense that contradicts the problem's own."""
+    if maximize is not None and maximize != (problem.sign < 0):
+        raise InputError(f"`maximize={maximize}` contradicts the problem; set it on the Problem")
 
 
 def read_outputs(outputs: Scenarios, decisions: Scenarios | None) -> tuple[list[Any], list[Array]]:
@@ -154,7 +171,7 @@ def simulate(runner: Runner, points: Sequence[Array], count: int) -> list[Sample
     return runner.evaluate_many(points, runner.fresh(count, "selection")) if count else []
 
 
-def _named(scenarios: Scenarios) -> dict[Any, ArrayLike]:
+def _named(scenarios: Scenarios) -> dict[Any, Any]:
     # A data frame is no Mapping, but its items are its columns.
     named = dict(scenarios.items() if hasattr(scenarios, "items") else enumerate(scenarios))
     if not named:

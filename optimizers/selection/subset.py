@@ -7,16 +7,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from desim.errors import InputError
+from desim.optimizers.selection.doubts import describe, doubts
 from desim.optimizers.selection.pairs import BLOCK, deviations, rounding, unbeaten
 from desim.optimizers.selection.scenarios import (
+    Observed,
     Scenarios,
-    Selection,
     Summary,
     check_confidence,
-    listed,
+    check_sense,
     read_decisions,
-    read_outputs,
 )
+from desim.optimizers.selection.verdicts import Selection, listed
 from desim.problem import Problem
 from desim.runner import Runner
 from desim.types import Array
@@ -30,26 +31,42 @@ def select_subset(
     paired: bool = False,
     confidence: float = 0.95,
     replications: int = 30,
+    maximize: bool | None = None,
     seed: int = 0,
     workers: Workers = 1,
 ) -> Selection:
-    """A subset that holds the scenario of smallest mean with probability ``confidence``.
+    """Find a subset that holds the best scenario with probability ``confidence``.
+
+    A scenario is dropped if its mean is behind another's by more than Student's allowance, as in
+    Nelson (2015). One that a skewed output may have put behind by chance is kept.
 
     Args:
         source: each scenario's observations, in any numbers; or a problem, to simulate.
         decisions: the problem's decisions to compare.
         paired: the scenarios' j-th observations share their random numbers. A problem's always do.
         replications: of each decision of a problem.
+        maximize: whether a larger mean is better, for observations. A problem has its own sense.
+
+    Returns:
+        The subset, and each scenario's estimate.
+
+    >>> select_subset({"a": [9.1, 9.4, 8.8], "b": [9.3, 9.0, 9.6], "c": [12.0, 12.4, 11.9]}).subset
+    ['a', 'b']
     """
     check_confidence(confidence)
     if isinstance(source, Problem):
+        check_sense(source, maximize)
         names, points = read_decisions(source, decisions)
         with Runner(source, seed=seed, workers=workers) as runner:
+            observed = Observed.listening(runner, names, points)
             samples = runner.evaluate_many(points, runner.fresh(replications, "selection"))
-        rows, paired = [sample.values for sample in samples], True
+        observed.rows = [sample.values for sample in samples]
+        paired = True
     else:
-        names, rows = read_outputs(source, decisions)
-    summary, notes = Summary.of(rows), []
+        observed = Observed.recorded(source, decisions, bool(maximize))
+    names, rows = observed.names, observed.rows
+    summary = Summary.of(rows)
+    notes = []
     if len(rows) > 1 and summary.counts.max() < 2:
         raise InputError("each scenario has one observation; comparing them needs at least 2")
     if paired and (odd := np.flatnonzero(summary.counts != summary.counts[0])).size:
@@ -65,8 +82,13 @@ def select_subset(
         kept = _screen_paired(rows, summary.means, confidence)
     else:
         kept = screen(summary, confidence ** (1 / (len(rows) - 1)))
+    found = doubts(rows, kept, paired=paired, drew=observed.random)
+    reprieved = [each.rival for each in found if each.estimate.lean and 0 in each.estimate]
+    kept = np.union1d(kept, reprieved).astype(int)
+    found = [each for each in found if each.rival not in reprieved]
+    notes += describe(found, names, "Take more replications.")
     method = "paired subset selection" if paired else "subset selection"
-    return summary.selection(names, kept, method, confidence, notes)
+    return observed.selection(kept, method, confidence, notes)
 
 
 def screen(summary: Summary, probability: float) -> Array:
