@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from desim.dual.agreement import Agreement
 from desim.errors import BudgetExhaustedError, InputError, ReplicationError
 from desim.estimate import Comparison, IntervalWarning
+from desim.experiments.uncertainty import widened_comparison, widened_sample
 from desim.measures import every_measure
 from desim.problem import Problem
 from desim.randomness import held
@@ -161,11 +162,13 @@ def evaluate(
     seed: int = 0,
     workers: Workers = 1,
     gradient: Gradient | None = None,
+    input_uncertainty: bool | int = False,
 ) -> Sample:
     """Simulate one decision, by default the start, on replications that no search uses.
 
     It always runs just ``replications``, so that samples with one seed pair up. An
-    ``IntervalWarning`` says if they were too few for a rare or skewed output.
+    ``IntervalWarning`` says if they were too few for a rare or skewed output. With
+    ``input_uncertainty`` the intervals cover the error of fitted inputs too.
 
     Returns:
         The sample, in the problem's own sign, with every named measure.
@@ -179,8 +182,11 @@ def evaluate(
         sample = runner.evaluate(x, runner.fresh(replications, "final"), gradient)
     sample = problem.signed(sample)
     notes = cautions([sample], {"the mean": sample.estimate}, _ADVICE)
-    _warn(notes)
-    return replace(sample, notes=tuple(notes))
+    sample = replace(sample, notes=tuple(notes))
+    if input_uncertainty:
+        sample = widened_sample(sample, problem, x, input_uncertainty, seed, workers)
+    _warn([note for note in notes if note in sample.notes])
+    return sample
 
 
 def compare(
@@ -191,12 +197,14 @@ def compare(
     replications: int | None = None,
     seed: int = 0,
     workers: Workers = 1,
+    input_uncertainty: bool | int = False,
 ) -> Comparison:
     """Simulate two decisions on the same random numbers and estimate their difference.
 
     Args:
         replications: of each decision. By default 100, which doubles up to 1,000 while the
             difference is rare or skewed. An ``IntervalWarning`` says if doubt remains.
+        input_uncertainty: whether the intervals cover the error of fitted inputs too.
 
     Returns:
         Both estimates and the difference, first minus second, in the problem's own sign.
@@ -206,15 +214,23 @@ def compare(
     True
     """
     with Runner(problem, seed=seed, workers=workers) as runner:
-        pair = FinalPair(runner, problem.decision(first), problem.decision(second), replications)
+        points = [problem.decision(first), problem.decision(second)]
+        pair = FinalPair(runner, points[0], points[1], replications)
         while pair.unsettled and pair.room:
             pair.add(pair.room)
     samples = [problem.signed(pair.first), problem.signed(pair.second)]
     found = samples[0].compare(samples[1], same_decision=pair.same_decision)
     named = {"the difference": found.difference, "the first": found.first}
     notes = cautions(samples, named | {"the second": found.second}, _ADVICE)
-    _warn(notes)
-    return replace(found, notes=(*notes, *exactness(*samples, pair.same_decision)))
+    if input_uncertainty:
+        found = replace(found, notes=tuple(notes))
+        found = widened_comparison(found, problem, points, input_uncertainty, seed, workers)
+    else:
+        found = replace(
+            found, notes=(*notes, *exactness(samples[0], samples[1], pair.same_decision))
+        )
+    _warn([note for note in notes if note in found.notes])
+    return found
 
 
 class FinalPair:

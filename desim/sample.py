@@ -49,6 +49,8 @@ class Sample:
     """Whether any replication drew a random number; None if that is not known."""
     costs_only: bool = False
     """Whether the objective is known without simulation, however random the measures are."""
+    widened: dict[str | None, Estimate] = field(default_factory=dict)
+    """Estimates that cover the error of fitted inputs too, by measure. None is the objective."""
 
     @classmethod
     def join(cls, parts: Sequence[Sample]) -> Sample:
@@ -71,7 +73,7 @@ class Sample:
 
     def __repr__(self) -> str:
         lines = [f"{self.estimate} from {len(self):,} replications"]
-        if self.deterministic:
+        if self.deterministic and not self.widened:
             lines.append(DETERMINISTIC)
         return "\n".join([*lines, *self.notes])
 
@@ -100,7 +102,8 @@ class Sample:
     @property
     def estimate(self) -> Estimate:
         """The mean objective value with its 95% interval."""
-        return self._doubting(Estimate.of(self.values, drew=self._objective_drew))
+        found = self.widened.get(None) or Estimate.of(self.values, drew=self._objective_drew)
+        return self._doubting(found)
 
     @property
     def gradient(self) -> Array:
@@ -115,12 +118,14 @@ class Sample:
         """The mean of a measure that is one number a replication, with its 95% interval."""
         if name not in self.measures:
             raise unknown_name("measure", name, self.measures)
+        if name in self.widened:
+            return self.widened[name]
         values = self.measures[name]
         if values.ndim == 1:
             values = values[np.isfinite(values)]
             if not values.size:
                 raise InputError(f"{name} is undefined in every replication")
-        return Estimate.of(values, drew=self.measures_drew)
+        return self._doubting(Estimate.of(values, drew=self.measures_drew))
 
     @property
     def estimates(self) -> dict[str, Estimate]:

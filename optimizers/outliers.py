@@ -94,7 +94,7 @@ def _widened(estimate: Estimate, values: Sequence[float], outlier: Outlier) -> E
     extreme = values[int(np.argmax(np.abs(shifts)))]
     doubt = (
         f"replication {outlier.replication:,}, one of the search's {outlier.among:,}, gives a rare "
-        f"outcome {abs(extreme - estimate.mean):,.3g} away from the mean, and none of the "
+        f"outcome {abs(extreme - estimate.mean):,.6g} away from the mean, and none of the "
         f"{estimate.count:,} final ones does"
     )
     low = estimate.low + min(shifts.min(), 0)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -11,15 +11,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from desim.display import aligned, keywords, text_and_table
+from desim.display import keywords, text_and_table
 from desim.estimate import Comparison, Estimate
-from desim.io.stored import plain, read_json, to_json, write_files
+from desim.io.stored import to_json, write_files
 from desim.optimizers.base import Step
+from desim.optimizers.changes import describe_changes
 from desim.optimizers.levels import ConstraintLevel, constraint_levels, warnings
 from desim.optimizers.outliers import Outlier, allow_for
+from desim.optimizers.result_file import read_fields, stored
 from desim.optimizers.scoring import FinalScore
 from desim.optimizers.selection.clean_up import Cleaned
-from desim.optimizers.selection.verdicts import storable
+from desim.optimizers.widening import Widened
 from desim.problem import Problem
 from desim.sample import Sample, cautions, exactness
 from desim.types import Array
@@ -27,10 +29,8 @@ from desim.types import Array
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 1
 _CONSTRAINTS_SHOWN = 6
-_ORIGIN = ("drew", "costs_only")
-_ADDED_LATER = ("maximize", "parameters", "start_parameters")
+_COLUMNS = [side + end for side in ("start", "solution", "change") for end in ("", "_half_width")]
 
 
 @dataclass(eq=False, repr=False)
@@ -62,6 +62,8 @@ class Result:
     start_parameters: dict[str, Any] = field(default_factory=dict)
     outliers: list[Outlier] = field(default_factory=list)
     """Rare outcomes that the search met and the final samples did not. Intervals allow for them."""
+    input_uncertainty: Widened | None = None
+    """The intervals with the error of fitted inputs, if that was asked for."""
 
     @classmethod
     def of(
@@ -105,6 +107,8 @@ class Result:
     def comparison(self) -> Comparison:
         """The start against the solution, paired by replication."""
         found = self.start_sample.compare(self.best_sample, same_decision=self._stays)
+        if self.input_uncertainty:
+            found = replace(self.input_uncertainty.comparison, informative=found.informative)
         return allow_for(found, self.outliers) if self.outliers else found
 
     @property
@@ -140,6 +144,8 @@ class Result:
     @cached_property
     def measures(self) -> dict[str, Comparison]:
         """Each measure that is one number: at the start (``first``) and the solution."""
+        if self.input_uncertainty:
+            return self.input_uncertainty.measures
         compared = {}
         drew = False if self.deterministic else None
         for name, after in self.best_sample.measures.items():
@@ -161,9 +167,13 @@ class Result:
         return all(level.verdict != "does not hold" for level in self.constraints)
 
     def describe_gain(self) -> str:
-        """The gain in words, with a warning if it is not to be relied on."""
+        """Return the gain in words, with a warning if it is not to be relied on."""
         relative = self.relative_gain
-        share = f" ({relative:.1%})" if relative else ""
+        share = ""
+        if relative and (relative.lean or relative.doubt):
+            share = f", or {relative.mean:.1%}"  # The gain's own interval has said the rest.
+        elif relative:
+            share = f" ({relative:.1%})"
         at_start = {level.start_verdict for level in self.constraints}
         if self.significant:
             verdict = "" if self.feasible else ": but the solution misses a constraint"
@@ -178,7 +188,7 @@ class Result:
         return f"{self.gain}{share}{verdict}"
 
     def describe_constraints(self) -> list[str]:
-        """A line for each constraint at the solution or, if there are many, for the tightest."""
+        """Return a line for each constraint at the solution or, of many, for the tightest."""
         if (others := len(self.constraints) - _CONSTRAINTS_SHOWN) <= 1:
             return [str(level) for level in self.constraints]
         tightest = sorted(self.constraints, key=_urgency, reverse=True)
@@ -187,31 +197,29 @@ class Result:
         return [*shown, f"and {others} more, of which {holding} hold"]
 
     def describe_solution(self) -> str:
-        """The solution by name if it has names, or else as a vector."""
+        """Return the solution by name if it has names, or else as a vector."""
         if self.parameters:
             return keywords(self.parameters)
         return np.array2string(self.solution, precision=4, separator=", ", threshold=24)
 
     def describe_measures(self) -> list[str]:
-        """A table of the measures that differ between the start and the solution."""
-        changed = {name: pair for name, pair in self.measures.items() if pair.significant}
-        if not changed:
-            return []
-        rows = [[name, pair.first, pair.second] for name, pair in changed.items()]
-        return aligned([["what changes", "start", "solution"], *rows])
+        """Return a short table of the measures that differ between the start and the solution."""
+        return describe_changes(self.measures)
 
     def to_pandas(self) -> pd.DataFrame:
         """Return a row for the objective and each measure: start, solution and paired change."""
         import pandas as pd
 
-        rows = []
+        table: dict[str, dict[str, float]] = {}
         for name, pair in [(self.objective, self.comparison), *self.measures.items()]:
-            row: dict[str, Any] = {"measure": name}
             sides = {"start": pair.first, "solution": pair.second, "change": -pair.difference}
-            for side, estimate in sides.items():
-                row |= {side: estimate.mean, f"{side}_half_width": estimate.half_width}
-            rows.append(row)
-        return pd.DataFrame(rows).drop_duplicates("measure", ignore_index=True)
+            table.setdefault(name, _cells(sides))
+        # A wait is undefined where nobody was served, so a measure may have one side only.
+        for side, sample in [("start", self.start_sample), ("solution", self.best_sample)]:
+            for name, estimate in sample.estimates.items():
+                table[name] = _cells({side: estimate}) | table.get(name, {})
+        rows = [{"measure": name, **cells} for name, cells in table.items()]
+        return pd.DataFrame(rows)[["measure", *_COLUMNS]]
 
     def _repr_html_(self) -> str:
         return text_and_table("\n".join(self._summary()), self.to_pandas())
@@ -232,49 +240,13 @@ class Result:
         ]
         if self.reason:
             lines.append(f"Chose {self.method}, since {self.reason}.")
-        return lines + exactness(self.start_sample, self.best_sample, self._stays) + self.notes
+        if not (self.input_uncertainty or self.outliers):
+            lines += exactness(self.start_sample, self.best_sample, self._stays)
+        return lines + self.notes
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything in JSON's own types."""
-        body = {
-            "format": "result",
-            "format_version": FORMAT_VERSION,
-            "objective": self.objective,
-            "start": self.start,
-            "best": self.best,
-            "gain": self.gain,
-            "relative_gain": self.relative_gain,
-            "significant": self.significant,
-            "feasible": self.feasible,
-            "deterministic": self.deterministic,
-            "outliers": [asdict(each) for each in self.outliers],
-            "constraints": self.constraints,
-            "clean_up": self.clean_up and asdict(self.clean_up),
-            "method": self.method,
-            "reason": self.reason,
-            "replications": self.replications,
-            "seed": self.seed,
-            "interrupted": self.interrupted,
-            "notes": self.notes,
-            "solution": self.solution,
-            "start_solution": self.start_solution,
-            "maximize": self.maximize,
-            "parameters": storable(self.parameters),
-            "start_parameters": storable(self.start_parameters),
-            "measures": {
-                name: {"start": pair.first, "best": pair.second, "change": -pair.difference}
-                for name, pair in self.measures.items()
-            },
-            "history": [
-                {"replications": step.replications, "estimate": step.estimate}
-                for step in self.history
-            ],
-            "samples": {
-                name: {key: getattr(sample, key) for key in ("values", "measures", *_ORIGIN)}
-                for name, sample in [("start", self.start_sample), ("best", self.best_sample)]
-            },
-        }
-        return dict(plain(body))
+        """Return everything in JSON's own types."""
+        return stored(self)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write JSON."""
@@ -282,37 +254,15 @@ class Result:
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Result:
-        """Read what ``save`` wrote, or the ``result.json`` of an ``optimize`` command."""
-        body = read_json(path, "result", FORMAT_VERSION)
-        best, start = (
-            Sample(
-                np.array(each["values"]),
-                {k: np.array(v, float) for k, v in each["measures"].items()},
-                **{key: each[key] for key in _ORIGIN if key in each},
-            )
-            for each in (body["samples"]["best"], body["samples"]["start"])
-        )
-        history = [
-            Step(
-                np.empty(0),
-                step["estimate"] and Estimate.from_dict(step["estimate"]),
-                replications=step["replications"],
-            )
-            for step in body["history"]
-        ]
-        same = ("method", "replications", "seed", "objective", "notes", "interrupted", "reason")
-        return cls(
-            np.array(body["solution"]),
-            np.array(body["start_solution"]),
-            best,
-            start,
-            history=history,
-            constraints=[ConstraintLevel.from_dict(each) for each in body["constraints"]],
-            outliers=[Outlier(**each) for each in body.get("outliers", [])],
-            clean_up=body["clean_up"] and Cleaned(**body["clean_up"]),
-            **{key: body[key] for key in same},
-            **{key: body[key] for key in _ADDED_LATER if key in body},
-        )
+        """Return what ``save`` wrote, or the ``result.json`` of an ``optimize`` command."""
+        return cls(**read_fields(path))
+
+
+def _cells(sides: Mapping[str, Estimate]) -> dict[str, float]:
+    cells = {}
+    for side, estimate in sides.items():
+        cells |= {side: estimate.mean, f"{side}_half_width": estimate.half_width}
+    return cells
 
 
 def _urgency(level: ConstraintLevel) -> tuple[bool, bool, float]:

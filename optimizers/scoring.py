@@ -37,6 +37,8 @@ class FinalScore:
             while pair.room and (pair.unsettled or self.outliers or self._rare_limit_open()):
                 pair.add(pair.room)
                 self._mark_known_costs()
+        if self.after.costs_only and self.after.drew and runner.problem.objective is not None:
+            self.notes.append("The objective never varied, so it is taken as a known cost.")
 
     @property
     def before(self) -> Sample:

@@ -186,7 +186,7 @@ class Estimate:
             return format(replace(self, half_width=0.0, lean=0.0), spec)
         if not spec and 0 < self.half_width < math.inf:
             decimals = max(0, 1 - math.floor(math.log10(self.half_width)))
-            spec = f",.{decimals}f" if decimals < 10 else ""
+            spec = f"z,.{decimals}f" if decimals < 10 else ""
         mean = format(self.mean, spec or ",.6g")
         if self.lean:
             ends = f"{self.low:{spec or ',.6g'}} to {self.high:{spec or ',.6g'}}"

@@ -11,6 +11,8 @@ from typing import TypeAlias
 import numpy as np
 
 from desim.errors import InputError
+from desim.experiments import Experiment
+from desim.experiments.choosing import Contest
 from desim.optimizers.selection.doubts import Doubt, describe, doubts
 from desim.optimizers.selection.pairs import deviations, unbeaten
 from desim.optimizers.selection.scenarios import (
@@ -39,13 +41,14 @@ _GROWTH = 8  # Takes a first stage of 20 to its cap in two steps.
 
 
 def select_best(
-    source: Problem | Scenarios,
+    source: Problem | Experiment | Scenarios,
     decisions: Scenarios | None = None,
     *,
     delta: float,
     confidence: float = 0.95,
     first_stage: int = 20,
     budget: int = BUDGET,
+    measure: str | None = None,
     maximize: bool | None = None,
     seed: int = 0,
     workers: Workers = 1,
@@ -57,12 +60,14 @@ def select_best(
     race, it is run again with a larger first stage, of 1,000 at most.
 
     Args:
-        source: each scenario's observations, in the order they were made; or a problem.
+        source: each scenario's observations, in the order they were made; a problem; or an
+            experiment, whose scenarios are simulated further.
         decisions: the problem's decisions to compare, on common random numbers.
         delta: the smallest difference that matters.
         first_stage: the observations of each scenario from which variances are estimated.
         budget: the most replications of a problem, over all decisions.
-        maximize: whether a larger mean is better, for observations. A problem has its own sense.
+        measure: of an experiment, to select on; by default its objective.
+        maximize: whether a larger mean is better. A problem has its own sense.
 
     Returns:
         The selection, whose ``best`` is the name or position of the winner.
@@ -74,6 +79,12 @@ def select_best(
     check_confidence(confidence)
     check_delta(delta)
     error = 1 - confidence
+    notes = []
+    if isinstance(source, Experiment):
+        contest = Contest.of(source, measure, maximize)
+        source, decisions, notes = contest.problem, contest.decisions, list(contest.notes)
+    elif measure is not None:
+        raise InputError("`measure` goes with an experiment; a problem has its own objective")
     if isinstance(source, Problem):
         check_sense(source, maximize)
         names, points = read_decisions(source, decisions)
@@ -88,7 +99,7 @@ def select_best(
         ended = _recorded_race(observed, delta, error, first_stage)
         advice = "Take more replications."
     observed.rows = ended.rows
-    notes = describe(ended.doubts, observed.names, advice)
+    notes += describe(ended.doubts, observed.names, advice)
     if len(kept := ended.kept) > 1:
         limit = "budget" if isinstance(source, Problem) else "observations"
         notes.insert(
