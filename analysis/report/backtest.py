@@ -26,7 +26,7 @@ _DAYS_FOR_QUANTILES = 40  # With fewer, the outer 2.5% on each side is less than
 class Backtest:
     """Cross-validation over days: plan without some days, replay those as recorded, and rotate.
 
-    The interval is Student's, over days. It takes the days as independent, and the plans of the
+    The interval is that of ``Estimate``, over days. It takes the days as independent, and the plans of the
     folds as given.
 
     Args:
@@ -94,7 +94,7 @@ class Backtest:
         if len(self.days) >= _DAYS_FOR_QUANTILES:
             low, high = np.quantile(self.gains, [0.025, 0.975], method="weibull")
             return float(low), float(high)
-        daily = Estimate.of(self.gains)
+        daily = Estimate.student(self.gains)
         reach = daily.half_width * math.sqrt(daily.count + 1)
         return daily.mean - reach, daily.mean + reach
 

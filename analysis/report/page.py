@@ -91,10 +91,13 @@ class Report:
         )
 
     def add_plot(self, heading: str, ax: Axes, caption: str = "") -> None:
-        """Add the figure that ``ax`` belongs to."""
+        """Add the matplotlib figure that ``ax`` belongs to, and close it."""
+        import matplotlib.pyplot as plt
+
         figure, image = ax.get_figure(root=True), io.BytesIO()
         assert figure is not None
         figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
+        plt.close(figure)  # Or a notebook would show it.
         encoded = base64.b64encode(image.getvalue()).decode()
         self._sections.append({"heading": heading, "caption": caption, "image": encoded})
 

@@ -1,5 +1,6 @@
 """Ambulances: where should the bases stand?"""
 
+from desim.models.ambulance.assumptions import Assumptions
 from desim.models.ambulance.demand import Demand, PoissonCalls, ResampledCalls
 from desim.models.ambulance.dispatch import Dispatch, Districts, NearestCall
 from desim.models.ambulance.events import (
@@ -10,12 +11,14 @@ from desim.models.ambulance.events import (
     ReachedScene,
 )
 from desim.models.ambulance.examples import EXAMPLES, example
-from desim.models.ambulance.fit import Assumptions, Fitted, fit_service
+from desim.models.ambulance.fit import Fitted, fit_service
 from desim.models.ambulance.gradient import ResponseRecursion
+from desim.models.ambulance.planning import evaluate, optimize
 from desim.models.ambulance.plots import plot_map
 from desim.models.ambulance.problem import AmbulanceProblem
 from desim.models.ambulance.processes import AmbulanceModel
 from desim.models.ambulance.relocation import Relocation, relocation_problem
+from desim.models.ambulance.report import AmbulanceStudy
 from desim.models.ambulance.road_files import read_roads
 from desim.models.ambulance.roads import Roads
 from desim.models.ambulance.speeds import Speeds
@@ -26,6 +29,7 @@ __all__ = [
     "EXAMPLES",
     "AmbulanceModel",
     "AmbulanceProblem",
+    "AmbulanceStudy",
     "AmbulanceSystem",
     "Assumptions",
     "Base",
@@ -47,8 +51,10 @@ __all__ = [
     "ResponseRecursion",
     "Roads",
     "Speeds",
+    "evaluate",
     "example",
     "fit_service",
+    "optimize",
     "plot_map",
     "read_roads",
     "relocation_problem",

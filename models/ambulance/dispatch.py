@@ -12,30 +12,35 @@ if TYPE_CHECKING:
 
 
 class Dispatch:
-    """The free ambulance that would arrive first goes, and calls queue first in, first out.
+    """The free ambulance that would arrive first goes, and calls queue by priority, then age.
 
     Subclass this for another policy. It serves every replication, so it should keep no state.
+    Its ``fleet`` is the ambulances on duty.
     """
 
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
     def ambulance_for(self, call: Call, fleet: Sequence[Ambulance]) -> Ambulance | None:
-        """The free ambulance that takes a new call, or None to queue it."""
+        """Return the free ambulance that takes a new call, or None to queue it."""
         free = [ambulance for ambulance in fleet if ambulance.free]
         return min(free, key=lambda ambulance: ambulance.minutes_to(call), default=None)
 
     def call_for(
         self, ambulance: Ambulance, waiting: Sequence[Call], fleet: Sequence[Ambulance]
     ) -> Call | None:
-        """The waiting call (there is one at least, oldest first) that a freed ambulance takes."""
+        """Return the call that a freed ambulance takes, from a queue that is never empty."""
         return waiting[0]
 
 
 class NearestCall(Dispatch):
-    """A freed ambulance takes the nearest waiting call, not the oldest."""
+    """A freed ambulance takes the nearest of the most urgent calls, not the oldest."""
 
     def call_for(
         self, ambulance: Ambulance, waiting: Sequence[Call], fleet: Sequence[Ambulance]
     ) -> Call | None:
-        return min(waiting, key=ambulance.minutes_to)
+        urgent = [call for call in waiting if call.priority == waiting[0].priority]
+        return min(urgent, key=ambulance.minutes_to)
 
 
 class Districts(Dispatch):
@@ -61,7 +66,7 @@ POLICIES = {"nearest": Dispatch, "nearest-call": NearestCall, "districts": Distr
 
 
 def policy(name: str) -> Dispatch:
-    """The policy of that name."""
+    """Return the policy of that name."""
     if name not in POLICIES:
         raise InputError(f"the dispatch policy is one of {', '.join(POLICIES)}, not {name!r}")
     return POLICIES[name]()

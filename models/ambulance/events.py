@@ -13,21 +13,29 @@ class CallReceived(Event):
 
 
 class Dispatched(Event):
-    """``response`` runs from the call to the arrival at the scene, and includes ``wait``."""
+    """``response`` runs from the call to the arrival at the scene, and includes ``wait``.
+
+    ``priority`` is the call's position among the system's priorities.
+    """
 
     call: int
     ambulance: int
     base: int
     wait: float
     response: float
+    priority: int = 0
 
 
 class ReachedScene(Event):
+    """The ambulance is at the call."""
+
     call: int
     ambulance: int
 
 
 class ReachedHospital(Event):
+    """The patient is at the hospital, where the handover begins."""
+
     call: int
     ambulance: int
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from desim.distributions import Exponential, Gamma
 from desim.errors import InputError
-from desim.models.ambulance.demand import DAY, PoissonCalls
+from desim.models.ambulance.demand import PoissonCalls
 from desim.models.ambulance.problem import AmbulanceProblem
+from desim.models.ambulance.recorded import DAY
 from desim.models.ambulance.system import AmbulanceSystem, Base
 from desim.types import Array
 
@@ -64,7 +65,7 @@ EXAMPLES = tuple(_EXAMPLES)
 
 
 def example(name: str) -> AmbulanceProblem:
-    """One of ``EXAMPLES``. Its ``system`` is a starting point for variations."""
+    """Return one of ``EXAMPLES``. Its ``system`` is a starting point for variations."""
     if name not in _EXAMPLES:
         raise InputError(f"no ambulance example is called {name!r}; try {', '.join(EXAMPLES)}")
     return _EXAMPLES[name]()

@@ -1,135 +1,143 @@
-"""Users' files of calls, bases and hospitals."""
+"""Users' files of bases, sites and hospitals, and what ``desim inspect`` makes of a file."""
 
 from __future__ import annotations
 
-import re
-from dataclasses import dataclass, replace
+from collections.abc import Collection
 
 import numpy as np
 
 from desim.errors import InputError
 from desim.io import ReadOptions, Sheet, read_sheet
-from desim.io.decoding import key
+from desim.io.checks import Interpretation
+from desim.io.matching import by_name, naming
+from desim.io.names import closest, says
 from desim.io.sources import Location
+from desim.models.ambulance.call_log import calls_in
+from desim.models.ambulance.coordinates import position_columns, positions
+from desim.models.ambulance.road_files import edge_ends, has_edges, node_column
 from desim.models.ambulance.system import Base
 from desim.types import Array
 
-_LONGITUDES = ("lon", "longitude", "lng", "long", "x")
-_LATITUDES = ("lat", "latitude", "y")
-_TIMES = ("call_time", "timestamp", "datetime", "call_datetime", "received", "time_of_day")
-_IDS = ("base_id", "station_id", "id", "station", "base", "station_number", "number", "no")
-_CLOCK = re.compile(r"\d\d?[:h]\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)?", re.IGNORECASE)
+_IDS = ["base id", "station id", "site id", "id", "station", "base", "site", "station number"]
+_IDS += ["station num", "station no", "number", "no"]
+_NAMES = ["name", "station name", "base name", "site name", "facility name", "label"]
+_FLEETS = ["ambulances", "vehicles", "units", "crews", "ambulance count", "num ambulances"]
+_FLEETS += ["n ambulances", "number of ambulances", "number of vehicles", "number of units"]
+_BIKES = ["bike", "dock", "rack", "trip", "ride", "kiosk"]
 _MOST_AMBULANCES = 1000
 
 
-@dataclass(frozen=True, eq=False)
-class CallLog:
-    """A row for each row of ``sheet``; only those of ``sheet.kept`` are usable.
-
-    ``days`` (counted from 1970) and ``minutes`` (since midnight) are None if the file has none.
-    """
-
-    sheet: Sheet
-    points: Array
-    days: Array | None
-    minutes: Array | None
-
-
-def read_calls(path: Location, options: ReadOptions | None = None) -> CallLog:
-    """Calls with a latitude and a longitude, and perhaps a date, a time of day or both."""
-    sheet = read_sheet(path, options)
-    points = positions(sheet, strict=False)
-    if not len(sheet):
-        raise InputError(f"{sheet.label} has no calls")
-    lon, lat = points.T
-    sheet.drop(np.isnan(lon + lat) | ((lon == 0) & (lat == 0)), "no position")
-    sheet.drop((np.abs(lon) > 180) | (np.abs(lat) > 90), "not a latitude and a longitude")
-    days = minutes = None
-    dated = [name for name in sheet.names if re.search(r"(?<!up)date|timestamp", key(name))]
-    time = sheet.find("time", _TIMES, required=False)
-    date = sheet.find("date", ["date", "call_date", *dated], required=False)
-    if time and 2 * sum(map(_is_clock, cells := sheet.sample(time))) > len(cells):
-        minutes = sheet.durations(time, strict=False) / 60 % 1440
-    elif time:
-        date = time
-    elif hour := sheet.find("hour", required=False):
-        minutes = 60 * sheet.numbers(hour, strict=False) % 1440
-    if date and sheet.sample(date):
-        stamps = sheet.times(date, strict=False)
-        if 2 * np.isnat(stamps).sum() > len(stamps):
-            sheet.refuse(np.isnat(stamps), date, "is not a date; name the column in --columns")
-        days, clock = np.divmod((stamps - np.datetime64(0, "ms")) / np.timedelta64(1, "m"), 1440)
-        sheet.drop(np.isnan(days), "no readable date")
-        # Dates alone come out as one and the same time of day, or two with summer time.
-        if minutes is None and len(np.unique(clock[sheet.kept])) > 2:
-            minutes = clock
-    if minutes is not None:
-        sheet.drop(np.isnan(minutes), "no readable time of day")
-    return CallLog(sheet, points, days, minutes)
-
-
 def read_bases(
-    path: Location, options: ReadOptions | None = None, ambulances: int = 1
+    path: Location,
+    options: ReadOptions | None = None,
+    ambulances: int = 1,
+    shifts: Collection[str] = (),
+    notes: list[str] | None = None,
 ) -> list[Base]:
-    """Bases, or a plan. Those whose row names no number of ambulances get ``ambulances``."""
-    sheet = read_sheet(path, options)
-    points = positions(sheet, "base_")
-    if not len(sheet):
-        raise InputError(f"{sheet.label} has no bases")
-    id_column = sheet.find("base_id", _IDS, required=False)
-    name_column = sheet.find("base_name", ["name", "station_name"], required=False)
-    ids = sheet.text(id_column) if id_column else np.arange(1, len(sheet) + 1).astype(str)
-    names = sheet.text(name_column) if name_column else np.full(len(sheet), "")
-    if id_column:
-        repeated = np.ones(len(ids), bool)
-        repeated[np.unique(ids, return_index=True)[1]] = False
-        sheet.refuse(ids == "", id_column, "is no id")
-        sheet.refuse(repeated, id_column, "is the id of an earlier base too")
-    counts = np.full(len(sheet), ambulances)
-    if column := sheet.find("ambulances", ["ambulances", "vehicles", "units"], required=False):
-        counts = sheet.numbers(column, blank=ambulances)
-        wrong = (counts % 1 != 0) | (counts < 1) | (counts > _MOST_AMBULANCES)
-        sheet.refuse(wrong, column, f"is not a whole number from 1 to {_MOST_AMBULANCES}")
-    return [
-        Base(x, y, ambulances=int(count), id=str(id_), name=str(name))
-        for (x, y), count, id_, name in zip(points.tolist(), counts, ids, names, strict=True)
-    ]
+    """Return the bases of a file, or a plan, or allowed sites.
+
+    Those whose row names no number of ambulances get ``ambulances``. Each of ``shifts`` has a
+    column of its own. Sentences on how the file was read are added to ``notes``.
+    """
+    sheet = read_sheet(path, options and options.unfiltered())
+    bases = _bases_in(sheet, ambulances, shifts)
+    if notes is not None:
+        notes += sheet.notes
+    return bases
 
 
 def read_hospitals(path: Location, options: ReadOptions | None = None) -> list[tuple[float, float]]:
-    """The longitude and latitude of each hospital."""
-    sheet = read_sheet(path, options)
+    """Return the longitude and latitude of each hospital."""
+    sheet = read_sheet(path, options and options.unfiltered())
     points = [(x, y) for x, y in positions(sheet, "hospital_").tolist()]
     if not points:
         raise InputError(f"{sheet.label} has no hospitals")
     return points
 
 
-def positions(sheet: Sheet, prefix: str = "", strict: bool = True) -> Array:
-    """A row (longitude, latitude) for each of the sheet's, from the roles that have ``prefix``."""
+def interpret(sheet: Sheet) -> Interpretation | None:
+    """Return how a sheet would be read, or None if it holds no calls, bases or roads."""
+    if any(says(name, *_BIKES) for name in sheet.names):
+        return None
+    roads = "ambulances optimize CALLS --bases BASES --roads FILE --roads"
+    if not position_columns(sheet):
+        if not has_edges(sheet) or any(sheet.holds(name, "date", "clock") for name in sheet.names):
+            return None
+        edge_ends(sheet)
+        return Interpretation("road edges", "a road or one direction of it", f"{roads} NODES")
+    if by_name(sheet.names, ["osmid", "node", "node id"]) or "node" in sheet.label.lower():
+        node_column(sheet)
+        facts = [f"{len(positions(sheet, 'node_')):,} nodes"]
+        return Interpretation("road nodes", "a junction", f"{roads} EDGES", facts)
+    timed = any(sheet.holds(name, "date", "clock") for name in sheet.names)
+    about_calls = any(says(name, "call", "incident", "dispatch") for name in sheet.names)
+    named = by_name(sheet.names, [*_NAMES, *_FLEETS]) or says(sheet.label, "base", "station")
+    if not about_calls and (named or (not timed and by_name(sheet.names, _IDS))):
+        bases = _bases_in(sheet, 1, ())
+        facts = [f"{len(bases):,} bases with {sum(b.ambulances for b in bases):,} ambulances"]
+        command = "ambulances optimize CALLS --bases FILE"
+        return Interpretation("ambulance bases", "a base", command, facts)
+    log = calls_in(sheet)
+    command = "ambulances optimize FILE --bases BASES"
+    return Interpretation("ambulance calls", log.row, command, [f"{len(log.rows):,} calls"])
+
+
+def _bases_in(sheet: Sheet, ambulances: int, shifts: Collection[str]) -> list[Base]:
+    points = positions(sheet, "base_")
+    if not len(sheet):
+        raise InputError(f"{sheet.label} has no bases")
+    ids = np.arange(1, len(sheet) + 1).astype(str)
+    if column := sheet.find("base_id", _IDS, required=False):
+        ids = sheet.text(column)
+        repeated = np.ones(len(ids), bool)
+        repeated[np.unique(ids, return_index=True)[1]] = False
+        advice = f"; number the rows instead with {naming('base_id', None)}"
+        sheet.refuse(ids == "", column, "is no id" + advice)
+        sheet.refuse(repeated, column, "is the id of an earlier base too" + advice)
+    names = np.full(len(sheet), "")
+    if column := sheet.find("base_name", _NAMES, required=False):
+        names = sheet.text(column)
+    counts = np.full(len(sheet), ambulances)
+    if column := sheet.find("ambulances", _FLEETS, required=False):
+        counts = _fleet(sheet, column, counts, least=1)
+    by_shift = _by_shift(sheet, counts, shifts)
+    if shifts:
+        counts = by_shift.max(axis=1)
+    rows = zip(points.tolist(), counts.tolist(), by_shift.tolist(), ids, names, strict=True)
+    return [
+        Base(x, y, ambulances=count, by_shift=tuple(crews), id=str(id_), name=str(name))
+        for (x, y), count, crews, id_, name in rows
+    ]
+
+
+def _by_shift(sheet: Sheet, counts: Array, shifts: Collection[str]) -> Array:
+    """The ambulances on duty: a row for each base and a column for each shift."""
     columns = []
-    for role, known, most in [("lon", _LONGITUDES, 180), ("lat", _LATITUDES, 90)]:
-        # A name given for the calls' column is likely to be that of the other files too.
-        given = sheet.options.columns.get(role, "").split("|")
-        owners = ("call", "incident", "station", "base")
-        qualified = [f"{owner}_{name}" for owner in owners for name in known[:-1]]
-        column = sheet.find(prefix + role, [*given, *known, *qualified])
-        columns.append(values := _degrees(sheet, column, strict))
-        wrong = ~(np.abs(values) <= most)
-        if strict or wrong.all():
-            sheet.refuse(wrong, column, f"is not a {known[1]} in degrees")
-    return np.column_stack(columns)
+    for shift in shifts:
+        names = [shift, *(f"{fleet} {shift}" for fleet in _FLEETS[:4]), f"{shift} shift"]
+        column = by_name(sheet.names, [*names, *(f"{shift} {fleet}" for fleet in _FLEETS[:4])])
+        if column is None:
+            raise sheet.lacks(f"for the shift {shift!r}", f"Add one named 'ambulances_{shift}'.")
+        sheet.use(f"shift {shift}", column)
+        columns.append(_fleet(sheet, column, counts, least=0))
+    if not shifts:
+        groups = closest(sheet.unused, [*_FLEETS[:4], "day", "night", "capacity"])
+        unused = dict.fromkeys(name for group in groups for name in group)
+        if numeric := [repr(name) for name in unused if sheet.holds(name, "count")]:
+            sheet.notes.append(
+                f"Did not use {', '.join(numeric)} of {sheet.label}. Name the column of ambulances "
+                f"with {naming('ambulances')}, or give shifts with "
+                '`shifts={"day": "07:00", "night": "19:00"}`.'
+            )
+        return np.empty((len(sheet), 0), int)
+    by_shift = np.column_stack(columns)
+    sheet.refuse(by_shift.max(axis=1) == 0, column or "", "leaves a base no ambulance in any shift")
+    return by_shift
 
 
-def _degrees(sheet: Sheet, column: str, strict: bool) -> Array:
-    # Degrees never reach a thousand, so the mark in 40.121 or 40,121 can only be decimal.
-    given, cells = sheet.options, "".join(sheet.sample(column))
-    sheet.options = replace(given, decimal=given.decimal or max(".,", key=cells.count))
-    try:
-        return sheet.numbers(column, strict=strict)
-    finally:
-        sheet.options = given
-
-
-def _is_clock(cell: str) -> bool:
-    return bool(_CLOCK.fullmatch(cell))
+def _fleet(sheet: Sheet, column: str, usual: Array, least: int) -> Array:
+    counts = sheet.numbers(column, blank=np.nan)
+    counts = np.where(np.isnan(counts), usual, counts)
+    wrong = (counts % 1 != 0) | (counts < least) | (counts > _MOST_AMBULANCES)
+    sheet.refuse(wrong, column, f"is not a whole number from {least} to {_MOST_AMBULANCES}")
+    return counts.astype(int)

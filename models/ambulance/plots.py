@@ -21,7 +21,11 @@ _INK = "#1d2430"
 
 
 def plot_map(system: AmbulanceSystem, x: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
-    """Calls, roads, hospitals and bases, with arrows to the bases' places under ``x``."""
+    """Draw calls, roads, hospitals and bases, with arrows to the bases' places under ``x``.
+
+    Returns:
+        The matplotlib axes.
+    """
     before = np.array(system.positions(system.start), float)
     after = before if x is None else np.array(system.positions(x), float)
     moved = (before != after).any(axis=1)
@@ -45,7 +49,7 @@ def plot_map(system: AmbulanceSystem, x: ArrayLike | None = None, ax: Axes | Non
     if isinstance(system.travel, Roads):
         _draw_roads(ax, system.travel)
     ax.set_aspect(up / across)
-    degrees = across != 1
+    degrees = system.geographic
     ax.set(xlabel="longitude" if degrees else "x", ylabel="latitude" if degrees else "y")
     ax.ticklabel_format(useOffset=False)
     ax.locator_params(nbins=6)

@@ -12,9 +12,11 @@ from numpy.typing import ArrayLike
 
 from desim.errors import InputError
 from desim.gradients import IPA, SPSA, Gradient
-from desim.models.ambulance.events import Dispatched, Freed
+from desim.models.ambulance.events import CallReceived, Dispatched, Freed
 from desim.models.ambulance.gradient import ResponseRecursion
 from desim.models.ambulance.processes import AmbulanceModel
+from desim.models.ambulance.recorded import DAY
+from desim.models.ambulance.rules import Rules
 from desim.models.ambulance.system import AmbulanceSystem
 from desim.models.ambulance.travel import Plane
 from desim.optimizers.spaces import Box
@@ -30,9 +32,11 @@ class AmbulanceProblem(Problem):
 
     Args:
         objective: the ``"mean"`` or ``"total"`` response time, or ``"on-time"``, which minimises
-            the share of calls that are not reached within ``limit`` minutes.
+            the share of calls that are not reached within ``limit`` minutes or, where the system
+            has priorities, within their own limits.
         gradient: by default the cheapest that suits the system and the objective.
         guess: a promising decision, from which ``Relocation`` goes on.
+        rules: where bases may stand, which only ``Relocation`` heeds.
     """
 
     def __init__(
@@ -43,13 +47,17 @@ class AmbulanceProblem(Problem):
         limit: float = 9.0,
         gradient: Gradient | None = None,
         guess: ArrayLike | None = None,
+        rules: Rules | None = None,
     ) -> None:
         require_objective(objective, limit)
         self.system, self.goal, self.limit = system, objective, limit
+        self.rules = rules
+        limits = limits_of(system, limit)
+        late = "their priority's limit" if system.priorities else f"{limit:g} minutes"
         goals: dict[str, tuple[Callable[[Trace], Any], str]] = {
             "mean": (mean_response, "mean response time (minutes)"),
             "total": (total_response, "total response time (minutes)"),
-            "on-time": (partial(late_share, limit=limit), f"share later than {limit:g} minutes"),
+            "on-time": (partial(late_share, limits=limits), f"share later than {late}"),
         }
         read, name = goals[objective]
         count = len(system.movable)
@@ -62,18 +70,21 @@ class AmbulanceProblem(Problem):
             gradient=gradient or _default_gradient(system, objective),
             measures={
                 "mean_response": mean_response,
-                "on_time": lambda trace: 1 - late_share(trace, limit),
+                "on_time": lambda trace: 1 - late_share(trace, limits),
                 "p90_response": lambda trace: _percentile(trace[Dispatched].response, 0.9),
                 "queued": lambda trace: _mean(trace[Dispatched].wait > 0),
                 "calls_by_base": partial(_calls_by_base, system),
                 "utilization_by_base": partial(_utilization_by_base, system),
+                **_group_measures(system, limits),
             },
             name=name,
         )
         self.guess = None if guess is None else self.check(guess, "the guess")
 
     def settled(self, x: ArrayLike) -> Array:
-        """The same decision with each base on its road node, or at its start if it has stayed."""
+        """Return the decision with each base on its road node, or at its start if it has stayed."""
+        if self.rules and self.rules.sites is not None:
+            return np.ravel(x)
         points, start = np.reshape(x, (-1, 2)), self.start.reshape(-1, 2)
         nodes, (lower, upper) = self.system.travel.snap(points), self.system.region
         inside = ((nodes >= lower) & (nodes <= upper)).all(axis=1, keepdims=True)
@@ -99,9 +110,30 @@ def mean_response(trace: Trace) -> Any:
     return _mean(trace[Dispatched].response)
 
 
-def late_share(trace: Trace, limit: float) -> Any:
-    """The share of them above ``limit``. It moves in jumps, so its IPA gradient is zero."""
-    return _mean(trace[Dispatched].response > limit)
+def limits_of(system: AmbulanceSystem, limit: float) -> Array:
+    """The on-time limit of each priority; just ``limit`` if the system has none."""
+    return np.array(list(system.priorities.values()) or [limit], float)
+
+
+def late_share(trace: Trace, limits: Array) -> Any:
+    """The share above their priority's limit. It moves in jumps, so its IPA gradient is zero."""
+    sent = trace[Dispatched]
+    return _mean(sent.response > limits[sent.priority])
+
+
+def _group_measures(system: AmbulanceSystem, limits: Array) -> dict[str, Callable[[Trace], Array]]:
+    """Totals by priority and by shift. Their ratios hold even if some runs lack a group."""
+
+    def totals(trace: Trace, by: str) -> Array:
+        sent = trace[Dispatched]
+        groups, count = sent.priority, len(system.priorities)
+        if by == "shift":
+            groups, count = system.shift_at(trace[CallReceived].time[sent.call]), len(system.shifts)
+        columns = [np.ones(len(sent)), sent.response, sent.response <= limits[sent.priority]]
+        return np.array([[each[groups == i].sum() for each in columns] for i in range(count)])
+
+    kinds = {"priority": system.priorities, "shift": system.shifts}
+    return {f"totals_by_{by}": partial(totals, by=by) for by, names in kinds.items() if names}
 
 
 def _mean(values: Array) -> Any:
@@ -119,7 +151,8 @@ def _calls_by_base(system: AmbulanceSystem, trace: Trace) -> Array:
 def _utilization_by_base(system: AmbulanceSystem, trace: Trace) -> Array:
     freed = trace[Freed]
     busy = np.array([freed.busy[freed.base == base].sum() for base in range(len(system.bases))])
-    return np.asarray(busy / [base.ambulances for base in system.bases] / (trace.end or 1))
+    crews = system.shift_lengths @ system.on_duty / DAY
+    return np.asarray(busy / np.where(crews > 0, crews, 1) / (trace.end or 1))
 
 
 def _default_gradient(system: AmbulanceSystem, objective: str) -> Gradient:

@@ -5,11 +5,14 @@ Everything is plain arithmetic, so that automatic IPA can follow the bases' coor
 
 from __future__ import annotations
 
-from collections import deque
+import bisect
+import itertools
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from desim.distributions import as_distribution
+from desim.errors import InputError
 from desim.model import Model
 from desim.models.ambulance.events import (
     CallReceived,
@@ -18,10 +21,13 @@ from desim.models.ambulance.events import (
     ReachedHospital,
     ReachedScene,
 )
+from desim.models.ambulance.recorded import DAY
 from desim.models.ambulance.system import AmbulanceSystem
 from desim.models.ambulance.travel import Place
 from desim.simulation import Entity, Simulation
 from desim.types import Array, Process
+
+_JUST_AFTER = 1e-6  # Minutes, so that rounding cannot put a change in the shift before it.
 
 
 @dataclass(slots=True, eq=False)
@@ -37,6 +43,7 @@ class Call:
     hospital: int = -1
     transport: float = 0.0
     handover: float = 0.0
+    priority: int = 0
 
 
 class Ambulance(Entity):
@@ -56,7 +63,7 @@ class Ambulance(Entity):
         self._order = self.sim.event()
 
     def minutes_to(self, call: Call) -> float:
-        """How soon this ambulance, if free, could be at the scene."""
+        """Return how soon this ambulance, if free, could be at the scene."""
         if self._way_home is None:
             drive = self.from_base(call.place)
             return drive + self.system.turnout if self.system.turnout else drive
@@ -69,7 +76,10 @@ class Ambulance(Entity):
         """Give this free ambulance a call."""
         wait, drive = self.sim.now - call.received, self.minutes_to(call)
         self.free, self._way_home = False, None
-        self.sim.emit(Dispatched(call.number, self.number, self.base, wait, wait + drive))
+        response = wait + drive
+        self.sim.emit(
+            Dispatched(call.number, self.number, self.base, wait, response, call.priority)
+        )
         self._order.succeed((call, drive))
 
     def run(self) -> Process:
@@ -112,7 +122,7 @@ class ControlCentre(Entity):
     def __init__(self, sim: Simulation, system: AmbulanceSystem, x: Array) -> None:
         super().__init__(sim)
         self.system = system
-        self.waiting: deque[Call] = deque()
+        self.waiting: list[Call] = []
         points = system.hospitals.points if system.hospitals else ()
         self.hospitals = [system.travel.locate(*point) for point in points]
         self.fleet: list[Ambulance] = []
@@ -120,26 +130,64 @@ class ControlCentre(Entity):
             home = system.travel.locate(*position)
             for _ in range(system.bases[number].ambulances):
                 self.fleet.append(Ambulance(self, number, home))
+        self.on_duty = self._crews(int(system.shift_at(0)))
 
     def run(self) -> Process:
+        changes = self._changes()
+        change = next(changes)
         for call in self._calls():
+            while change <= call.received:
+                yield from self._change_shift(change)
+                change = next(changes)
             yield self.sim.at(call.received)
             self.sim.emit(CallReceived(call.number, call.x, call.y, call.hospital))
-            if ambulance := self.system.dispatch.ambulance_for(call, self.fleet):
+            if ambulance := self.system.dispatch.ambulance_for(call, self.on_duty):
                 ambulance.send(call)
             else:
-                self.waiting.append(call)
+                bisect.insort(self.waiting, call, key=lambda each: each.priority)
+        while self.system.shifts and self.waiting and not all(each.free for each in self.fleet):
+            yield from self._change_shift(change)
+            change = next(changes)
 
     def offer(self, ambulance: Ambulance) -> None:
         """Give an ambulance that has just become free a waiting call, if the policy has one."""
-        policy = self.system.dispatch
-        if self.waiting and (call := policy.call_for(ambulance, self.waiting, self.fleet)):
+        if not self.waiting or ambulance not in self.on_duty:
+            return
+        if call := self.system.dispatch.call_for(ambulance, self.waiting, self.on_duty):
             self.waiting.remove(call)
             ambulance.send(call)
 
+    def _crews(self, shift: int) -> list[Ambulance]:
+        counts = self.system.on_duty[shift]
+        crews: list[Ambulance] = []
+        for base, housed in itertools.groupby(self.fleet, key=lambda ambulance: ambulance.base):
+            crews += itertools.islice(housed, counts[base])
+        return crews
+
+    def _changes(self) -> Iterator[float]:
+        """The minute of each change of shift, for ever."""
+        starts = sorted(self.system.shifts.values()) or [math.inf]
+        return (day * DAY + start for day in itertools.count() for start in starts)
+
+    def _change_shift(self, minute: float) -> Process:
+        yield self.sim.at(minute)
+        self.on_duty = self._crews(int(self.system.shift_at(minute + _JUST_AFTER)))
+        free = [ambulance for ambulance in self.on_duty if ambulance.free]
+        while free and self.waiting:  # Several start at once, so the nearest has first choice.
+            ambulance = min(free, key=lambda each: each.minutes_to(self.waiting[0]))
+            free.remove(ambulance)
+            self.offer(ambulance)
+
     def _calls(self) -> Iterator[Call]:
         system, streams, locate = self.system, self.sim.streams, self.system.travel.locate
-        times, points = system.demand.draw(streams)
+        if system.priorities:
+            calls = system.demand.draw_calls(streams)
+            times, points, ranks = calls.minutes, calls.points, calls.priorities.tolist()
+            if max(ranks, default=0) >= len(system.priorities):
+                raise InputError("the calls have more priorities than the system has limits for")
+        else:
+            times, points = system.demand.draw(streams)
+            ranks = [0] * len(times)
         scenes = as_distribution(system.scene).sample(streams["scene times"], len(times))
         rows = zip(times.tolist(), points.tolist(), scenes.tolist(), strict=True)
         if hospitals := system.hospitals:
@@ -147,7 +195,7 @@ class ControlCentre(Entity):
             chance = streams["transports"].random
             ways = [system.travel.minutes_to(hospital) for hospital in self.hospitals]
         for number, (time, (x, y), scene) in enumerate(rows):
-            call = Call(number, time, x, y, locate(x, y), scene)
+            call = Call(number, time, x, y, locate(x, y), scene, priority=ranks[number])
             if hospitals and chance() < hospitals.share:
                 drives = ((way(call.place), hospital) for hospital, way in enumerate(ways))
                 (call.transport, call.hospital), call.handover = min(drives), handover()
@@ -162,6 +210,9 @@ class AmbulanceModel(Model):
     def __init__(self, system: AmbulanceSystem) -> None:
         self.system = system
         self.until = system.until
+
+    def __repr__(self) -> str:
+        return f"AmbulanceModel({self.system!r})"
 
     def build(self, sim: Simulation, x: Array) -> None:
         ControlCentre(sim, self.system, x)

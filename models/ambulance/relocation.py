@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from desim.errors import InputError
 from desim.estimate import Estimate
 from desim.models.ambulance.problem import AmbulanceProblem
+from desim.models.ambulance.rules import Rules
 from desim.models.ambulance.screening import Screen
 from desim.models.ambulance.system import AmbulanceSystem, Base
 from desim.optimizers.base import Optimizer, Step
@@ -20,7 +21,8 @@ from desim.sample import Sample
 from desim.types import Array
 
 _FINALISTS = 4
-_PLANE_SHARE = 0.35
+_PLANE_SHARE = 0.35  # Of the budget, for stochastic approximation.
+_UPHEAVAL = 1e-6  # Minutes added to any move, so that a tie goes to the fewest moves.
 
 
 def relocation_problem(
@@ -32,13 +34,21 @@ def relocation_problem(
     ambulances: int = 1,
     objective: str = "mean",
     limit: float = 9.0,
+    sites: Sequence[Base] | None = None,
+    max_loss: float | None = None,
 ) -> AmbulanceProblem:
-    """The problem of moving the ``move`` bases that gain most by it, and of adding ``add`` more.
+    """Pose the problem of moving the ``move`` bases that gain most, and of adding ``add`` more.
 
     Whichever bases ``system`` marks as movable, this chooses afresh, sparing the ids in ``keep``.
     New bases have that many ``ambulances``, come last, and replace any that ``system`` marks as
     new. They start at the present bases where they help most, so that a search's gain is that of
     the new sites and not that of the new vehicles.
+
+    With ``sites``, a base that is new or moves takes one of them. With ``max_loss``, no call's
+    place ends up more than that many minutes farther from its nearest staffed base.
+
+    Returns:
+        A problem whose ``guess`` is the best layout by a formula, for ``Relocation`` to improve.
     """
     present = [base for base in system.bases if not base.new]
     taken = {base.id for base in present}
@@ -53,11 +63,18 @@ def relocation_problem(
     first = system.bases[0]
     new = [Base(first.x, first.y, new=True, ambulances=ambulances, id=name) for name in ids[:add]]
     system = replace(system, bases=[*present, *new])
-    screen = Screen(system, objective, limit)
+    if sites is not None:
+        corners = np.array([*system.region, *((site.x, site.y) for site in sites)], float)
+        (west, south), (east, north) = corners.min(axis=0).tolist(), corners.max(axis=0).tolist()
+        system = replace(system, region=((west, south), (east, north)))
+    rules = None
+    if sites is not None or max_loss is not None:
+        rules = Rules(system, sites, max_loss)
+    screen = Screen(system, objective, limit, rules)
     home = np.array([(base.x, base.y) for base in system.bases], float)
     added = list(range(len(present), len(home)))
     for base in added * 2 if present else ():
-        home[base] = home[screen.scores(home, base, home[: len(present)]).argmin()]
+        home[base] = home[screen.scores(home, base, home[: len(present)], ruled=False).argmin()]
     if move == len(optional):
         layout, chosen = screen.relocate(home, added + optional), {*added, *optional}
     else:
@@ -74,19 +91,21 @@ def relocation_problem(
     ]
     system = replace(system, bases=bases)
     guess = _matched(system, layout)[system.movable].ravel()
-    return AmbulanceProblem(system, objective, limit=limit, guess=guess)
+    return AmbulanceProblem(system, objective, limit=limit, guess=guess, rules=rules)
 
 
 def _matched(system: AmbulanceSystem, layout: Array) -> Array:
-    """The same sites, shared among bases of equal size so that they move the least in all."""
+    """The same sites, shared among bases with equal fleets so that they move the least in all."""
     from scipy.optimize import linear_sum_assignment
 
     layout, plane = layout.copy(), system.travel.plane
     home = np.array(system.positions(system.start))
     built = np.array([[not base.new] for base in system.bases])
-    for size in {base.ambulances for base in system.bases}:
-        if alike := [base for base in system.movable if system.bases[base].ambulances == size]:
-            moves = plane.table(home[alike], layout[alike]) * built[alike]
+    fleets = system.on_duty.T.tolist()
+    for fleet in np.unique(fleets, axis=0).tolist():
+        if alike := [base for base in system.movable if fleets[base] == fleet]:
+            moves = plane.table(home[alike], layout[alike])
+            moves = (moves + _UPHEAVAL * (moves > 0)) * built[alike]
             layout[alike] = layout[alike][linear_sum_assignment(moves)[1]]
     return layout
 
@@ -97,7 +116,8 @@ class Relocation(Optimizer):
 
     A formula screens sites all over the region. Stochastic approximation moves on from the best
     of them in the plane, and its end is snapped to the roads. A local search on the true travel
-    times then keeps each move that the simulation shows to be significantly better.
+    times then keeps each move that the simulation shows to be significantly better. Under
+    a problem's ``rules``, the second stage is left out, since its steps could not keep them.
 
     Args:
         replications: for each trial; fewer if the budget is small.
@@ -119,7 +139,7 @@ class Relocation(Optimizer):
         if not isinstance(problem, AmbulanceProblem):
             raise InputError("Relocation places ambulance bases, so it needs an AmbulanceProblem")
         system = problem.system
-        screen = Screen(system, problem.goal, problem.limit)
+        screen = Screen(system, problem.goal, problem.limit, problem.rules)
 
         def polished(x: Array) -> Array:
             layout = screen.polish(np.array(system.positions(x)), system.movable)
@@ -133,12 +153,12 @@ class Relocation(Optimizer):
             guess = _matched(system, layout)[system.movable].ravel()
         finalists = [problem.start, polished(guess)]
         samples = runner.evaluate_many(finalists, numbers)
-        best = _best(samples)
+        best = _best(samples) if screen.permits(np.array(system.positions(problem.start))) else 1
         step = Step(finalists[best], samples[best].estimate)
         yield step
 
         share = int(_PLANE_SHARE * budget)
-        if problem.gradient and share >= problem.gradient.cost(problem):
+        if problem.gradient and not problem.rules and share >= problem.gradient.cost(problem):
             first = screen.radii()[2] / np.mean(np.ptp(system.region, axis=0) * screen.km + 1e-9)
             descent = StochasticApproximation(steps=KestenSteps(max(first, 1e-6)))
             for end in descent.descend(runner, step.x, share, rng):  # noqa: B007
@@ -154,22 +174,23 @@ class Relocation(Optimizer):
     ) -> Iterator[Step]:
         system, numbers = problem.system, runner.fresh(count)
         sample = runner.evaluate(x, numbers)
-        for radius in screen.radii():
+        for turn in range(len(screen.radii())):
             moved = True
             while moved:
                 moved = False
                 for base in system.movable:
                     layout = np.array(system.positions(x))
-                    for site in screen.neighbours(layout, base, radius)[:1]:
-                        layout[base] = site
-                        trial = problem.settled(layout[system.movable].ravel())
-                        result = runner.evaluate(trial, numbers)
-                        if Estimate.of(sample.values - result.values).low > 0:
-                            x, sample, moved = trial, result, True
-                        yield Step(x, sample.estimate)
+                    if (site := screen.proposal(layout, base, turn)) is None:
+                        continue
+                    layout[base] = site
+                    trial = problem.settled(layout[system.movable].ravel())
+                    result = runner.evaluate(trial, numbers)
+                    if Estimate.student(sample.values - result.values).low > 0:
+                        x, sample, moved = trial, result, True
+                    yield Step(x, sample.estimate)
 
 
 def _best(samples: list[Sample]) -> int:
     """The first is the start. The formula speaks against it, so a lucky mean is not enough."""
     best = 1 + int(np.argmin([sample.mean for sample in samples[1:]]))
-    return 0 if Estimate.of(samples[best].values - samples[0].values).low > 0 else best
+    return 0 if Estimate.student(samples[best].values - samples[0].values).low > 0 else best

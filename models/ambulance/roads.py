@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Hashable
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from desim.errors import InputError
-from desim.models.ambulance.speeds import LIMITED_ACCESS, Speeds, road_class
+from desim.models.ambulance import road_tags
+from desim.models.ambulance.speeds import Speeds
 from desim.models.ambulance.travel import Place, Plane, Travel, km_per_degree
 from desim.types import Array
 
@@ -18,7 +20,14 @@ if TYPE_CHECKING:
     import networkx as nx
 
 _CACHE_BYTES = 200_000_000
+_ONE_WAY = road_tags.FORWARD + road_tags.BACKWARD
 _CACHES = ("_node", "_outward", "_inward", "_next_nodes")
+
+
+class _Arc(NamedTuple):
+    start: Hashable
+    end: Hashable
+    road: dict[str, Any]
 
 
 class Roads(Travel):
@@ -28,11 +37,16 @@ class Roads(Travel):
     what ``Speeds`` reads. Only the largest part within which every node can reach every other is
     used. Calls and bases stand at the nearest of its nodes that is not on a motorway alone.
 
+    Paths, cycleways, and roads that are closed or marked ``access=no`` are not driven. In an
+    undirected graph, a ``oneway`` edge runs from its ``from`` to its ``to``.
+
     Attributes:
         points: the coordinates of the nodes in use.
         unreachable: the coordinates of the other nodes, by id.
         assumed_speeds: the km/h of each class of road whose speed the graph does not state.
         stated_share: the share of edges whose speed it does state.
+        closed: how many edges are not driven, by reason.
+        notes: sentences on how the network was read.
     """
 
     def __init__(self, graph: nx.Graph, speeds: Speeds | None = None) -> None:
@@ -41,18 +55,22 @@ class Roads(Travel):
 
         if not graph.number_of_edges():
             raise InputError("the road network has no edges")
-        directed = graph.is_directed()
-        parts = nx.strongly_connected_components if directed else nx.connected_components
-        main = max(parts(graph), key=len)
+        self.closed: Counter[str] = Counter()
+        self.notes: list[str] = []
+        speeds = speeds or Speeds()
+        arcs = self._open_arcs(graph, speeds)
+        links = nx.DiGraph((arc.start, arc.end) for arc in arcs)
+        main = max(nx.strongly_connected_components(links), key=len, default=())
         if len(main) < 2:
-            raise InputError("no two nodes of the road network can be reached from each other")
+            shut = "".join(f"; {n:,} edges are {why}" for why, n in self.closed.items())
+            raise InputError(f"no two nodes of the road network can reach each other{shut}")
         where = {node: _position(node, data) for node, data in graph.nodes(data=True)}
         index = {node: i for i, node in enumerate(node for node in graph if node in main)}
         self.points = np.array([where[node] for node in index])
         self.unreachable = {node: at for node, at in where.items() if node not in main}
         self.assumed_speeds: dict[str, float] = {}
         self._km = np.array(km_per_degree(float(np.median(self.points[:, 1]))))
-        self._connect(graph, index, speeds or Speeds())
+        self._connect(arcs, index, speeds)
         self._finder = KDTree(self.points[self._stops] * self._km)
         self._open_caches()
 
@@ -85,13 +103,17 @@ class Roads(Travel):
         return np.asarray(self.points[self._nodes(points)])
 
     def km_off(self, points: Array) -> Array:
-        """How far each of ``points`` is from the node that stands for it."""
+        """Return how far each of ``points`` is from the node that stands for it."""
         return np.asarray(self._finder.query(points * self._km)[0])
 
-    def segments(self) -> Array:
-        """The two ends of each edge, for drawing."""
+    def segments(self, most: int | None = None) -> Array:
+        """Return the two ends of each edge, for drawing; or of the ``most`` that are fastest."""
         edges = self._forward.tocoo()
-        return np.asarray(self.points[np.unique(np.sort(np.c_[edges.row, edges.col]), axis=0)])
+        pairs, first = np.unique(np.sort(np.c_[edges.row, edges.col]), axis=0, return_index=True)
+        ends = self.points[pairs]
+        km = np.hypot(*((ends[:, 0] - ends[:, 1]) * self._km).T)
+        fastest = np.argsort(-km / edges.data[first], kind="stable")[:most]
+        return np.asarray(ends[np.sort(fastest)])
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in _CACHES}
@@ -100,13 +122,39 @@ class Roads(Travel):
         vars(self).update(state)
         self._open_caches()
 
-    def _connect(self, graph: nx.Graph, index: dict[Hashable, int], speeds: Speeds) -> None:
+    def __repr__(self) -> str:
+        return f"<Roads: {len(self.points):,} nodes, {self._forward.nnz:,} arcs>"
+
+    def _open_arcs(self, graph: nx.Graph, speeds: Speeds) -> list[_Arc]:
+        """Each way that a road can be driven."""
+        arcs, aimless = [], 0
+        for u, v, road in graph.edges(data=True):
+            if reason := road_tags.why_closed(road, speeds.by_class):
+                self.closed[reason] += 1
+                continue
+            ways = [_Arc(u, v, road)]
+            if not graph.is_directed():
+                ways.append(_Arc(v, u, road))
+                if (way := str(road.get("oneway")).lower()) in _ONE_WAY:
+                    start = str(road.get("to" if way in road_tags.BACKWARD else "from"))
+                    permitted = [arc for arc in ways if str(arc.start) == start]
+                    aimless += not permitted
+                    ways = permitted or ways
+            arcs += ways
+        if aimless:
+            self.notes.append(
+                f"Warning: {aimless:,} one-way streets are driven both ways, since the graph is "
+                "undirected and they have no 'from' and 'to'. Save it as a directed graph."
+            )
+        return arcs
+
+    def _connect(self, arcs: list[_Arc], index: dict[Hashable, int], speeds: Speeds) -> None:
         from scipy.sparse import csr_array
 
         quickest: dict[tuple[int, int], float] = {}
         stops, stated, total_km, total_hours = set[int](), [], 0.0, 0.0
-        flat, directed = (self.points * self._km).tolist(), graph.is_directed()
-        for u, v, road in graph.edges(data=True):
+        flat = (self.points * self._km).tolist()
+        for u, v, road in arcs:
             if u == v or u not in index or v not in index:
                 continue
             i, j = index[u], index[v]
@@ -118,9 +166,8 @@ class Roads(Travel):
             total_km, total_hours = total_km + km, total_hours + km / speed
             # A sparse matrix cannot tell an edge of no length from no edge.
             minutes = max(60 * km / speed, 1e-6)
-            for pair in [(i, j)] if directed else [(i, j), (j, i)]:
-                quickest[pair] = min(minutes, quickest.get(pair, math.inf))
-            if road_class(road) not in LIMITED_ACCESS:
+            quickest[i, j] = min(minutes, quickest.get((i, j), math.inf))
+            if road_tags.road_class(road) not in road_tags.LIMITED_ACCESS:
                 stops.update((i, j))
         if not total_km:
             raise InputError("every edge of the road network has a length of zero")

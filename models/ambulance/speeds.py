@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from desim.errors import InputError
-
-OTHER = "other"
-_KM_PER_MILE = 1.609344
+from desim.models.ambulance.road_tags import OTHER, amount, road_class
 
 # Assumed km/h, for OpenStreetMap's `highway` and the US Census's `mtfcc`.
 _USUAL = {
@@ -23,7 +20,6 @@ _USUAL = {
     **{"s1710": 5, "s1720": 2, "s1730": 15, "s1740": 20, "s1750": 15, "s1780": 15},
     OTHER: 40,
 }
-LIMITED_ACCESS = {"motorway", "motorway_link", "s1100", "s1630"}
 
 
 @dataclass(frozen=True)
@@ -32,6 +28,10 @@ class Speeds:
 
     The first that applies is taken: ``by_class``, ``everywhere``, the road's own ``travel_time``,
     ``speed_kph`` or ``maxspeed``, the usual speed of its class, that of the class ``"other"``.
+    A class in ``by_class`` is driven even if it is not meant for vehicles, as a footway is not.
+
+    >>> Speeds().of({"maxspeed": "['30', '25 mph']"}, km=1)
+    (35.1168, None)
     """
 
     everywhere: float | None = None
@@ -45,30 +45,15 @@ class Speeds:
         object.__setattr__(self, "by_class", lowered)
 
     def of(self, road: Mapping[str, Any], km: float) -> tuple[float, str | None]:
-        """A road's speed, and the class that gave it: None if the road states its own."""
+        """Return a road's speed, and the class that gave it: None if the road states its own."""
         kind = road_class(road)
         if kind != OTHER and kind in self.by_class:
             return self.by_class[kind], kind
         if self.everywhere:
             return self.by_class.get(kind, self.everywhere), OTHER
-        if (seconds := _amount(road.get("travel_time"))) and km > 0:
+        if (seconds := amount(road.get("travel_time"))) and km > 0:
             return 3600 * km / seconds, None
-        if stated := _amount(road.get("speed_kph")) or _amount(road.get("maxspeed")):
+        if stated := amount(road.get("speed_kph")) or amount(road.get("maxspeed")):
             return stated, None
         kind = kind if kind in _USUAL else OTHER
         return self.by_class.get(kind, _USUAL[kind]), kind
-
-
-def road_class(road: Mapping[str, Any]) -> str:
-    """In lower case. OSMnx gives a list where it has merged ways; the first counts."""
-    found = re.search(r"\w[\w -]*", str(road.get("highway") or road.get("mtfcc") or ""))
-    return found[0].strip().lower() if found else OTHER
-
-
-def _amount(value: Any) -> float:
-    """From 50, "25 mph" or "['30', '50']"; 0 for "none", "RU:urban" and nothing."""
-    if value is None or isinstance(value, int | float):
-        return float(value) if value and 0 < value < math.inf else 0.0
-    numbers = [float(number) for number in re.findall(r"\d+(?:\.\d+)?", str(value))]
-    unit = _KM_PER_MILE if "mph" in str(value).lower() else 1
-    return unit * sum(numbers) / len(numbers) if numbers else 0.0

@@ -5,6 +5,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from desim.models import ambulance
 from desim.optimizers import Result
 
 QUICK = ("--replications", 10, "--run-days", 3)
@@ -51,22 +52,50 @@ def test_a_plan_on_roads_scores_the_same_when_read_back(desim_cli, town, tmp_pat
     ]
     assert moved == found["solution"] == pytest.approx(np.round(moved, 2), abs=1e-9)
     scored = desim_cli("ambulances", "evaluate", *files, "--plan", out / "plan.csv").json
-    assert [scored[k] for k in ("present", "plan", "gain")] == [
-        found[k] for k in ("start", "best", "gain")
+    assert [scored[k]["mean"] for k in ("present", "plan", "gain")] == [
+        found[k]["mean"] for k in ("start", "best", "gain")
     ]
+    again = desim_cli("ambulances", "evaluate", *files, "--plan", out / "plan.geojson").json
+    assert again["bases"] == scored["bases"]
+
+
+def test_python_and_the_command_give_the_same_json(desim_cli, town, tmp_path):
+    flags = "--move 1 --max-loss 3 --budget 16 --seed 2 --json"
+    ran = desim_cli("ambulances", "optimize", *town, *QUICK, *flags.split(), "--out", tmp_path)
+    assumed = ambulance.Assumptions(run_days=3)
+    system = ambulance.fit_service(town[0], town[2], assumptions=assumed).system
+    study = ambulance.optimize(system, move=1, max_loss=3, budget=16, seed=2, replications=10)
+    assert study.to_dict() == ran.json
+    assert ran.json["backtest"]["gain"]["count"] == 10
+    assert ran.err.startswith("Kept 200 calls")
+    assert str(study).startswith("On 10 recorded days left out")
+    page = (tmp_path / "report.html").read_text()
+    assert "(--calls-per-day)" in page
+    scored = desim_cli(
+        "ambulances",
+        "evaluate",
+        *town,
+        *QUICK,
+        "--plan",
+        tmp_path / "plan.csv",
+        "--replay",
+        "--json",
+    )
+    assert ambulance.evaluate(system, study, replay=True, replications=10).to_dict() == scored.json
 
 
 def test_added_bases_are_compared_with_the_present_ones_too(desim_cli, town):
-    options = "--add 1 --objective on-time --limit 6 --budget 40 --json"
+    options = "--add 1 --objective on-time --limit 6 --budget 40 --no-backtest --json"
     found = desim_cli("ambulances", "optimize", *town, *QUICK, *options.split()).json
     assert [base["change"] for base in found["bases"]] == ["stays"] * 3 + ["new"]
     assert found["present"]["mean"] >= found["start"]["mean"] > found["best"]["mean"]
     assert found["measures"]["best"]["on_time"]["mean"] == pytest.approx(1 - found["best"]["mean"])
+    assert found["backtest"] is None
     assert any("IPA gradient is zero" in note for note in found["notes"])
 
 
 def test_one_movable_base_gets_a_contour_plot(desim_cli, town, tmp_path):
-    options = "--move 1 --budget 20 --replications 2 --run-days 1 --out"
+    options = "--move 1 --budget 20 --replications 2 --run-days 1 --no-backtest --out"
     assert desim_cli("ambulances", "optimize", *town, *options.split(), tmp_path).code == 0
     assert "Wherever the movable base stands" in (tmp_path / "report.html").read_text()
 
@@ -103,6 +132,12 @@ def test_an_overloaded_service_is_called_so(desim_cli, town):
         ("optimize TOWN --keep 1", "cannot keep base '1'"),
         ("optimize TOWN --method magic", ", relocation, "),
         ("optimize TOWN --budget 2", "too small"),
+        ("optimize TOWN --max-loss -1", "--max-loss must be 0 or more"),
+        ("optimize TOWN --max-loss 1 --method adam", "only --method relocation"),
+        ("evaluate TOWN --priorities 1=8", "no column for priority"),
+        ("evaluate TOWN --priorities urgent", "--priorities takes NAME=VALUE"),
+        ("evaluate TOWN --shifts day=07:00,night=19:00", "'ambulances_day'"),
+        ("evaluate TOWN --replay", "--replay compares a plan"),
         ("evaluate TOWN --speed nan", "--speed must be above 0"),
         ("evaluate TOWN --handover 5", "needs --hospitals"),
         ("evaluate TOWN --dispatch random", "nearest, nearest-call"),

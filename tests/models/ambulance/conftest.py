@@ -32,3 +32,12 @@ def streets():
     for *_, data in graph.edges(data=True):
         data.update(length=rng.uniform(780, 1500), highway="residential")
     return nx.convert_node_labels_to_integers(graph)
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(name, *lines):
+        (tmp_path / name).write_text("\n".join(lines) + "\n")
+        return tmp_path / name
+
+    return write

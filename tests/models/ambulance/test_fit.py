@@ -14,15 +14,6 @@ from desim.models.ambulance.road_files import read_roads
 HOURLY = [datetime(2024, 3, 13, 12, 30) + timedelta(hours=i) for i in range(96)]
 
 
-@pytest.fixture
-def write(tmp_path):
-    def write(name, *lines):
-        (tmp_path / name).write_text("\n".join(lines) + "\n")
-        return tmp_path / name
-
-    return write
-
-
 @pytest.mark.parametrize(
     ("header", "spelling", "per_day", "timed"),
     [
@@ -70,7 +61,7 @@ def test_a_degree_of_longitude_shrinks_with_the_latitude(write):
 @pytest.mark.parametrize(
     ("calls", "bases", "cause"),
     [
-        ("lat,lon\n50,10", "lat,lon\n50,10", "no dates .* --calls-per-day"),
+        ("lat,lon\n50,10", "lat,lon\n50,10", "no dates .* `calls_per_day=N`"),
         ("x,y\n566000,5540000", "lat,lon\n50,10", "row 2.* not a longitude"),
         (None, "lat,lon\n10,50", "base 1.* km from any call"),
         (None, "id,lat,lon\nA,50,10\nA,50,10", "row 3.* earlier base"),

@@ -1,0 +1,122 @@
+"""Where a table keeps its positions: two columns of degrees, or one cell."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from desim.io import Sheet
+from desim.io.matching import by_name, naming
+from desim.io.names import closest
+from desim.types import Array
+
+_OWNERS = ("", "call", "incident", "scene", "pickup", "station", "base")
+_WORDS = {
+    "lon": ["longitude", "long", "longitud", "laengengrad"],
+    "lat": ["latitude", "latitud", "breitengrad"],
+}
+_AXES = {
+    "lon": ["x", "x coord", "x coordinate", "point x", "xcoord"],
+    "lat": ["y", "y coord", "y coordinate", "point y", "ycoord"],
+}
+_CELLS = ["position", "location", "point", "geometry", "geom", "coordinates", "latitude longitude"]
+_NOT_THE_CALL = ["destination", "hospital", "station", "base", "unit", "vehicle", "ambulance"]
+_EARTH_RADIUS = 6_378_137.0  # Metres, as Web Mercator takes it.
+_WEST_OF_ALL_GRIDS = (
+    -3.5e6
+)  # No national or state grid reaches so far; the Americas do in Mercator.
+
+
+def positions(sheet: Sheet, prefix: str = "", strict: bool = True) -> Array:
+    """Return a row (longitude, latitude) for each of the sheet's; NaN for none, if not ``strict``.
+
+    The roles are ``lon`` and ``lat``, or ``position``, after ``prefix``.
+    """
+    columns = position_columns(sheet, prefix)
+    if not columns:
+        advice = (
+            f'Name them with `columns={{"{prefix}lat": "NAME", "{prefix}lon": "NAME"}}`, or one '
+            f"that holds both with {naming(prefix + 'position')}."
+        )
+        raise sheet.lacks("for latitude and longitude", advice)
+    if len(columns) == 1:
+        sheet.use(prefix + "position", columns[0])
+        points = sheet.positions(columns[0], strict=strict)
+    else:
+        sheet.use(prefix + "lon", columns[0])
+        sheet.use(prefix + "lat", columns[1])
+        points = np.column_stack([_degrees(sheet, column, strict) for column in columns])
+        points = _unprojected(sheet, points)
+    for values, column, name, most in [
+        (points[:, 0], columns[0], "longitude", 180),
+        (points[:, 1], columns[-1], "latitude", 90),
+    ]:
+        wrong = ~(np.abs(values) <= most)
+        if strict or wrong.all():
+            fault = f"is not a {name} in degrees"
+            if (np.abs(values) > 360).any():
+                fault += "; convert projected coordinates to WGS 84"
+            sheet.refuse(wrong, column, fault)
+    return points
+
+
+def position_columns(sheet: Sheet, prefix: str = "") -> list[str]:
+    """Return the columns of longitude and latitude, or the one that holds both, or none."""
+    if sheet.options.named(prefix + "position"):
+        return [sheet.find(prefix + "position")]
+    others = _NOT_THE_CALL if not prefix else []
+    named = [_axis(sheet, prefix, role, _WORDS[role], others) for role in _WORDS]
+    if all(named):
+        return named
+    if prefix + "position" not in sheet.options.columns:
+        cells = [name for name in sheet.names if sheet.holds(name, "position")]
+        phrases = [*sheet.options.named("position"), *_CELLS]
+        if groups := closest(cells, phrases, others):
+            return groups[0][:1]
+        if len(cells) == 1:
+            return cells
+    axes = [by_name(sheet.names, _AXES[role]) or "" for role in _AXES]
+    either = [word or axis for word, axis in zip(named, axes, strict=True)]
+    return either if all(either) else []
+
+
+def _axis(sheet: Sheet, prefix: str, role: str, words: list[str], others: Sequence[str]) -> str:
+    if sheet.options.named(prefix + role):
+        return sheet.find(prefix + role)
+    if prefix + role in sheet.options.columns:  # Switched off.
+        return ""
+    # A name given for the calls' column is likely to be that of the other files too.
+    if given := by_name(sheet.names, sheet.options.named(role)):
+        return given
+    phrases = [f"{owner} {word}".strip() for word in words for owner in _OWNERS]
+    for barred in (others, ()):
+        wanted = [phrase for phrase in phrases if phrase.split()[0] not in barred]
+        for group in closest(sheet.names, wanted, barred):
+            for name in group:
+                # One that is empty at first may fill later.
+                if sheet.holds(name, "number") or by_name([name], [role, *words]):
+                    return name
+    return ""
+
+
+def _degrees(sheet: Sheet, column: str, strict: bool) -> Array:
+    # Degrees never reach a thousand, so the mark in 40.121 or 40,121 can only be decimal.
+    given, cells = sheet.options, "".join(sheet.sample(column))
+    sheet.options = replace(given, decimal=given.decimal or max(".,", key=cells.count))
+    try:
+        return sheet.numbers(column, strict=strict)
+    finally:
+        sheet.options = given
+
+
+def _unprojected(sheet: Sheet, points: Array) -> Array:
+    """Degrees from Web Mercator, which ArcGIS exports, where the numbers can be nothing else."""
+    x, y = points.T
+    mercator = (x < _WEST_OF_ALL_GRIDS) & (np.abs(points) < np.pi * _EARTH_RADIUS).all(axis=1)
+    if 2 * mercator.sum() <= np.isfinite(x).sum():
+        return points
+    sheet.notes.append(f"Took the positions in {sheet.label} as Web Mercator (EPSG:3857).")
+    latitudes = np.arctan(np.sinh(np.where(mercator, y, np.nan) / _EARTH_RADIUS))
+    return np.degrees(np.column_stack([x / _EARTH_RADIUS, latitudes]))
