@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _MOST_VALUES = 25  # A column with more is no classification of rows.
 _ANY_COLUMN = {
-    "outbound calls": r"out ?(bound|going)( .*)?|saliente|ausgehend|sortant",
+    "outbound calls": r"out ?(bound|going)( .*)?|(\w+ )?(saliente|efetuada|ausgehend|sortant)",
     "trips by staff": r"(.* )?(maint(enance)? ?\d*|rebalanc\w*|mechanic)( .*)?",
     "tests": r"test(ing)?( (calls?|trips?|rides?|users?|only))?",
 }

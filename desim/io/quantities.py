@@ -129,13 +129,22 @@ def times_of_day(cells: Sequence[str] | Array) -> Array:
         elif np.isnan(seconds[bare]).any():  # Not 8.30, but 8.5.
             seconds[bare] = np.where(values <= 24, 3600 * values, math.nan)
     elif values.max() > 24 or padded:
-        digits = 6 if np.median(values) > 2400 else 4
-        seconds[bare] = [clock_seconds(f"{value:0{digits}.0f}") for value in values]
+        seconds[bare] = _whole_times(values, padded)
     elif 2 * bare.sum() > (~np.isnan(seconds) | bare).sum():
         seconds[bare] = 3600 * values
     else:
         seconds[bare] = math.nan
     return seconds
+
+
+def _whole_times(values: Array, padded: bool) -> Array:
+    """830 is half past eight, unless many values end in 60 to 99: then they count minutes."""
+    if values.max() <= 100 and not padded:  # The numbers of intervals, whose length is not given.
+        return np.full(len(values), math.nan)
+    if (values % 100 >= 60).mean() > 0.1:
+        return np.asarray(values * (60 if values.max() <= 1440 else math.nan))
+    digits = 6 if np.median(values) > 2400 else 4
+    return np.array([clock_seconds(f"{value:0{digits}.0f}") for value in values])
 
 
 def _since_midnight(time: re.Match[str], half: str | None) -> float:

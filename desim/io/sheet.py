@@ -227,7 +227,7 @@ class Sheet:
         """Seconds since midnight, from 8:15, 2:30 PM, 1052hrs or the start of 08:00-08:15.
 
         Bare numbers are fractions of a day if all are under 1, hours if none is over 24, and else
-        hours and minutes, as in 830.
+        hours and minutes, as in 830, or minutes if many end in 60 to 99.
         """
         codes, labels = self.categories(column, strict=False)
         return self._checked(column, times_of_day(labels)[codes], "a time of day", strict, None)

@@ -5,9 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from desim.io import Sheet
 from desim.io.contents import Kind
 from desim.io.names import ANY_OTHER, closest, says
+from desim.types import Array
 
 ROLES = (
     *("start", "date", "type", "calls", "answered", "abandoned", "outcome", "handle", "hold"),
@@ -49,6 +52,15 @@ class Wording:
 def first_of(sheet: Sheet, wordings: Iterable[Wording]) -> str | None:
     """The column of the first wording that finds one."""
     return next(filter(None, (wording.find(sheet) for wording in wordings)), None)
+
+
+def call_types(sheet: Sheet) -> Array:
+    """Each row's type of call."""
+    column = TYPE.find(sheet)
+    if column is None:
+        return np.full(len(sheet), "calls", object)
+    names = sheet.text(column, strict=False)
+    return np.where(names == "", "other", names)
 
 
 def is_given(sheet: Sheet, role: str) -> bool:
@@ -108,7 +120,7 @@ ENDED_AT = Wording(
     "ended_at",
     ("moment", "clock"),
     "ended at,end time,end timestamp,end date,disconnect timestamp,disconnect time,hangup time,"
-    "service end,end",
+    "service end,data end,end",
 )
 HANDLE = Wording(
     "handle",
@@ -122,12 +134,16 @@ HANDLE = Wording(
 DURATION = Wording(
     "handle",
     ("duration",),
-    "duration,length",
+    "duration,length,call seconds,call minutes",
     f"{_NO_SPAN},queue,wait,hold,wrap,acw,ring,abandon,answer,interval,work,shift",
     (*_MEANS, "contact"),
 )
 HOLD = Wording(
-    "hold", ("duration",), "hold time,hold duration,customer hold time", _NO_SPAN, _MEANS
+    "hold",
+    ("duration",),
+    "hold time,hold duration,hold seconds,hold minutes,customer hold time",
+    _NO_SPAN,
+    _MEANS,
 )
 TOTAL_HOLD = Wording("hold", ("duration",), "average hold,total hold", prefixes=("",))
 WRAP = Wording(
@@ -142,7 +158,8 @@ WAIT = Wording(
     "wait",
     ("duration",),
     "asa,speed answer,queue answer time,wait time,queue wait time,wait,queue time,"
-    "queue duration,total queue,time to answer,answer time,answer delay,"
+    "queue duration,queue seconds,queue minutes,total queue,time to answer,"
+    "answer time,answer delay,"
     "ring time,ring duration",
     f"{_NO_SPAN},abandon,agent",
     _MEANS,

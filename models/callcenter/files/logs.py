@@ -11,7 +11,7 @@ from desim.io.names import says
 from desim.io.quantities import number
 from desim.models.callcenter.files import columns
 from desim.models.callcenter.files.durations import read_durations, whole_handle_time
-from desim.models.callcenter.files.outcomes import Signs, read_answered
+from desim.models.callcenter.files.outcomes import Signs, find_outcomes, read_answered
 from desim.models.callcenter.files.times import DAY, Starts, seconds_after
 from desim.models.callcenter.records import Records
 from desim.types import Array
@@ -77,9 +77,7 @@ def read_log(sheet: Sheet, starts: Starts, types: Array, within_seconds: float) 
 
 
 def _find_columns(sheet: Sheet, stamped: bool) -> None:
-    for wording in (columns.WAS_ANSWERED, columns.WAS_ABANDONED, columns.OUTCOME):
-        wording.find(sheet)
-    columns.ANSWERED_IN_WORDS.find(sheet)
+    find_outcomes(sheet)
     if not columns.HANDLE.find(sheet) and not stamped:
         columns.DURATION.find(sheet)
     for wording in (columns.WRAP, columns.ABANDON_WAIT, columns.WAIT):

@@ -9,11 +9,12 @@ import numpy as np
 
 from desim.errors import unknown_name
 from desim.io import Sheet
-from desim.io.contents import flag
+from desim.io.contents import NO, flag
 from desim.io.decoding import is_missing, key, words
 from desim.io.filters import argument, matching
 from desim.io.matching import naming
 from desim.io.names import says
+from desim.models.callcenter.files import columns
 from desim.models.callcenter.files.columns import is_given, is_switched_off
 from desim.types import Array
 
@@ -88,6 +89,27 @@ def keep_inbound(sheet: Sheet) -> None:
         return
 
 
+def find_outcomes(sheet: Sheet) -> None:
+    """Give roles to the columns that say what became of each call."""
+    for wording in (columns.WAS_ANSWERED, columns.WAS_ABANDONED, columns.ANSWERED_IN_WORDS):
+        wording.find(sheet)
+    if columns.OUTCOME.find(sheet) or is_switched_off(sheet, "outcome"):
+        return
+    if not sheet.roles.keys() & {"answered", "abandoned"}:
+        telling = [name for name in sheet.unused if _tells_outcomes(sheet.sample(name))]
+        if len(telling) == 1:
+            sheet.use("outcome", telling[0])
+
+
+def _tells_outcomes(cells: list[str]) -> bool:
+    if len(set(cells)) > _WORDS_LISTED:
+        return False
+    texts = [" ".join(words(cell)) for cell in cells]
+    abandoned = sum(bool(re.search(r"\b(abandon|missed|unanswered)", text)) for text in texts)
+    answered = sum(bool(_ANSWERED.search(text)) for text in texts)
+    return abandoned > 0 and answered > 0 and 2 * (abandoned + answered) > len(cells)
+
+
 def read_answered(sheet: Sheet, signs: Signs) -> Array:
     """A mask of the answered calls. Rows that are neither answered nor abandoned are left out."""
     for meaning in sheet.options.outcomes.values():
@@ -134,7 +156,7 @@ def _without_outcomes(sheet: Sheet, signs: Signs) -> Array:
 def _by_words(sheet: Sheet, role: str, signs: Signs) -> Array:
     column = sheet.roles[role]
     codes, labels = sheet.categories(column, strict=False)
-    meanings = np.array([_meaning(label, role, signs) for label in labels], object)
+    meanings = np.array([_meaning(label, role, column, signs) for label in labels], object)
     for word, meaning in sheet.options.outcomes.items():
         meanings[matching(labels, word)] = meaning.lower()
     present = np.bincount(codes[sheet.kept], minlength=len(labels)) > 0
@@ -158,12 +180,10 @@ def _by_words(sheet: Sheet, role: str, signs: Signs) -> Array:
     return np.asarray(answered)
 
 
-def _meaning(label: str, role: str, signs: Signs) -> str:
+def _meaning(label: str, role: str, column: str, signs: Signs) -> str:
     """One of ``MEANINGS``, or nothing if the word does not tell."""
-    if role != "outcome" and not np.isnan(said := flag(label)):
+    if role != "outcome" and not np.isnan(said := _yes(label, column)):
         return "answered" if bool(said) == (role == "answered") else "abandoned"
-    if role != "outcome" and is_missing(label):  # Some files only ever tick the box.
-        return "abandoned" if role == "answered" else "answered"
     text = " ".join(words(label))
     if _IGNORED.fullmatch(text):
         return "ignored"
@@ -176,14 +196,22 @@ def _meaning(label: str, role: str, signs: Signs) -> str:
     return "answered" if signs.served is None and _RELEASED.fullmatch(text) else ""
 
 
+def _yes(label: str, column: str) -> float:
+    """1 or 0 from yes, no, an empty box, or the column's own name with or without "not"."""
+    first, *rest = words(label) or [""]
+    if is_missing(label) or (first in NO | {"not"} and "".join(rest) == key(column)):
+        return 0.0
+    return 1.0 if key(label) in (key(column), "s", "x") else flag(label)
+
+
 def _reject_unknown(
     sheet: Sheet, role: str, codes: Array, labels: Array, unknown: Array, signs: Signs
 ) -> None:
     guesses: dict[str, str | None] = {}
     for code in unknown[:_WORDS_LISTED]:
         timed = signs.handle is None or (signs.handle[codes == code] > 0).mean() > 0.5
-        guesses[labels[code] or "*"] = "answered" if timed else "abandoned"
-    guesses.pop("*", None)
+        if labels[code]:
+            guesses[labels[code]] = "answered" if timed else "abandoned"
     advice = f"Do without the column with {naming(role, None)}."
     if guesses:
         advice = (

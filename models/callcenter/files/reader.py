@@ -10,18 +10,25 @@ from desim.errors import InputError
 from desim.io import Sheet
 from desim.io.checks import Interpretation, not_used
 from desim.io.filters import suggest_filters
-from desim.io.matching import naming
+from desim.io.matching import by_name, naming
 from desim.io.names import says
 from desim.models.callcenter.files import columns
 from desim.models.callcenter.files.logs import read_log
 from desim.models.callcenter.files.outcomes import keep_inbound
 from desim.models.callcenter.files.queue_log import is_queue_log, read_queue_log
-from desim.models.callcenter.files.reports import day_columns, read_days, read_report
+from desim.models.callcenter.files.reports import (
+    day_columns,
+    read_days,
+    read_report,
+    read_times,
+    time_columns,
+)
 from desim.models.callcenter.files.times import Starts, read_starts
 from desim.models.callcenter.records import Records
 from desim.types import Array
 
 _SHORTEST_INTERVAL = 300  # Seconds. Logs are often stamped to the minute, and reports seldom.
+_FEWEST_INTERVALS = 3
 _OF_ONE_CALL = (columns.AGENT, columns.CALL_ID, columns.OUTCOME, columns.WAS_ANSWERED)
 _OF_CALLS = (
     *("call", "agent", "queue", "aht", "asa", "abandon", "offered", "handle", "talk", "billsec"),
@@ -53,10 +60,7 @@ def read_records(sheet: Sheet, within_seconds: float) -> Records:
 
 def interpret(sheet: Sheet) -> Interpretation | None:
     """How ``read_records`` takes this sheet, or None if it is plainly about something else."""
-    given = sheet.options.columns.keys() & {"calls", "handle", "outcome"}
-    if not given and not any(says(name, *_OF_CALLS) for name in sheet.names):
-        return None
-    if not given and any(says(name, *_OF_OTHER_FILES) for name in sheet.names):
+    if not _is_about_calls(sheet):
         return None
     reading = _read(sheet, within_seconds=20)
     records = reading.records
@@ -75,6 +79,26 @@ def interpret(sheet: Sheet) -> Interpretation | None:
     return Interpretation(kind, reading.row, command, facts)
 
 
+def has_times(sheet: Sheet) -> bool:
+    """Whether a sheet has times of day, without which it cannot be one of calls."""
+    if len(time_columns(sheet)) >= _FEWEST_INTERVALS:
+        return True
+    if by_name(sheet.names, sheet.options.named("start")):
+        return True
+    moments = any(sheet.holds(name, "moment") for name in sheet.names)
+    return moments or columns.START.is_in(sheet) or columns.HOUR.is_in(sheet)
+
+
+def _is_about_calls(sheet: Sheet) -> bool:
+    if sheet.options.columns.keys() & {"calls", "handle", "outcome"}:
+        return True
+    if any(says(name, *_OF_OTHER_FILES) or sheet.holds(name, "position") for name in sheet.names):
+        return False
+    names = [*sheet.names, sheet.label.split("/")[-1]]
+    dated = has_times(sheet) or any(sheet.holds(name, "date") for name in sheet.names)
+    return dated and any(says(name, *_OF_CALLS) for name in names)
+
+
 def _read(sheet: Sheet, within_seconds: float) -> _Reading:
     if not len(sheet):
         raise InputError(f"{sheet.label} has no rows")
@@ -83,11 +107,15 @@ def _read(sheet: Sheet, within_seconds: float) -> _Reading:
         sheet.check()
         return _Reading(records[sheet.kept], "an event in a queue")
     sheet.reject(sheet.overlong, "more cells than the header")
+    if len(times := time_columns(sheet)) >= _FEWEST_INTERVALS:
+        records = read_times(sheet, times)
+        sheet.check()
+        return _Reading(records, "a day, with a column for each interval")
     starts = read_starts(sheet)
     if 2 * sheet.kept.sum() < len(sheet):
         sheet.check()
     keep_inbound(sheet)
-    types = _types(sheet)
+    types = columns.call_types(sheet)
     interval = f"an interval of {starts.step / 60:g} minutes" if starts.step else "an interval"
     if not starts.dated and (days := day_columns(sheet)):
         sheet.check()
@@ -102,14 +130,6 @@ def _read(sheet: Sheet, within_seconds: float) -> _Reading:
     direction = sheet.roles.get("direction")
     sheet.notes += [note for note in suggest_filters(sheet) if not note.startswith(repr(direction))]
     return _Reading(records[sheet.kept], row)
-
-
-def _types(sheet: Sheet) -> Array:
-    column = columns.TYPE.find(sheet)
-    if column is None:
-        return np.full(len(sheet), "calls", object)
-    names = sheet.text(column, strict=False)
-    return np.where(names == "", "other", names)
 
 
 def _is_report(sheet: Sheet, starts: Starts, types: Array) -> bool:

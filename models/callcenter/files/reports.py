@@ -8,10 +8,11 @@ from desim.io import Sheet
 from desim.io.grid import is_total
 from desim.io.matching import naming
 from desim.io.names import says
+from desim.io.quantities import clock_seconds
 from desim.io.stamps import look_like_dates
 from desim.models.callcenter.files import columns
 from desim.models.callcenter.files.durations import read_durations, whole_handle_time
-from desim.models.callcenter.files.times import DAY, Starts, day_numbers, weekday_number
+from desim.models.callcenter.files.times import DAY, Starts, day_numbers, days_in, weekday_number
 from desim.models.callcenter.records import Records
 from desim.types import Array
 
@@ -25,7 +26,7 @@ def read_report(sheet: Sheet, starts: Starts, types: Array, within_seconds: floa
     )
     calls = _volumes(sheet, answered, abandoned)
     answered = np.where(np.isnan(answered), calls - np.nan_to_num(abandoned), answered)
-    if "answered" in sheet.roles:
+    if {"calls", "answered"} <= sheet.roles.keys():
         abandoned = np.where(np.isnan(abandoned), np.maximum(calls - answered, 0), abandoned)
     totals = np.array([is_total(name) or name.lower() == "all" for name in types])
     if not totals.all():
@@ -72,6 +73,27 @@ def read_days(sheet: Sheet, starts: Starts, types: Array, days: dict[str, float]
         part = Records.of(False, dates, starts.second / 60, types, calls=calls, answered=calls)
         parts.append(part[sheet.kept])
     return Records.join(parts)
+
+
+def time_columns(sheet: Sheet) -> dict[str, float]:
+    """The columns that are named after times of day, and each one's second."""
+    seconds = {name: clock_seconds(name) for name in sheet.names if not name.isdigit()}
+    return {name: second for name, second in seconds.items() if not np.isnan(second)}
+
+
+def read_times(sheet: Sheet, times: dict[str, float]) -> Records:
+    """The usable rows of a table with a row a day, and a column of volumes for each interval."""
+    date = columns.DATE.find(sheet) or columns.WEEKDAY.find(sheet)
+    days = days_in(sheet, date) if date else np.arange(len(sheet))
+    sheet.reject(np.isnan(days), "no date that can be read", date or "")
+    types = columns.call_types(sheet)
+    parts = []
+    for name, second in times.items():
+        calls = np.nan_to_num(_counts(sheet, name))
+        minutes = np.full(len(sheet), second / 60)
+        dates = np.nan_to_num(days).astype(np.int64)
+        parts.append(Records.of(False, dates, minutes, types, calls=calls, answered=calls))
+    return Records.join([part[sheet.kept] for part in parts])
 
 
 def _on_time(seconds: float) -> columns.Wording:

@@ -51,9 +51,11 @@ def read_starts(sheet: Sheet) -> Starts:
         dated = True
     else:
         date = DATE.find(sheet) or _only(sheet, "date") or WEEKDAY.find(sheet)
-        days = _days(sheet, date)
+        days = days_in(sheet, date) if date else _titled_day(sheet)
         dated = days is not None
         seconds = _clocks(sheet, column) + DAY * (0 if days is None else days)
+        if sheet.holds(column, "number"):
+            _explain_numbers(sheet, column, seconds)
     unread = np.isnan(seconds)
     if unread.any():
         _leave_out(sheet, unread, column, date)
@@ -92,8 +94,19 @@ def epoch_seconds(sheet: Sheet, column: str) -> Array:
 
 def weekday_number(name: str) -> float:
     """The day, counted from 1970, that stands for a day of the week; NaN for another word."""
-    named = (i for i, day in enumerate(WEEKDAYS) if len(name) > 2 and day.startswith(key(name)))
+    named = (
+        i for i, day in enumerate(WEEKDAYS) if len(key(name)) > 2 and day.startswith(key(name))
+    )
     return _FIRST_MONDAY + next(named, np.nan)
+
+
+def days_in(sheet: Sheet, column: str) -> Array:
+    """The day, counted from 1970, of each date or name of a weekday in a column; or NaN."""
+    codes, labels = sheet.categories(column, strict=False)
+    weekdays = np.array([weekday_number(label) for label in labels])[codes]
+    if np.isnan(weekdays).mean() < 0.5:
+        return np.asarray(weekdays)
+    return np.asarray(epoch_seconds(sheet, column) // DAY)
 
 
 def day_numbers(sheet: Sheet, cells: list[str]) -> Array:
@@ -148,15 +161,25 @@ def _clocks(sheet: Sheet, column: str) -> Array:
     return np.array([clock_seconds(span) for span in spans])
 
 
-def _days(sheet: Sheet, column: str | None) -> Array | None:
-    if column is None:
-        titled = [cell for cell in sheet.titles if look_like_dates([cell]) and not cell.isdigit()]
-        return day_numbers(sheet, titled) if len(titled) == 1 else None
-    codes, labels = sheet.categories(column, strict=False)
-    weekdays = np.array([weekday_number(label) for label in labels])[codes]
-    if np.isnan(weekdays).mean() < 0.5:
-        return np.asarray(weekdays)
-    return np.asarray(epoch_seconds(sheet, column) // DAY)
+def _explain_numbers(sheet: Sheet, column: str, seconds: Array) -> None:
+    """Bare numbers may be hours, or may only number the intervals."""
+    values = sheet.numbers(column, strict=False)
+    numbering = np.nanmin(values) <= 1 and np.nanmax(values) <= 100 and not (values % 1 > 0).any()
+    if numbering and (np.nanmax(values) > 24 or not says(column, "hour", "time")):
+        raise InputError(
+            f"{sheet.label}, column {column!r} seems to number the intervals, and does not say "
+            f"when they start. Write times as 08:30, or name their column with {naming('start')}"
+        )
+    if not np.isnan(seconds).all():
+        row = int(np.nanargmax(seconds % DAY))
+        hour, minute = divmod(int(seconds[row] % DAY) // 60, 60)
+        sheet.notes.append(f"Read {values[row]:g} in {column!r} as {hour:02}:{minute:02}.")
+
+
+def _titled_day(sheet: Sheet) -> Array | None:
+    """The day that a report for one day names above its header."""
+    titled = [cell for cell in sheet.titles if look_like_dates([cell]) and not cell.isdigit()]
+    return day_numbers(sheet, titled) if len(titled) == 1 else None
 
 
 def _leave_out(sheet: Sheet, unread: Array, column: str, date: str | None) -> None:

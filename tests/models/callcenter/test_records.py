@@ -5,13 +5,14 @@ import shlex
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
 
 from desim import InputError
 from desim.cli.flags import as_flags
 from desim.cli.options import Reading
 from desim.io import read_sheet
-from desim.models.callcenter.files import ROLES, read_records
+from desim.models.callcenter.files import ROLES, read_files, read_records
 
 CASES = Path(__file__).parent / "cases"
 
@@ -256,3 +257,42 @@ def test_the_banks_log(shared_data):
     assert sheet.roles["start"] == "vru_exit"
     assert records.calls.sum() == pytest.approx(report.calls.sum(), rel=0.002)
     assert set(records.priority) == {0, 1, 2}
+
+
+def test_a_column_for_each_interval(read):
+    records = read(["Date,09:00,09:30,10:00", "2024-06-17,1,2,3", "2024-06-18,4,5,6"])
+    assert records.calls[records.day == records.day.max()].tolist() == [4, 5, 6]
+    assert np.unique(records.minute).tolist() == [540, 570, 600]
+
+
+def test_bare_numbers_for_times(read):
+    minutes = read(["Time,Calls", *(f"{480 + 30 * i},5" for i in range(8))])
+    assert minutes.minute[:2].tolist() == [480, 510]
+    assert "Read 690 in 'Time' as 11:30" in read.notes
+    for count in (16, 48):
+        error = refusal(read, ["Interval,Calls", *(f"{i + 1},5" for i in range(count))])
+        assert "seems to number the intervals" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("name", "yes", "no"),
+    [("Exit_Reason", "AgentAnswered", "Abandoned"), ("Atendida", "Atendida", "Não atendida")],
+)
+def test_outcomes_are_known_by_their_cells(read, name, yes, no):
+    rows = [f"2024-06-17 09:01:07,{yes},200", f"2024-06-17 09:04:09,{no},0"]
+    assert summary(read([f"start,{name},talk", *rows])) == (True, 2, 1, 200)
+
+
+def test_a_workbooks_summaries_and_copies_are_passed_over(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Agent", "Calls"])
+    book.active.append(["Ann", 30])
+    for title, day in [("Raw", 17), ("Cleaned", 17), ("Next", 18)]:
+        page = book.create_sheet(title)
+        page.append(["Start", "Talk"])
+        for minute in range(30):
+            page.append([f"2024-06-{day} 09:{minute:02}:07", 200 + minute])
+    book.save(tmp_path / "calls.xlsx")
+    found = read_files(tmp_path / "calls.xlsx", None, 20)
+    assert [len(part.day) for part in found.parts] == [30, 30]
+    assert re.search(r"\[Cleaned\] repeats.*\[Sheet\] has no times", " ".join(found.notes))

@@ -1,0 +1,71 @@
+"""The calls in several files, among which other tables and copies may lie."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from desim.io import ReadOptions, Sheet
+from desim.io.reader import sheets_of
+from desim.io.sources import Location, find_sources
+from desim.models.callcenter.files.reader import has_times, read_records
+from desim.models.callcenter.records import Records
+
+_COPY = 0.9  # A table that shares more of its calls' times with another is a copy of it.
+_FEWEST_TO_TELL = 20
+
+
+@dataclass
+class CallFiles:
+    """The records of each table, the rows ``dropped`` by reason, and the readers' ``notes``."""
+
+    parts: list[Records] = field(default_factory=list)
+    dropped: Counter[str] = field(default_factory=Counter)
+    notes: list[str] = field(default_factory=list)
+
+
+def read_files(
+    paths: Location | Iterable[Location], options: ReadOptions | None, within_seconds: float
+) -> CallFiles:
+    """Every table of calls in these files, folders and workbooks.
+
+    Beside a table of calls, a workbook's or folder's tables that have no times of day are passed
+    over. So is a log that an earlier one contains.
+    """
+    found = CallFiles()
+    strays: list[Sheet] = []
+    for source in find_sources(paths):
+        sheets = list(sheets_of(source, options or ReadOptions()))
+        timed = [sheet for sheet in sheets if has_times(sheet)]
+        if source.named and not timed:
+            timed = sheets[:1]  # Reading it says what it lacks.
+        strays += [sheet for sheet in sheets if sheet not in timed]
+        for sheet in timed:
+            _add(found, sheet, read_records(sheet, within_seconds))
+    if not found.parts:
+        first = strays.pop(0)
+        _add(found, first, read_records(first, within_seconds))
+    found.notes += [f"{sheet.label} has no times of day and was left out." for sheet in strays]
+    return found
+
+
+def _add(found: CallFiles, sheet: Sheet, records: Records) -> None:
+    if any(_is_copy(records, earlier) for earlier in found.parts):
+        found.dropped["a table that repeats an earlier one"] += len(sheet)
+        found.notes.append(f"Warning: {sheet.label} repeats an earlier table and was left out.")
+        return
+    found.parts.append(records)
+    found.dropped += sheet.dropped
+    found.notes += sheet.notes
+
+
+def _is_copy(records: Records, earlier: Records) -> bool:
+    """Rounded times meet by chance, so the durations must agree too."""
+    if not (records.is_log and earlier.is_log) or len(records.day) < _FEWEST_TO_TELL:
+        return False
+    new, old = (1440 * r.day + r.minute + 1j * np.nan_to_num(r.handle) for r in (records, earlier))
+    timed = (records.handle > 0).any() or (records.minute % 1).any()
+    return bool(timed and np.isin(new, old).mean() > _COPY)
