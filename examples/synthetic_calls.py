@@ -86,6 +86,10 @@ def _table(trace, center: CallCenter, date: pd.Timestamp, group: np.ndarray) -> 
     return pd.DataFrame(columns)
 
 
+def write_log(path: str) -> None:
+    """Four weeks of the centre above, in a log that names the agents but not their teams."""
+    call_log(CENTER, PLAN, days=28, pauses=0.1).drop(columns="Team").to_csv(path, index=False)
+
+
 if __name__ == "__main__":
-    log = call_log(CENTER, PLAN, days=28, pauses=0.1)
-    log.drop(columns="Team").to_csv(sys.argv[1], index=False)
+    write_log(sys.argv[1])

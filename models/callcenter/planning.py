@@ -26,7 +26,7 @@ from desim.models.callcenter.fit_report import ReplayStudy
 from desim.models.callcenter.gradient import gradient_named
 from desim.models.callcenter.hindcast import Replay, as_calls_of, shows_service
 from desim.models.callcenter.logs import Log, Paths
-from desim.models.callcenter.plans import EVERY_DAY, read_plans
+from desim.models.callcenter.plans import EVERY_DAY, one_plan, read_plans
 from desim.models.callcenter.problem import staffing_problem, suggested_budget
 from desim.models.callcenter.report import PlanStudy, SearchStudy
 from desim.models.callcenter.system import CallCenter
@@ -121,9 +121,9 @@ def optimize(
 
     if not week:
         days = suggested_budget(center) if budget is None else budget
-        return search(center, _only(plans) if plans else None, days, seed, checkpoint)
+        return search(center, one_plan(plans) if plans else None, days, seed, checkpoint)
     studies: dict[str, PlanStudy] = {}
-    kept = {name: _checkpoint_of(name, checkpoint) for name in _week(center)}
+    kept = {name: _checkpoint_of(name, checkpoint) for name in _week(center, plans)}
     for position, name in enumerate(center.week):
         day = center.on(name)
         days = suggested_budget(day) if budget is None else budget // len(center.week)
@@ -175,6 +175,7 @@ def evaluate(
         (34.2, 0.8)
     """
     if replay is not None:
+        # A replay gives each recorded day its weekday's plan, with or without ``week``.
         plans = None if plan is None else _plans(center, plan, None)
         log = Log.read(replay, options, center.target.within_seconds)
         return _replay(center, log.on(days) if days else log, plans, replications, seed)
@@ -189,10 +190,10 @@ def evaluate(
         return PlanStudy(assess(day, x, replications=count, seed=seed, workers=workers), seed)
 
     if not week:
-        return score(center, _only(plans), seed)
+        return score(center, one_plan(plans), seed)
     studies = {}
     nobody = np.zeros(center.roster.size, np.int64)
-    for position, name in enumerate(_week(center)):
+    for position, name in enumerate(_week(center, plans)):
         x = plans.get(name, plans.get(EVERY_DAY, nobody))
         studies[name] = score(center.on(name), x, seed + _SEEDS_A_DAY * position)
     return WeekStudy(center, studies, seed)
@@ -249,24 +250,18 @@ def _plans(center: CallCenter, plan: Any, options: ReadOptions | None) -> dict[s
         plan = read_plans(plan, center, options)
     if not isinstance(plan, Mapping):
         plan = {EVERY_DAY: plan}
-    for day in plan:
-        if day != EVERY_DAY and day not in center.week:
-            raise unknown_name("day in this centre's week", day, center.week)
     return {day: center.roster.counts(x).ravel() for day, x in plan.items()}
 
 
-def _only(plans: dict[str, Array]) -> Array:
-    if EVERY_DAY not in plans:
-        raise InputError("the plan names its days, so it needs `week=True`")
-    return plans[EVERY_DAY]
-
-
-def _week(center: CallCenter) -> list[str]:
+def _week(center: CallCenter, plans: dict[str, Array]) -> list[str]:
     if not center.week:
         raise InputError(
             "the centre has no week: fit it to files of several weekdays, or give it a table for "
             "each day, such as [week.monday] with volume = 1.2"
         )
+    for day in plans:
+        if day != EVERY_DAY and day not in center.week:
+            raise unknown_name("day in this centre's week", day, center.week)
     return list(center.week)
 
 

@@ -35,9 +35,13 @@ def read_plan(
     Returns:
         The agents in each group and shift, group by group.
     """
-    plans = read_plans(path, center, options)
+    return one_plan(read_plans(path, center, options))
+
+
+def one_plan(plans: dict[str, Array]) -> Array:
+    """The only one of these."""
     if len(plans) > 1:
-        raise InputError(f"{path} holds a plan for each of {len(plans)} days: use `week=True`")
+        raise InputError(f"the plan is for {len(plans)} days, so it needs `week=True`")
     return next(iter(plans.values()))
 
 
@@ -71,7 +75,8 @@ def _days(sheet: Sheet) -> Array:
         return np.full(len(sheet), -1)
     known = {name[:length]: i for i, name in enumerate(WEEKDAYS) for length in (3, None)}
     days = np.array([known.get(_loosely(cell), -1) for cell in sheet.text(column)], np.int64)
-    sheet.refuse(days < 0, column, "is not a day of the week")
+    if len(set(sheet.text(column))) > 1:  # One value, such as a date, is only a label.
+        sheet.refuse(days < 0, column, "is not a day of the week")
     return days
 
 

@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from desim import Checkpoint
 from desim.gradients import LateAndLast, PoolReplay, UnitDifferences
 from desim.models import callcenter
 
@@ -130,6 +131,24 @@ def test_a_week_is_planned_and_scored_day_by_day(desim_cli, center, tmp_path):
     scored = desim_cli("calls", "evaluate", center, "--plan", out / "plan.csv", *flags).json
     assert scored["service_level"] == pytest.approx(week["service_level"])
     assert "needs --week" in desim_cli("calls", "evaluate", center, "--plan", out / "plan.csv").err
+
+
+def test_an_interrupted_week_resumes_to_the_same_plan(center, tmp_path):
+    center.write_text(f"{CENTER}[week.monday]\n[week.friday]\nvolume = 0.5")
+    loaded, settings = callcenter.load_center(center), {"week": True, "budget": 500}
+    budgets = []
+
+    def interrupt_on_friday(step):
+        budgets.append(step.replications)
+        if budgets != sorted(budgets):
+            raise KeyboardInterrupt
+
+    kept = Checkpoint(tmp_path / "kept", resume=True)
+    cut = callcenter.optimize(loaded, checkpoint=kept, callback=interrupt_on_friday, **settings)
+    assert cut.interrupted
+    assert (kept.folder / "friday").exists()
+    resumed = callcenter.optimize(loaded, checkpoint=kept, **settings)
+    assert resumed.to_dict() == callcenter.optimize(loaded, **settings).to_dict()
 
 
 def test_a_present_plan_that_falls_short_is_strengthened(desim_cli, center, tmp_path):
