@@ -5,7 +5,8 @@ from desim.models.callcenter.baseline import ErlangCover, erlang_plan, headcount
 from desim.models.callcenter.center_file import load_center
 from desim.models.callcenter.erlang import Erlang
 from desim.models.callcenter.examples import example
-from desim.models.callcenter.fit import Fit, fit_center
+from desim.models.callcenter.fit import fit_center
+from desim.models.callcenter.fit_report import Fit
 from desim.models.callcenter.planning import evaluate, optimize
 from desim.models.callcenter.plans import read_plan
 from desim.models.callcenter.plots import plot_service_level, plot_staffing

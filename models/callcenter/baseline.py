@@ -107,7 +107,7 @@ def within_limits(center: CallCenter, x: Array) -> Array:
 class ErlangCover(StaffingOptimizer):
     """The baseline: ``erlang_plan`` at the lowest level for which simulation meets the target.
 
-    It ends with the same check as every staffing method, so that costs compare fairly.
+    It ends with the same feasibility check as every staffing method, so that costs compare fairly.
     """
 
     center: CallCenter = field(repr=False)

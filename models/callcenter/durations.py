@@ -83,7 +83,8 @@ def describe_drift(center: CallCenter, log: Log) -> list[str]:
     day = np.unique(calls.day, return_inverse=True)[1]
     usual = 60 * center.handle_minutes[kinds_of_calls(calls, center.roster.kinds)]
     actual = calls.handle + wrap_up_seconds(log)
-    ratio = Estimate.ratio(*(np.bincount(day, each * calls.answered) for each in (actual, usual)))
+    spent, expected = (np.bincount(day, each * calls.answered) for each in (actual, usual))
+    ratio = Estimate.ratio(spent, expected)
     if 1 in ratio or abs(ratio.mean - 1) < _SLIGHT:
         return []
     change = f"{abs(ratio.mean - 1):.0%} {'longer' if ratio.mean > 1 else 'shorter'}"

@@ -17,6 +17,10 @@ class Erlang:
     """A steady queue with Poisson calls at ``rate`` and exponential times, all in one unit.
 
     ``handle`` and ``patience`` are means. Endless patience gives Erlang C, and any other Erlang A.
+
+    Examples:
+        >>> round(Erlang(rate=2, handle=1).waiting(agents=3), 3)
+        0.444
     """
 
     rate: float
@@ -28,21 +32,21 @@ class Erlang:
             raise InputError(f"{self}: the rate must not be negative, and the times positive")
 
     def service_level(self, agents: int, within: float) -> float:
-        """The share of all calls that are answered after a wait of ``within`` at most."""
+        """Return the share of all calls answered after a wait of ``within`` at most."""
         if agents < 0 or agents % 1 or not within >= 0:
             raise InputError(f"{agents} agents, or a wait of {within}, cannot be")
         return _service_level(self, int(agents), within)
 
     def waiting(self, agents: int) -> float:
-        """The share of calls that find every agent busy."""
+        """Return the share of calls that find every agent busy."""
         return 1 - self.service_level(agents, 0.0)
 
     def abandonment(self, agents: int) -> float:
-        """The share of callers who hang up."""
+        """Return the share of callers who hang up."""
         return 1 - self.service_level(agents, math.inf) if self.patience < math.inf else 0.0
 
     def agents(self, level: float, within: float) -> int:
-        """The fewest agents that reach this service level."""
+        """Return the fewest agents that reach this service level."""
         if not 0 <= level < 1:
             raise InputError(f"a service level is a share below 1, not {level}")
         enough = 1

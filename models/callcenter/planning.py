@@ -129,6 +129,8 @@ def optimize(
         days = suggested_budget(day) if budget is None else budget // len(center.week)
         present = plans.get(name, plans.get(EVERY_DAY))
         studies[name] = search(day, present, days, seed + _SEEDS_A_DAY * position, kept[name])
+        if journal := kept[name]:
+            journal.flush()
         if studies[name].interrupted:
             break
     else:

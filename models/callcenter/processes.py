@@ -22,6 +22,9 @@ class CallCenterModel(Model):
         self.center = center
         self.demand = Demand(center)
 
+    def __repr__(self) -> str:
+        return f"CallCenterModel({self.center!r})"
+
     def build(self, sim: Simulation, x: Array) -> Process:
         agents = ServerPool(sim, x, self.center.roster)
         calls = (column.tolist() for column in self.demand.draw(sim.streams))

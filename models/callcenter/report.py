@@ -100,7 +100,7 @@ class SearchStudy(PlanStudy):
     baseline: Baseline
 
     @property
-    def service_level(self) -> Estimate:
+    def service_level(self) -> Estimate | None:
         """Over the whole day, on days that the search never saw."""
         return self.result.constraints[0].best
 

@@ -51,7 +51,7 @@ def fit_groups(records: Records, types: Sequence[str]) -> list[AgentGroup]:
         tolerance *= 2
     if len(teams) == 1:
         return [AgentGroup("agents", list(types))]
-    groups = []
+    groups: list[AgentGroup] = []
     for number, team in enumerate(teams, 1):
         skills = _skills(team, teams, types)
         name = _name(skills, types)
@@ -77,7 +77,7 @@ def groups_of_calls(records: Records, groups: Sequence[AgentGroup]) -> Array:
     for agent in taken.keys() - by_agent.keys() - {""}:
         calls = taken[agent]
         covered = np.array([sum(calls[name] for name in group.skills) for group in groups])
-        able = np.flatnonzero(covered >= (1 - _STRAY) * covered.max())
+        able = np.flatnonzero(covered >= (1 - _STRAY) * covered.max()).tolist()
         by_agent[agent] = min(able, key=lambda g: len(groups[g].skills))
     rows = zip(records.group, records.agent, strict=True)
     found = np.array([by_name.get(group, by_agent.get(agent, -1)) for group, agent in rows], int)

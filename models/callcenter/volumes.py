@@ -49,7 +49,7 @@ def fit_periods(log: Log, period: int | None, opens: float | None, closes: float
 def calls_by_period(records: Records, types: Sequence[str], edges: Array) -> Array:
     """The calls of all the days: a row a type and a column a period."""
     kind, rows = kinds_of_calls(records, types), np.arange(len(types) + 1) - 0.5
-    return np.histogram2d(kind, records.minute, (rows, edges), weights=records.calls)[0]
+    return np.asarray(np.histogram2d(kind, records.minute, (rows, edges), weights=records.calls)[0])
 
 
 def calls_per_hour(calls: Array, days: int, edges: Array) -> Array:

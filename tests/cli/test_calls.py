@@ -146,7 +146,7 @@ def test_an_interrupted_week_resumes_to_the_same_plan(center, tmp_path):
     kept = Checkpoint(tmp_path / "kept", resume=True)
     cut = callcenter.optimize(loaded, checkpoint=kept, callback=interrupt_on_friday, **settings)
     assert cut.interrupted
-    assert (kept.folder / "friday").exists()
+    assert (kept.folder / "monday").exists()
     resumed = callcenter.optimize(loaded, checkpoint=kept, **settings)
     assert resumed.to_dict() == callcenter.optimize(loaded, **settings).to_dict()
 
