@@ -54,11 +54,11 @@ class Takeover:
         if len(ran) > 1:
             randomness.note(
                 "The model runs several environments in one replication, and the measures of "
-                "resources and processes are those of the first. Adopt a function that runs one."
+                "resources and processes are those of the last. Adopt a function that runs one."
             )
         if not ran:
             return Trace({}, 0.0, 0.0)
-        tracer, recorder = ran[0]
+        tracer, recorder = ran[-1]
         tracer.close()
         tracer.sim._now = tracer.env._now
         return recorder.trace

@@ -23,6 +23,7 @@ from desim.streams import Streams
 from desim.trace import Trace
 
 _SEED_RANGE = 2**31  # Half of what np.random.seed takes, so that a model may add to its seed.
+_MOST_WATCHED = 200  # A model may make a generator for each customer.
 _lock = threading.RLock()  # The global generators serve one replication at a time.
 _seed_python = random.Random.seed
 _seed_numpy = np.random.seed
@@ -32,7 +33,8 @@ _NUMPY: Any = global_generator("numpy")
 FIXED_SEED = "The model fixes its seed"
 _FIXED_ADVICE = (
     "so every replication draws the same numbers there, and the intervals are too narrow. Remove "
-    "the seed, or draw from sim.streams[NAME]. For an adopted model, name the argument or global "
+    "the seed, or draw from sim.streams[NAME]; make data that should stay fixed outside the "
+    "model. For an adopted model, name the argument or global "
     "that holds it, as in adopt(model, seed='run_number'), or write adopt(model, vary_seeds=True)."
 )
 
@@ -76,8 +78,8 @@ class Memory:
 
     reach: Reach
     vary_seeds: bool = False
-    first_seeds: dict[str, tuple[int, list[Any]]] = field(default_factory=dict)
-    varying: set[str] = field(default_factory=set)
+    first_replication: int | None = None
+    always_used: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         # What the model imported by name, such as default_rng, is out of a patch's sight.
@@ -87,6 +89,15 @@ class Memory:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(None), ()  # It points into this process, so a worker makes its own.
+
+
+@dataclass
+class _Seeded:
+    """A generator that the model has seeded, and its state just afterwards."""
+
+    generator: Any
+    how: str
+    fingerprint: bytes
 
 
 class Replication:
@@ -108,8 +119,7 @@ class Replication:
         self._draws = draws or {}
         self._memory = memory
         self._streams = streams
-        self._seeds: dict[str, list[Any]] = {}
-        self._reseeded: set[int] = set()
+        self._seeded: dict[int, _Seeded] = {}
         self._unseeded = 0
 
     def run(self, simulate: Callable[[], Trace]) -> Trace:
@@ -132,23 +142,27 @@ class Replication:
                     _set_state(outside[label], state)
         return trace
 
-    def seed_for(self, given: Any, call: str, caller: FrameType) -> Any:
+    def seed_for(self, given: Any) -> Any:
         """The seed to use where the model gives this one to a generator."""
         if given is None:
             self._unseeded += 1
             return whole_seed(self.seed, self._unseeded, "unseeded")
-        if isinstance(given, np.random.Generator):
-            return given
-        key = _comparable(given)
-        self._seeds.setdefault(f"{call} at {_place(caller)}", []).append(key)
-        return whole_seed(self.seed, 0, str(key)) if self._memory.vary_seeds else given
+        if self._memory.vary_seeds and not isinstance(given, np.random.Generator):
+            return whole_seed(self.seed, 0, _in_words(given))
+        return given
+
+    def watch(self, generator: Any, given: Any, call: str, caller: FrameType) -> None:
+        """Take note that the model has just seeded a generator."""
+        if generator is not given and len(self._seeded) < _MOST_WATCHED:
+            how = "" if given is None else f"at {_in_words(given)}, by {call} at {_place(caller)}"
+            self._seeded[id(generator)] = _Seeded(generator, how, _fingerprint(generator))
 
     def _seed_globals(self) -> None:
         _seed_python(_PYTHON, self.seed)
         _seed_numpy(self.seed)
 
     def _drew(self) -> bool:
-        if self._streams._opened or self._seeds or self._unseeded:
+        if self._streams._opened or self._seeded or self._unseeded:
             return True
         if not self._memory.reach.names.isdisjoint(("seed", "replication")):
             return True  # It may make numbers of its own from those of its streams.
@@ -165,7 +179,7 @@ class Replication:
             if _is_of_random(slot.get()) and slot.get() in stand_ins:
                 patches.fill(slot, stand_ins[slot.get()])
 
-    def _seed_outside(self, label: str) -> str:
+    def _seed_outside(self, label: str) -> bytes:
         generator, seed = self._memory.outside[label], whole_seed(self.seed, 0, label)
         if isinstance(generator, np.random.Generator):
             _set_state(generator, type(generator.bit_generator)(seed).state)
@@ -173,10 +187,10 @@ class Replication:
             generator.seed(seed)
         return _fingerprint(generator)
 
-    def _drew_outside(self, seeded: dict[str, str]) -> bool:
+    def _drew_outside(self, seeded: dict[str, bytes]) -> bool:
         drew = False
         for label, generator in self._memory.outside.items():
-            if _fingerprint(generator) != seeded[label] and id(generator) not in self._reseeded:
+            if _fingerprint(generator) != seeded[label] and id(generator) not in self._seeded:
                 drew = True
                 note(
                     f"The generator {label} was made outside the model, so workers would get "
@@ -189,12 +203,15 @@ class Replication:
         memory = self._memory
         for call in memory.reach.fixed_seeds:
             note(f"{FIXED_SEED}, by {call}, {_FIXED_ADVICE}")
-        for call, seeds in self._seeds.items():
-            first_replication, first_seeds = memory.first_seeds.setdefault(call, (self.seed, seeds))
-            if seeds[0] != first_seeds[0]:
-                memory.varying.add(call)
-            if first_replication != self.seed and not (memory.vary_seeds or call in memory.varying):
-                note(f"{FIXED_SEED} at {seeds[0]}, by {call}, {_FIXED_ADVICE}")
+        seeded = (each for each in self._seeded.values() if each.how and not memory.vary_seeds)
+        used = {each.how for each in seeded if _fingerprint(each.generator) != each.fingerprint}
+        if memory.first_replication is None:
+            memory.first_replication = self.seed
+            memory.always_used = used
+        elif memory.first_replication != self.seed:
+            memory.always_used &= used
+            if memory.always_used:
+                note(f"{FIXED_SEED} {min(memory.always_used)}, {_FIXED_ADVICE}")
 
 
 @contextmanager
@@ -226,10 +243,12 @@ def _watched_seed(self: random.Random, a: Any = None, version: int = 2) -> None:
     while caller.f_globals.get("__name__") in ("random", __name__) and caller.f_back:
         caller = caller.f_back
     is_pythons_own = caller.f_globals.get("__name__") in sys.stdlib_module_names
-    if (replication := _thread.replication) is not None and not is_pythons_own:
-        replication._reseeded.add(id(self))
-        a = replication.seed_for(a, "random.seed" if self is _PYTHON else "random.Random", caller)
-    _seed_python(self, a, version)
+    replication = _thread.replication
+    if replication is None or is_pythons_own:
+        _seed_python(self, a, version)
+        return
+    _seed_python(self, replication.seed_for(a), version)
+    replication.watch(self, a, "random.seed" if self is _PYTHON else "random.Random", caller)
 
 
 def _watched_global_seed(a: Any = None, version: int = 2) -> None:
@@ -238,9 +257,12 @@ def _watched_global_seed(a: Any = None, version: int = 2) -> None:
 
 @wraps(_seed_numpy)
 def _watched_numpy_seed(seed: Any = None) -> None:
-    if _thread.replication is not None:
-        seed = _thread.replication.seed_for(seed, "np.random.seed", sys._getframe(1))
-    _seed_numpy(seed)
+    replication = _thread.replication
+    if replication is None:
+        _seed_numpy(seed)
+        return
+    _seed_numpy(replication.seed_for(seed))
+    replication.watch(_NUMPY, seed, "np.random.seed", sys._getframe(1))
 
 
 @wraps(_default_rng)
@@ -248,7 +270,8 @@ def _watched_default_rng(seed: Any = None) -> Any:
     replication = _thread.replication
     if replication is None:
         return _default_rng(seed)
-    generator = _default_rng(replication.seed_for(seed, "default_rng", sys._getframe(1)))
+    generator = _default_rng(replication.seed_for(seed))
+    replication.watch(generator, seed, "default_rng", sys._getframe(1))
     if replication.wrap is None or type(generator) is not np.random.Generator:
         return generator
     return replication.wrap(generator.bit_generator)
@@ -258,7 +281,7 @@ def _entropy(bits: int) -> int:
     """What NumPy takes from the system for a generator or ``SeedSequence`` with no seed."""
     if _thread.replication is None:
         return random.SystemRandom().getrandbits(bits)
-    return int(_thread.replication.seed_for(None, "", sys._getframe()))
+    return int(_thread.replication.seed_for(None))
 
 
 _STAND_INS: dict[tuple[Any, str], Any] = {
@@ -278,11 +301,11 @@ def _is_of_random(value: Any) -> bool:
     return owner is _PYTHON or owner is _NUMPY
 
 
-def _comparable(seed: Any) -> Any:
+def _in_words(seed: Any) -> str:
     seed = getattr(seed, "seed_seq", seed)
     if isinstance(seed, np.random.SeedSequence):
         return f"{seed.entropy}{list(seed.spawn_key) or ''}"
-    return seed.tolist() if isinstance(seed, np.ndarray | np.generic) else seed
+    return str(seed)
 
 
 def _place(caller: FrameType) -> str:
@@ -310,5 +333,5 @@ def _set_state(generator: Any, state: Any) -> None:
         generator.bit_generator.state = state
 
 
-def _fingerprint(generator: Any) -> str:
-    return hashlib.blake2b(pickle.dumps(_state(generator))).hexdigest()
+def _fingerprint(generator: Any) -> bytes:
+    return pickle.dumps(_state(generator))

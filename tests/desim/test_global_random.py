@@ -25,6 +25,8 @@ def sample_of(draw, replications=4, **options):
         lambda mean: default_rng().exponential(mean),
         lambda mean: np.random.default_rng(np.random.SeedSequence(None)).exponential(mean),
         lambda mean: default_rng(random.getrandbits(30)).exponential(mean),
+        # A fixed seed does no harm where nothing is drawn from it.
+        lambda mean: [default_rng(n) for n in (0, random.getrandbits(30))][1].exponential(mean),
     ],
 )
 def test_every_generator_is_repeatable_and_followed_by_ipa(draw):
