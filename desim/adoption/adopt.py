@@ -48,7 +48,8 @@ def adopt(
         model: a function that makes one run and returns a number, a mapping, a Series or a data
             frame of one row; each entry is a measure. Or the path of a script. A parameter is an
             argument, a global such as ``"NURSES"``, or a class attribute such as ``"g.nurses"``.
-        seed: the parameter that takes the seed, if it is not an argument called ``seed``.
+        seed: the parameter that takes the seed, if it is not an argument called ``seed`` or a
+            script's one setting whose name ends so.
         until: for a function that takes ``env`` as its first argument and leaves the running to
             its caller, the time at which the run ends.
         outputs: for a script, the variables to report, of which a list gives its mean. Or a
@@ -118,6 +119,9 @@ class AdoptedModel(Model):
             self._slot(seed)
         elif "seed" in arguments.names:
             self._seed = "seed"
+        elif isinstance(function, Script):
+            seeds = [name for name in function.names if name.lower().endswith("seed")]
+            self._seed = seeds[0] if len(seeds) == 1 else None
 
     def build(self, sim: Simulation, x: Array) -> None:
         self._record(sim, x)

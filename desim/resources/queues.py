@@ -29,7 +29,7 @@ class Watch:
         self.env = tracer.env
         self.kind = next(kind for kind in _KINDS if isinstance(resource, getattr(simpy, kind)))
         self.made_at = self.env.now
-        self.first_capacity = resource._capacity
+        self.capacity = self.first_capacity = resource._capacity
         self.is_open = False
         self._level: Any = None
         resource._watch = self
@@ -46,13 +46,12 @@ class Watch:
         tracer = self.tracer
         if not self.is_open and self.env.has_run:
             tracer.settle()
-        if hasattr(request, "_since"):  # The model is putting its queue in another order.
+        if hasattr(request, "_since"):  # It has been reported already.
             return
         request._since = self.env.now
         request._number = next(tracer.request_numbers)
         process = getattr(self.env._active_proc, "_number", -1)
-        for handler in tracer.on_request:
-            handler((request._since, self.number, request._number, process, put))
+        tracer.on_request((request._since, self.number, request._number, process, put))
 
     def offered(self, request: Any) -> None:
         """A put joins the queue."""
@@ -63,8 +62,8 @@ class Watch:
         if not hasattr(request, "_since"):
             return
         now = self.env.now
-        for handler in self.tracer.on_grant if request.triggered else self.tracer.on_abandon:
-            handler((now, self.number, request._number, now - request._since))
+        write = self.tracer.on_grant if request.triggered else self.tracer.on_abandon
+        write((now, self.number, request._number, now - request._since))
         del request._since  # Should it join again, that is a new request.
         if request.triggered and self.is_open:
             self.note_level()
@@ -72,8 +71,9 @@ class Watch:
     def released(self, request: Any) -> None:
         """A unit comes back. With no release under way, it was taken from its holder."""
         preempted = self.kind == "PreemptiveResource" and not self.resource.get_queue
-        for handler in self.tracer.on_release:
-            handler((self.env.now, self.number, getattr(request, "_number", -1), preempted))
+        self.tracer.on_release(
+            (self.env.now, self.number, getattr(request, "_number", -1), preempted)
+        )
 
     def note_level(self) -> None:
         """Emit what a store or container holds, if that has changed."""
@@ -83,8 +83,7 @@ class Watch:
         level = resource._level if self.kind == "Container" else len(resource.items)
         if level != self._level:
             self._level = level
-            for handler in self.tracer.on_level:
-                handler((self.env.now, self.number, level))
+            self.tracer.on_level((self.env.now, self.number, level))
 
 
 class Capacity:
@@ -97,6 +96,7 @@ class Capacity:
         own = vars(resource)
         own["_capacity"] = capacity
         if "_watch" in own:
+            own["_watch"].capacity = capacity
             own["_watch"].tracer.resized(own["_watch"], capacity)
 
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from functools import lru_cache
 from heapq import heappush
-from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import simpy
@@ -16,6 +15,7 @@ from simpy.events import NORMAL, PENDING
 from simpy.resources.resource import PriorityRequest, Release, Request
 
 from desim.resources.queues import Watch
+from desim.simulation.loop import EVENT_SLOTS
 
 if TYPE_CHECKING:
     from desim.resources.tracer import Tracer
@@ -28,14 +28,20 @@ _new = object.__new__
 _append = list.append
 _remove = list.remove
 _pop = list.pop
-_by_key = attrgetter("key")
 
 
 class _QuickRequest(Request):
+    __slots__ = (*EVENT_SLOTS, "_number", "_since", "_watch", "proc", "resource", "usage_since")
+
     def __exit__(self, kind: type | None, error: object, traceback: object) -> None:
         if self._value is PENDING:
             self.cancel()
-        if kind is not GeneratorExit:
+        if kind is GeneratorExit:
+            return
+        watch = self._watch
+        if self.resource.release is watch.own_release:
+            watch.free(self, watch.freed)  # Nobody can see this release, so one event serves all.
+        else:
             self.resource.release(self)
 
 
@@ -50,81 +56,94 @@ class QuickWatch(Watch):
         super().__init__(tracer, resource, number)
         ranked = self.kind == "PriorityResource"
         resource.request = self.request_by_priority if ranked else self.request
-        resource.release = self.release
+        resource.release = self.own_release = self.release
+        self._queue = resource.put_queue
+        self._users = resource.users
+        self._after_release = [self._grant_first]
+        self.freed = self._release_event(None)
 
     @staticmethod
     def suits(resource: Any) -> bool:
         """Whether the resource's class changes none of SimPy's rules."""
         return _keeps_the_rules(type(resource))  # type: ignore[arg-type]
 
-    def request(self) -> Request:
+    def request(self, *, _ranked: Any = None) -> Any:
         """SimPy's ``Resource.request``."""
-        return self._join(_new(_QuickRequest), ranked=False)
+        env, tracer = self.env, self.tracer
+        if not self.is_open and env.has_run:
+            tracer.settle()
+        request = _ranked or _new(_QuickRequest)
+        request.env = env
+        request.callbacks = []
+        request.resource = self.resource
+        request.proc = process = env._active_proc
+        request._watch = self
+        request._since = now = env._now
+        request._number = number = next(tracer.request_numbers)
+        tracer.on_request((now, self.number, number, getattr(process, "_number", -1), False))
+        if not self._queue and len(self._users) < self.capacity:
+            self._grant(request)
+            return request
+        request._value = PENDING
+        request.usage_since = None
+        if _ranked:
+            self._queue.append(request)
+        else:
+            _append(self._queue, request)
+        if len(self._users) < self.capacity:
+            self._grant(_pop(self._queue, 0))
+        return request
 
-    def request_by_priority(self, priority: Any = 0, preempt: bool = True) -> Request:
+    def request_by_priority(self, priority: Any = 0, preempt: bool = True) -> Any:
         """SimPy's ``PriorityResource.request``."""
         request = _new(_QuickPriorityRequest)
         request.priority = priority
         request.preempt = preempt
         request.time = self.env._now
         request.key = (priority, request.time, not preempt)
-        return self._join(request, ranked=True)
+        return self.request(_ranked=request)
 
     def release(self, request: Any) -> Release:
         """SimPy's ``Resource.release``."""
-        env, resource = self.env, self.resource
+        event = self._release_event(request)
+        self.free(request, event)
+        return event
+
+    def free(self, request: Any, event: Release) -> None:
+        """Take a unit back. The first in the queue gets it when ``event`` is processed."""
+        env = self.env
         try:
-            _remove(resource.users, request)
+            _remove(self._users, request)
         except ValueError:
             pass
         else:
-            for handler in self.tracer.on_release:
-                handler((env._now, self.number, request._number, False))
+            self.tracer.on_release((env._now, self.number, request._number, False))
+        heappush(env._queue, (env._now, NORMAL, next(env._eid), event))
+
+    def _release_event(self, request: Any) -> Release:
         release = _new(Release)
-        release.env = env
+        release.env = self.env
         release.callbacks = [self._grant_first]
         release.request = request
-        release.resource = resource
-        release.proc = env._active_proc
+        release.resource = self.resource
+        release.proc = self.env._active_proc
         release._ok = True
         release._value = None
-        heappush(env._queue, (env._now, NORMAL, next(env._eid), release))
         return release
 
-    def _join(self, request: Any, ranked: bool) -> Any:
-        env, tracer = self.env, self.tracer
-        if not self.is_open and env.has_run:
-            tracer.settle()
-        request.env = env
-        request.callbacks = []
-        request.resource = self.resource
-        request.proc = process = env._active_proc
-        request._since = now = env._now
-        request._number = number = next(tracer.request_numbers)
-        queue = self.resource.put_queue
-        if ranked and getattr(queue, "maxlen", None) is not None:
-            queue.append(request)  # SimPy's own, which refuses when the queue is full.
-        else:
-            _append(queue, request)
-            if ranked:
-                queue.sort(key=_by_key)
-        for handler in tracer.on_request:
-            handler((now, self.number, number, getattr(process, "_number", -1), False))
-        self._grant_first(None)
-        return request
-
     def _grant_first(self, _: object) -> None:
-        resource = self.resource
-        if resource.put_queue and len(resource.users) < resource._capacity:
-            env = self.env
-            request: Any = _pop(resource.put_queue, 0)
-            _append(resource.users, request)
-            request.usage_since = now = env._now
-            request._ok = True
-            request._value = None
-            heappush(env._queue, (now, NORMAL, next(env._eid), request))
-            for handler in self.tracer.on_grant:
-                handler((now, self.number, request._number, now - request._since))
+        self.freed.callbacks = self._after_release  # Processing it took them away.
+        if self._queue and len(self._users) < self.capacity:
+            self._grant(_pop(self._queue, 0))
+
+    def _grant(self, request: Any) -> None:
+        env = self.env
+        _append(self._users, request)
+        request.usage_since = now = env._now
+        request._ok = True
+        request._value = None
+        heappush(env._queue, (now, NORMAL, next(env._eid), request))
+        self.tracer.on_grant((now, self.number, request._number, now - request._since))
 
 
 @lru_cache(maxsize=32)

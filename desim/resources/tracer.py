@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
@@ -28,13 +29,7 @@ class Tracer:
         self.sim = sim
         self.watches: list[Watch] = []
         self.request_numbers = count()
-        self.on_request: Sequence[RowHandler] = sim.row_handlers(events.ResourceRequested)
-        self.on_grant = sim.row_handlers(events.ResourceGranted)
-        self.on_release: Sequence[RowHandler] = sim.row_handlers(events.ResourceReleased)
-        self.on_abandon: Sequence[RowHandler] = sim.row_handlers(events.ResourceAbandoned)
-        self.on_level = sim.row_handlers(events.ResourceLevel)
-        self._on_start = sim.row_handlers(events.ProcessStarted)
-        self._on_end = sim.row_handlers(events.ProcessEnded)
+        self.connect()
         self._process_numbers = count()
         self._kinds: dict[str, int] = {}
         self._namer = Namer()
@@ -42,6 +37,16 @@ class Tracer:
         env._tracer = self
         for process in _processes_in(env):
             self.started(process)
+
+    def connect(self) -> None:
+        """Look up the observers of each event. The simulation calls this when one is attached."""
+        self.on_request = self._writer(events.ResourceRequested)
+        self.on_grant = self._writer(events.ResourceGranted)
+        self.on_release = self._writer(events.ResourceReleased)
+        self.on_abandon = self._writer(events.ResourceAbandoned)
+        self.on_level = self._writer(events.ResourceLevel)
+        self._on_start = self._writer(events.ProcessStarted)
+        self._on_end = self._writer(events.ProcessEnded)
 
     def watch(self, resource: Any, name: str | None = None) -> None:
         """Trace a resource that has just been made."""
@@ -61,10 +66,10 @@ class Tracer:
             self._emit(events.ProcessKind, now, kind, function.rpartition("<locals>.")[2])
         parent = getattr(env._active_proc, "_number", -1)
         number = process._number = next(self._process_numbers)
-        process._origin = (kind, now)
+        process._kind = kind
+        process._began = now
         process.callbacks.append(self._ended)
-        for handler in self._on_start:
-            handler((now, number, kind, parent))
+        self._on_start((now, number, kind, parent))
 
     def running_until(self, until: Any) -> None:
         """Hear of each call of ``run``."""
@@ -87,7 +92,7 @@ class Tracer:
     def close(self) -> None:
         """End the run. Python later cancels what still waits, and that is no giving up."""
         self.settle()
-        self.on_abandon = ()
+        self.on_abandon = ignore
 
     def _watch_type(self, resource: Any) -> type[Watch]:
         return QuickWatch if self.env._direct and QuickWatch.suits(resource) else Watch
@@ -95,13 +100,24 @@ class Tracer:
     def _ended(self, process: Any) -> None:
         env = self.env
         now = env._now if env._direct else env.now
-        kind, started = process._origin
-        for handler in self._on_end:
-            handler((now, process._number, kind, now - started))
+        self._on_end((now, process._number, process._kind, now - process._began))
 
     def _emit(self, kind: type[events.Event], *row: Any) -> None:
-        for handler in self.sim.row_handlers(kind):
-            handler(row)
+        self._writer(kind)(row)
+
+    def _writer(self, kind: type[events.Event]) -> RowHandler:
+        handlers = self.sim.row_handlers(kind)
+        if len(handlers) == 1:  # As a rule that is the recorder, whose handler is list.extend.
+            return handlers[0]
+
+        def to_each(row: tuple[Any, ...]) -> None:
+            for handler in handlers:
+                handler(row)
+
+        return to_each if handlers else ignore
+
+
+ignore: RowHandler = deque[Any](maxlen=0).append
 
 
 def _processes_in(env: EventLoop) -> Iterator[simpy.Process]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import simpy
 from simpy.core import StopSimulation
-from simpy.events import NORMAL, URGENT, Initialize, Process, Timeout
+from simpy.events import NORMAL, PENDING, URGENT
 
 from desim.errors import StalledError
 
@@ -19,6 +19,20 @@ if TYPE_CHECKING:
 _BLOCKS_BEFORE_DOUBT = 5
 _BEFORE_ALL: Any = -1  # SimPy's priority for what is left of an event when a run stops at it.
 _new = object.__new__
+EVENT_SLOTS = ("env", "callbacks", "_ok", "_value")
+
+
+# SimPy's events, under their own names, with slots: Python reaches those sooner.
+class Timeout(simpy.Timeout):
+    __slots__ = (*EVENT_SLOTS, "_delay")
+
+
+class Initialize(simpy.events.Initialize):
+    __slots__ = EVENT_SLOTS
+
+
+class Process(simpy.Process):
+    __slots__ = (*EVENT_SLOTS, "_began", "_generator", "_kind", "_number", "_target")
 
 
 class EventLoop(simpy.Environment):
@@ -31,9 +45,9 @@ class EventLoop(simpy.Environment):
         super().__init__(initial_time)
         self._prepare_loop()
 
-    def timeout(self, delay: Any = 0, value: Any = None) -> Timeout:
+    def timeout(self, delay: Any = 0, value: Any = None) -> simpy.Timeout:
         if not self._direct or delay < 0:
-            return Timeout(self, delay, value)
+            return simpy.Timeout(self, delay, value)
         event = _new(Timeout)
         event.env = self
         event.callbacks = []
@@ -43,9 +57,10 @@ class EventLoop(simpy.Environment):
         heappush(self._queue, (self._now + delay, NORMAL, next(self._eid), event))
         return event
 
-    def process(self, generator: Any) -> Process:
+    def process(self, generator: Any) -> simpy.Process:
         if self._direct and hasattr(generator, "throw"):
-            process = _new(Process)
+            process: Any = _new(Process)
+            process._value = PENDING
             process.env = self
             process.callbacks = []
             process._generator = generator
@@ -56,7 +71,7 @@ class EventLoop(simpy.Environment):
             first._ok = True
             heappush(self._queue, (self._now, URGENT, next(self._eid), first))
         else:
-            process = Process(self, generator)
+            process = simpy.Process(self, generator)
         if self._tracer is not None:
             self._tracer.started(process)
         return process
@@ -119,6 +134,8 @@ class EventLoop(simpy.Environment):
         self._direct = self._is_own("schedule", simpy.Environment)
         if self._tracer is not None:
             self._tracer.settle()
+            # Naming has looked into this dict, which leaves it in a form that is slower to read.
+            self.__dict__ = dict(vars(self))
 
     def _is_own(self, method: str, kind: type) -> bool:
         return getattr(getattr(self, method), "__func__", None) is getattr(kind, method)

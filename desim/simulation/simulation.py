@@ -53,6 +53,8 @@ class Simulation(EventLoop):
             if issubclass(kind, observer.kinds):
                 handlers.append(observer.handler(kind))
                 self._row_handlers[kind].append(by_rows(kind, handlers[-1]))
+        if self._tracer is not None:
+            self._tracer.connect()
         return observer
 
     def emit(self, event: Event) -> None:

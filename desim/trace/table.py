@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _DTYPES = {"float": np.float64, "int": np.int64, "bool": np.bool_}
+_CODES = {"float": "d", "int": "q", "bool": "?"}
 
 
 class Table:
@@ -30,9 +31,8 @@ class Table:
         types = {"time": "float", **field_types(kind)}
         if kind._numeric:
             with suppress(struct.error):  # Times that carry gradients take the slower way.
-                rows = np.frombuffer(struct.pack(f"{len(cells)}d", *cells)).reshape(-1, len(types))
-                columns = zip(types.items(), rows.T, strict=True)
-                return cls({name: each.astype(_DTYPES[to]) for (name, to), each in columns})
+                columns = enumerate(types.items())
+                return cls({name: _packed(cells[i :: len(types)], to) for i, (name, to) in columns})
         return cls(
             {
                 name: _column(cells[index :: len(types)], annotation)
@@ -77,6 +77,12 @@ class Table:
         import pandas as pd
 
         return pd.DataFrame(self._columns)
+
+
+def _packed(values: Sequence[Any], annotation: str) -> Array:
+    """Several times as fast as ``np.array``, which first looks at the type of every value."""
+    packed = bytearray(struct.pack(f"{len(values)}{_CODES[annotation]}", *values))
+    return np.frombuffer(packed, _DTYPES[annotation])
 
 
 def _column(values: Sequence[Any], annotation: str) -> Array:

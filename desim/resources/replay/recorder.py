@@ -6,13 +6,12 @@ import math
 import warnings
 from array import array
 from collections.abc import Callable, Mapping
-from heapq import heappush
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import simpy
-from simpy.events import NORMAL, Condition, Process, Timeout
+from simpy.events import Condition, Process, Timeout
 from simpy.resources.base import Get, Put
 from simpy.resources.resource import Release
 
@@ -22,7 +21,7 @@ from desim.resources.queues import SERVERS, Watch
 from desim.resources.quick import QuickWatch
 from desim.resources.replay import steps as s
 from desim.resources.replay.recording import NotReplayableError, Recording
-from desim.resources.tracer import Tracer
+from desim.resources.tracer import Tracer, ignore
 from desim.simulation import Simulation
 from desim.simulation.loop import EventLoop
 from desim.types import Array
@@ -84,11 +83,15 @@ class _Recorder(Tracer):
         self._until: Any = None
         self._has_end = False
         super().__init__(env, sim)
-        self.on_request = [self._requested]
-        self.on_release = [self._released]
-        self.on_abandon = [lambda _: _refuse("a process gives up on a store or container")]
-        self.on_level = [self._level_seen]
-        self._on_start = [self._process_started]
+
+    def connect(self) -> None:
+        self.on_request = self._requested
+        self.on_grant = ignore
+        self.on_release = self._released
+        self.on_abandon = lambda _: _refuse("a process gives up on a store or container")
+        self.on_level = self._level_seen
+        self._on_start = self._process_started
+        self._on_end = ignore
 
     @property
     def is_over(self) -> bool:
@@ -103,7 +106,7 @@ class _Recorder(Tracer):
         process._generator = _Followed(process._generator, process._number, self)
 
     def running_until(self, until: Any) -> None:
-        if isinstance(until, simpy.Event) and not hasattr(until, "_origin"):
+        if isinstance(until, simpy.Event) and not hasattr(until, "_began"):
             _refuse("its run ends at an event that is not a process")
         self._until = until
         self._has_end = True
@@ -113,7 +116,7 @@ class _Recorder(Tracer):
 
     def close(self) -> None:
         super().close()
-        self.on_release = []
+        self.on_release = ignore
 
     def recording(self) -> Recording:
         if not self._has_end:
@@ -212,7 +215,9 @@ class _Recorder(Tracer):
         _, site, number, _, put = row
         watch = self.watches[site]
         is_get = not put and watch.kind not in SERVERS
-        request = (watch.resource.get_queue if is_get else watch.resource.put_queue)[-1]
+        request: Any = watch  # Which knows the priority of the request that it is about to grant.
+        if not isinstance(watch, _AmpleWatch):
+            request = (watch.resource.get_queue if is_get else watch.resource.put_queue)[-1]
         priority = request.priority if watch.kind == "PriorityResource" else 0
         if not isinstance(priority, int | float | np.number):
             _refuse("its priorities are not numbers")
@@ -254,7 +259,7 @@ class _Followed:
         except StopIteration:
             recorder.cells.extend((self._number, s.END, 0, 0))
             raise
-        if type(event) is Timeout:
+        if isinstance(event, Timeout):
             self._due = now + event._delay
             recorder.cells.extend((self._number, s.HOLD, 0, event._delay))
         else:
@@ -276,15 +281,14 @@ class _Followed:
 class _AmpleWatch(QuickWatch):
     """Grants every request, though the resource still shows the capacity that it was given."""
 
-    def _grant_first(self, _: object) -> None:
-        resource, env = self.resource, self.env
-        if resource.put_queue:
-            request: Any = list.pop(resource.put_queue)
-            list.append(resource.users, request)
-            request.usage_since = env._now
-            request._ok = True
-            request._value = None
-            heappush(env._queue, (env._now, NORMAL, next(env._eid), request))
+    def __init__(self, tracer: Tracer, resource: Any, number: int) -> None:
+        super().__init__(tracer, resource, number)
+        self.capacity = math.inf
+        self.priority = 0
+
+    def request_by_priority(self, priority: Any = 0, preempt: bool = True) -> Any:
+        self.priority = priority
+        return super().request_by_priority(priority, preempt)
 
 
 def _always_room(resource: Any) -> Callable[[Any], Any]:
