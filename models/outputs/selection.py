@@ -24,7 +24,7 @@ from desim.io.runs import (
 from desim.io.sources import Location
 from desim.io.stored import plain
 from desim.optimizers import Selection, select_best, select_subset
-from desim.optimizers.selection.scenarios import listed
+from desim.optimizers.selection.verdicts import listed
 from desim.types import Array
 
 if TYPE_CHECKING:
@@ -58,10 +58,7 @@ class SelectionStudy(Study):
 
     def to_pandas(self) -> pd.DataFrame:
         """Return a row a scenario, with its estimate and whether it may be the best."""
-        import pandas as pd
-
-        table = pd.DataFrame(self.to_dict()["scenarios"])
-        return table.assign(may_be_best=table["scenario"].isin(self.selection.subset))
+        return self.selection.to_pandas()
 
     def report(self) -> Report:
         """Return the page, with a plot of the leaders and every scenario's estimate."""
@@ -96,18 +93,16 @@ def study_selection(
     replication = sheet.roles.get("replication")
     if replication and (paired or delta is not None):
         rows = _aligned(sheet, replication, rows, complete=paired)
-    samples = {name: -values[each] if maximize else values[each] for name, each in rows.items()}
+    samples = {name: values[each] for name, each in rows.items()}
     try:
         if delta is None:
-            found = select_subset(samples, paired=paired, confidence=confidence)
+            found = select_subset(samples, paired=paired, maximize=maximize, confidence=confidence)
         else:
-            found = select_best(samples, delta=delta, confidence=confidence)
+            found = select_best(samples, delta=delta, maximize=maximize, confidence=confidence)
     except InputError as error:
         raise InputError(f"{sheet.label}: {error}") from None
-    by_mean = sorted(rows, key=lambda name: found.estimates[name].mean)
+    by_mean = sorted(rows, key=lambda name: found.estimates[name].mean, reverse=maximize)
     estimates = {name: found.estimates[name] for name in found.subset + by_mean}
-    if maximize:
-        estimates = {name: -estimate for name, estimate in estimates.items()}
     notes = [*found.notes, *reading_notes(sheet)]
     if replication and not paired and delta is None and len(found.subset) > 1:
         notes.append("If the scenarios shared their random numbers, `paired=True` is sharper.")

@@ -7,7 +7,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from desim.analysis.report import Report, Study
-from desim.analysis.steady_state import SteadyState, plot_mean, plot_mser, steady_state_mean
+from desim.analysis.steady_state import (
+    SteadyState,
+    plot_cumulative_mean,
+    plot_mean,
+    plot_mser,
+    steady_state_mean,
+)
 from desim.analysis.steady_state.files import read_runs
 from desim.errors import InputError
 from desim.io import ReadOptions, read_sheet
@@ -67,6 +73,8 @@ class SteadyStateStudy(Study):
         page.add_plot(
             "Choosing the warm-up", plot_mser(result), "The dashes mark what was deleted."
         )
+        levelled = "It should have levelled off well before the end."
+        page.add_plot("The mean so far", plot_cumulative_mean(result, self.column), levelled)
         return page
 
 

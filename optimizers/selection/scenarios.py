@@ -11,7 +11,6 @@ import numpy as np
 from desim.errors import InputError
 from desim.estimate import Estimate
 from desim.optimizers.selection.verdicts import Selection
-from desim.optimizers.selection.verdicts import listed as listed
 from desim.problem import Problem
 from desim.runner import Runner
 from desim.sample import Sample, any_drew

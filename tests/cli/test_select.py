@@ -81,4 +81,4 @@ def test_python_gives_what_the_command_does(run, shuffled, tmp_path):
     found = run(shuffled, "--json", "--paired").json
     study = study_selection(tmp_path / "outputs.csv", paired=True)
     assert study.to_dict() == found
-    assert study.to_pandas()["may_be_best"].tolist() == [True, False, False]
+    assert study.to_pandas()["in_subset"].tolist() == [True, False, False]

@@ -45,7 +45,7 @@ def test_replications_precision_and_report(run, tmp_path):
     assert (found["replications"], found["deleted"], found["length"]) == (3, 50, 200)
     assert found["effort"] == pytest.approx((found["half_width"] / 0.001) ** 2)
     assert "times as much output" in ran.out
-    assert (tmp_path / "out" / "report.html").read_text().count("<img") == 2
+    assert (tmp_path / "out" / "report.html").read_text().count("<img") == 3
 
 
 @pytest.mark.parametrize("clock", ["{}", "8:0{}:00", "2024-03-25 08:0{}"])
