@@ -12,6 +12,8 @@ from desim.types import Array
 # sample's over √n) that moves the interval's end by about that share of its half-width.
 _SKEWED, _SKEWED_MEAN = 1.9, 0.15
 _HEAVY, _HEAVY_MEAN = 3.2, 0.2  # One exponential sample in 50 passes both.
+_SUSPECT, _SUSPECT_MEAN = 1.2, 0.25  # One normal sample of 20 in 50 passes both.
+_FEWEST_TO_SUSPECT = 15
 _SPREAD_OVER_QUARTILES = 2.0  # It is 0.74 for normal values, and 0.91 for exponential ones.
 _MOST_DISPERSION = 1.5  # The variance over the mean, up to which counts pass for Poisson.
 _ROUNDING = 1e-14
@@ -38,6 +40,11 @@ class Shape:
     def skewed(self) -> bool:
         """Whether Student's interval is too short on the side of the tail."""
         return self._exceeds(_SKEWED, _SKEWED_MEAN)
+
+    @property
+    def suspect(self) -> bool:
+        """Whether a small sample hints at a tail: reason to take more, though not to warn."""
+        return self.count >= _FEWEST_TO_SUSPECT and self._exceeds(_SUSPECT, _SUSPECT_MEAN)
 
     @property
     def dominated(self) -> bool:

@@ -11,6 +11,8 @@ from typing import TypeAlias
 import numpy as np
 
 from desim.errors import InputError
+from desim.estimate import Estimate
+from desim.estimate.shape import Shape, is_constant
 from desim.experiments import Experiment
 from desim.experiments.choosing import Contest
 from desim.optimizers.selection.doubts import Doubt, describe, doubts
@@ -37,6 +39,7 @@ Draw: TypeAlias = Callable[[Array, int, int], Array]
 The rows are shorter, or there are none, when the observations run out.
 """
 
+_NEAR = 6  # In half-widths of Student's interval, which a tail that was missed makes far too short.
 _GROWTH = 8  # Takes a first stage of 20 to its cap in two steps.
 
 
@@ -121,7 +124,17 @@ class Race:
     @property
     def irregular(self) -> bool:
         """Whether a larger first stage might end otherwise. Any of tied scenarios will do."""
-        return any(each.estimate.mean for each in self.doubts)
+        if any(each.estimate.mean for each in self.doubts):
+            return True
+        winner = self.rows[self.kept[0]]
+        for row in self.rows:
+            count = min(len(row), len(winner))
+            lags = row[:count] - winner[:count]
+            if is_constant(lags, float(np.abs(winner).max())) or not Shape(lags).suspect:
+                continue
+            if lags.mean() < _NEAR * Estimate.student(lags).half_width:
+                return True
+        return False
 
 
 def simulated_race(
