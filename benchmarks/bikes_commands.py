@@ -1,45 +1,55 @@
-"""Whole commands: wall time, and the peak memory of the command and its workers together.
+"""Whole commands: processor time and peak memory, with one worker.
 
-python benchmarks/bikes_commands.py plan   New York's plan, from ../shared/data
-python benchmarks/bikes_commands.py fit    fitting generated trips among 2,200 stations
+python benchmarks/bikes_commands.py plan [PYTHON]   New York's plan, from ../shared/data
+python benchmarks/bikes_commands.py fit [PYTHON]    fitting generated trips among 2,200 stations
+
+PYTHON has another version of desim. It runs each command at the same time, so that a busy machine
+slows both alike.
 """
 
+import os
 import sys
 import tempfile
-import time
-from contextlib import suppress
 from pathlib import Path
-from subprocess import DEVNULL
+from subprocess import DEVNULL, Popen
 
-import psutil
 from bikes_new_york import BIKES, DATA
 from reading import write_files
 
+from desim.models import bikeshare
+from desim.models.bikeshare.files import read_plan
 
-def measure(label: str, *arguments: object) -> None:
-    began, peak = time.perf_counter(), 0
-    command = [sys.executable, "-m", "desim.cli", "bikes", *map(str, arguments)]
-    run = psutil.Popen(command, stdout=DEVNULL)
-    while run.poll() is None:
-        with suppress(psutil.NoSuchProcess):
-            peak = max(peak, sum(each.memory_info().rss for each in [run, *run.children()]))
-        time.sleep(0.1)
-    assert run.returncode == 0
-    print(f"{label:<24}{time.perf_counter() - began:>7.1f} s{peak / 1e9:>7.2f} GB", flush=True)
+PYTHONS = dict(zip(("this", "other"), [sys.executable, *sys.argv[2:3]], strict=False))
+
+
+def measure(label: str, folder: Path, *arguments: object) -> None:
+    runs = {}
+    for name, python in PYTHONS.items():
+        command = [python, "-m", "desim.cli", "bikes", *map(str, arguments), "--out", name]
+        runs[name] = Popen(command, stdout=DEVNULL, cwd=folder)
+    for name, run in runs.items():
+        _, status, used = os.wait4(run.pid, 0)
+        assert status == 0
+        seconds, memory = used.ru_utime + used.ru_stime, used.ru_maxrss / 1e6
+        print(f"{label:<24}{name:<6}{seconds:>7.1f} s{memory:>7.2f} GB", flush=True)
 
 
 def plan(folder: Path) -> None:
-    inputs = *DATA.glob("trips-*.csv"), "--stations", DATA / "station_information.json"
-    options = "--bikes", BIKES, "--move-docks", "--out", folder
-    measure("warming up", "optimize", *inputs, *options, "--budget", 20, "--replications", 2)
-    measure("New York, moving docks", "optimize", *inputs, *options)
+    trips, stations = sorted(DATA.glob("trips-*.csv")), DATA / "station_information.json"
+    inputs = *trips, "--stations", stations, "--bikes", BIKES, "--move-docks", "--workers", 1
+    measure("warming up", folder, "optimize", *inputs, "--budget", 20, "--replications", 2)
+    measure("New York, moving docks", folder, "optimize", *inputs)
+    system = bikeshare.fit_system(bikeshare.read_trips(trips, bikeshare.read_stations(stations)))
+    plans = (read_plan(folder / name / "plan.csv") for name in PYTHONS)
+    ours, *others = (bikeshare.evaluate(system, each, seed=1).after for each in plans)
+    for other in others:
+        print(f"failed trips a day: {ours.compare(other)}")
 
 
 def fit(folder: Path) -> None:
     for rows in (500_000, 5_000_000):
         write_files(folder, rows)
-        inputs = folder / "trips.csv", "--stations", folder / "stations.json"
-        measure(f"{rows:,} rows", "fit", *inputs, "--out", folder / "fitted")
+        measure(f"{rows:,} rows", folder, "fit", "trips.csv", "--stations", "stations.json")
 
 
 if __name__ == "__main__":

@@ -61,12 +61,17 @@ def main() -> None:
     def thirty(run):
         return lambda: [len(run().tables) for _ in range(30)]
 
+    def thirty_draws():
+        for replication in range(30):
+            drawing.day(desim.Streams(0, replication))
+
     times = best_times(
         {
             "plain SimPy": lambda: plain_simpy(system, day, plan),
             "ours, unobserved": lambda: model.play(desim.Simulation(initial_time=360), plan),
             "ours, recording": lambda: model.run(plan, engine="simpy"),
             "kernel with trace": thirty(lambda: model.run(plan)),
+            "kernel's day, drawn alone": thirty_draws,
             "kernel, drawing the day too": thirty(lambda: drawing.run(plan)),
         },
         rounds=7,

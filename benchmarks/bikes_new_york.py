@@ -1,11 +1,12 @@
 """Plans for New York, from the trips in ../shared/data.
 
-python benchmarks/bikes_new_york.py gains      fresh days, and days to come within 1%
+python benchmarks/bikes_new_york.py gains      the back-test and the simulated gain
 python benchmarks/bikes_new_york.py left-out   each weekday replayed under a plan from the rest
 python benchmarks/bikes_new_york.py methods    each method from each start; draws methods.png
 """
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,6 @@ from matplotlib.figure import Figure
 
 import desim
 from desim.models import bikeshare
-from desim.models.bikeshare.search import BUDGET
 from desim.optimizers import Search
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "bikes" / "nyc"
@@ -23,49 +23,47 @@ BIKES = 7600
 
 def steps_of(problem, budget, *choice):
     method = bikeshare.bike_search(problem, *choice)
-    with Search(problem, method, budget=budget, workers=-1) as search:
+    with Search(problem, method, budget=budget) as search:
         return list(search)
 
 
 def fresh(problem, plans, days=100):
-    with desim.Runner(problem, workers=-1) as runner:
+    with desim.Runner(problem) as runner:
         return [each.values for each in runner.evaluate_many(plans, runner.fresh(days, "final"))]
 
 
 def gains(trips):
     system = bikeshare.fit_system(trips)
     for move_docks in (True, False):
-        problem = bikeshare.bike_problem(system, BIKES, move_docks=move_docks)
-        steps = steps_of(problem, BUDGET)
-        before, final = fresh(problem, [problem.start, steps[-1].x])
-        pair = desim.Comparison.of(before, final)
-        print(f"move docks {move_docks}: {pair.first} to {pair.second}, {pair.relative:.1%} fewer")
-        for start in ("markov", "proportional"):
-            early = [s for s in steps_of(problem, 600, "windows", start) if s.replications <= 300]
-            for step, values in zip(
-                early[-4:], fresh(problem, [s.x for s in early[-4:]]), strict=True
-            ):
-                excess = desim.Estimate.ratio(values - final, final)
-                print(f"  from {start}, after {step.replications} days: {excess:.2%} above final")
+        print(bikeshare.optimize(system, bikes=BIKES, move_docks=move_docks), end="\n\n")
+
+
+def plan_for(system, budget, **rules):
+    return steps_of(bikeshare.bike_problem(system, **rules), budget)[-1].x
+
+
+def replayed(trips, system, dates, plans):
+    """Each plan's failures on each of these recorded days."""
+    days = list(bikeshare.recorded_days(trips, system, days=dates).values())
+    model = bikeshare.BikeModel(system, days=days)
+    traces = ([model.run(plan, replication=day) for day in range(len(days))] for plan in plans)
+    return np.array([list(map(desim.stock_failures, each)) for each in traces])
 
 
 def left_out(trips):
     for move_docks in (True, False):
-        for smoothing in (0, 0.25):
-            saved = []
-            for date in WEEKDAYS:
-                others = ",".join(each for each in WEEKDAYS if each != date)
-                system = bikeshare.fit_system(trips, days=others, smoothing=smoothing)
-                problem = bikeshare.bike_problem(system, BIKES, move_docks=move_docks)
-                days = bikeshare.recorded_days(trips, system, days=date)
-                replay = bikeshare.BikeModel(system, days=list(days.values()))
-                plans = problem.start, steps_of(problem, 400)[-1].x
-                before, after = (desim.stock_failures(replay.run(plan)) for plan in plans)
-                saved.append(1 - after / before)
-            each = ", ".join(f"{share:.1%}" for share in saved)
-            print(
-                f"move docks {move_docks}, smoothing {smoothing}: {each}; mean {np.mean(saved):.1%}"
-            )
+        saved = []
+        for date in WEEKDAYS:
+            others = ",".join(each for each in WEEKDAYS if each != date)
+            system = bikeshare.fit_system(trips, days=others)
+            systems = replace(system, variation=None), system
+            plans = [plan_for(each, 400, bikes=BIKES, move_docks=move_docks) for each in systems]
+            plans.insert(0, bikeshare.present_plan(system, BIKES))
+            before, *after = replayed(trips, system, date, plans).ravel()
+            saved.append(1 - np.array(after) / before)
+        for days, shares in zip(("steady", "varied"), np.transpose(saved), strict=True):
+            each = ", ".join(f"{share:.1%}" for share in shares)
+            print(f"move docks {move_docks}, {days} days: {each}; mean {shares.mean():.1%}")
 
 
 def methods(trips, budget=3000):
@@ -73,7 +71,7 @@ def methods(trips, budget=3000):
     rows = figure.subplots(2, 3, sharex=True, sharey="row")
     cases = [("06:00-24:00", "whole-day"), ("06:00-10:00", "rush-hour")]
     for row, (hours, heuristic) in zip(rows, cases, strict=True):
-        system = bikeshare.fit_system(trips, hours=hours)
+        system = replace(bikeshare.fit_system(trips, hours=hours), variation=None)
         problem = bikeshare.bike_problem(system, BIKES, move_docks=True)
         for ax, start in zip(row, ("proportional", "fluid", "markov"), strict=True):
             for method in ("windows", "matches", heuristic):

@@ -5,28 +5,29 @@ from matplotlib.figure import Figure
 
 import desim
 from desim.models import bikeshare
-from desim.optimizers import minimize
 
 city = bikeshare.synthetic_city()
-problem = bikeshare.bike_problem(city, move_docks=True)
+model = bikeshare.BikeModel(city)
 hours = np.arange(6, 25)
 
 
 def failures_by_hour(plan, days=30):
-    traces = (problem.model.run(plan, seed=1, replication=day) for day in range(days))
+    traces = (model.run(plan, seed=1, replication=day) for day in range(days))
     return np.array([np.histogram(t[desim.StockFailure].time, 60 * hours)[0] for t in traces])
 
 
 if __name__ == "__main__":
-    result = minimize(problem, bikeshare.bike_search(problem), budget=600, workers=-1)
-    bikes, _ = (result.solution - problem.start).reshape(2, -1)
-    plans = {"bikes in proportion to docks": problem.start, "desim's plan": result.solution}
+    study = bikeshare.optimize(city, move_docks=True, budget=600, workers=-1)
+    bikes, _ = (study.plan - study.baseline).reshape(2, -1)
+    plans = {"bikes in proportion to docks": study.baseline, "desim's plan": study.plan}
 
     figure = Figure(figsize=(9, 4.6), layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=[1, 2.4])
     bikeshare.plot_map(city.stations, bikes, "Change in bikes", left, largest=1.5 * bikes.max())
     days = {label: failures_by_hour(plan) for label, plan in plans.items()}
     bikeshare.plot_failures_by_hour(days, hours[:-1], right)
-    right.set_title(f"Synthetic city: {result.start} to {result.best} failed trips a day")
+    right.set_title(
+        f"Synthetic city: {study.result.start} to {study.result.best} failed trips a day"
+    )
     right.spines[["top", "right"]].set_visible(False)
     figure.savefig("city.png", dpi=100)

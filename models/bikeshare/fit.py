@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from desim.errors import InputError
+from desim.io.checks import WARN_FROM
 from desim.io.days import on_days
 from desim.io.matching import naming
 from desim.models.bikeshare.availability import counted_docks, share_empty, with_status
@@ -82,6 +83,7 @@ def fit_system(
         f"{len(trips.stations):,} stations.",
         *system.notes,
         *_adjustments(system, history),
+        *used.warnings,
     ]
     history = replace(history, trips_a_day=system.trips_a_day)
     return replace(system, notes=tuple(notes), history=history)
@@ -126,6 +128,9 @@ class _Selection:
         self._keep((origins >= 0) & (destinations >= 0), outside)
         if not self._kept.any() or (ids is not None and 2 * self._kept.sum() < before):
             raise InputError(f"{self.dropped[outside]:,} of the {before:,} trips are {outside}")
+        self.warnings = []
+        if (lost := self.dropped[outside]) >= WARN_FROM * before:
+            self.warnings.append(f"Warning: left out {lost:,} of {before:,} trips: {outside}.")
         self.starts, self.minutes = trips.starts[self._kept], minutes[self._kept]
         self.origins, self.destinations = origins[self._kept], destinations[self._kept]
         self.durations = np.maximum(trips.seconds[self._kept], 1e-3) / 60
@@ -162,7 +167,9 @@ def _sized(stations: Stations, given: int | None) -> Stations:
     unlimited = kinds == UNLIMITED
     docks[unlimited] = 0
     unknown = docks < 0
-    if given is not None:
+    if given is not None and not unknown.any():
+        notes.append(f"Warning: every station has a capacity, so `docks={given}` is not used.")
+    elif given is not None:
         docks[unknown] = given
         notes.append(f"Stations with no capacity, given {given} docks each: {unknown.sum()}.")
     elif (docks <= 0).all() and (unknown.any() or not unlimited.any()):

@@ -118,6 +118,14 @@ def positions_of(sheet: Sheet, end: End) -> Array:
     return points
 
 
+def station_positions(sheet: Sheet, start: End, origins: Array, count: int) -> Array:
+    """Return a row (longitude, latitude) for each station: the middle of its departures, or NaN."""
+    import pandas as pd
+
+    middles = pd.DataFrame(positions_of(sheet, start)).groupby(origins).median()
+    return np.asarray(middles.reindex(range(count)))
+
+
 def nearest_stations(sheet: Sheet, end: End, stations: Stations) -> Array:
     """Return the station within 100 m of this end of each trip, or UNKNOWN, or BLANK."""
     from scipy.spatial import KDTree

@@ -49,7 +49,16 @@ _LONGITUDES = (
 _CAPACITIES = (
     *("capacity", "docks", "total docks", "dock count", "docks count", "nb docks", "num docks"),
     *("number of docks", "of docks", "n docks", "dpcapacity", "bike stands", "stands", "racks"),
-    *("of racks", "rack count", "slots", "total slots", "total bases", "kapasiteet", "size"),
+    *(
+        "of racks",
+        "rack count",
+        "bike racks",
+        "slots",
+        "total slots",
+        "total bases",
+        "kapasiteet",
+        "size",
+    ),
 )
 _ID_WORDS = (
     *("station id", "station number", "station no", "station code", "kiosk id", "kiosk number"),
@@ -103,6 +112,8 @@ def stations_of(sheet: Sheet) -> Stations:
     identity = identity or name or sheet.find("station_id")
     short_name = sheet.find("short_name", (*_SHORT_NAMES, "legacy_id"), required=False)
     town = sheet.find("town", _TOWNS, required=False)
+    if town and not sheet.holds(town, "text"):
+        town = None
     if capacity is None and any("available" in key(each) for each in sheet.names) and not name:
         raise InputError(f"{sheet.label} holds the status of stations, not the list of them")
     ids = station_ids(sheet, identity)

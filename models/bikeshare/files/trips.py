@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from desim.io.reader import sheets_of
 from desim.io.sources import Location, find_sources
 from desim.models.bikeshare.files.columns import TripColumns, is_trip_table, trip_columns
 from desim.models.bikeshare.files.joining import BLANK, UNKNOWN, Directory, Join
-from desim.models.bikeshare.files.places import Places, nearest_stations
+from desim.models.bikeshare.files.places import Places, nearest_stations, station_positions
 from desim.models.bikeshare.files.timing import LONGEST, TripTimes
 from desim.models.bikeshare.records import Stations, Trips
 from desim.types import Array
@@ -40,11 +41,13 @@ class TripFile:
     rows: Array
     joined: str
     unused: list[str]
+    positions: Array | None
 
     @classmethod
     def read(cls, sheet: Sheet, stations: Directory | Places) -> TripFile:
         """Return a sheet's trips, joined to a station file or to the stations that trips show."""
-        columns = trip_columns(sheet, need_positions=isinstance(stations, Places))
+        unplaced = isinstance(stations, Places) or np.isnan(stations.stations.latitudes).all()
+        columns, positions = trip_columns(sheet, need_positions=bool(unplaced)), None
         identity = sheet.find("trip_id", _IDS, required=False)
         ends = columns.origin, columns.destination
         if isinstance(stations, Places):
@@ -59,6 +62,9 @@ class TripFile:
             joined = f"{near:,} of {len(sheet):,} trips start and end within 100 m of a station"
         else:
             origins, destinations, joined = _join(sheet, columns, stations)
+            if unplaced and columns.origin.position:
+                count = len(stations.stations)
+                positions = station_positions(sheet, columns.origin, origins, count)
         times = TripTimes(sheet, columns)
         doubled = _doubled(
             sheet, identity, [origins, destinations, times.start.stamps.milliseconds]
@@ -66,7 +72,15 @@ class TripFile:
         sheet.notes += suggest_filters(sheet)
         rows = sheet.row_numbers
         return cls(
-            times, origins, destinations, sheet.overlong, doubled, rows, joined, sheet.unused
+            times,
+            origins,
+            destinations,
+            sheet.overlong,
+            doubled,
+            rows,
+            joined,
+            sheet.unused,
+            positions,
         )
 
 
@@ -100,7 +114,13 @@ def read_trips(
         notes += sheet.notes
     if not files:
         raise InputError(" ".join(["There are no trips to read.", *notes]))
-    trips = joined_trips(files, places.stations() if stations is None else stations, options)
+    if stations is None:
+        stations = places.stations()
+    elif shown := [file.positions for file in files if file.positions is not None]:
+        east, north = reduce(lambda old, new: np.where(np.isnan(new), old, new), shown).T
+        stations = replace(stations, longitudes=east, latitudes=north)
+        notes.append("The station file has no positions, so they are taken from the trips.")
+    trips = joined_trips(files, stations, options)
     return replace(trips, dropped=dropped + trips.dropped, notes=(*trips.notes, *notes))
 
 

@@ -199,6 +199,19 @@ def test_station_columns_are_found_by_their_words(write, lines):
     assert [each[0] for each in columns] == ["1", "Quay", 12, 55.95, -3.19]
 
 
+def test_a_station_file_without_positions_takes_them_from_the_trips(write):
+    stations = read_stations(write("id,name,docks", "1,Quay,12", "2,Park,10"))
+    assert read_trips(CASES / "c1_trips.csv", stations).stations.latitudes.tolist() == [
+        55.95,
+        55.96,
+    ]
+
+
+def test_formulas_without_values_do_not_become_the_median():
+    with pytest.raises(InputError, match="formula"):
+        read_stations(CASES / "formulas.xlsx")
+
+
 def test_each_kind_of_file_is_recognised_and_others_are_not(write):
     kinds = {"c1_trips.csv": "trips", "d2_stations.csv": "stations", "status.json": "status"}
     for name, kind in (kinds | {"stations.json": "stations"}).items():
