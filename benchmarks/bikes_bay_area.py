@@ -8,6 +8,7 @@ python benchmarks/bikes_bay_area.py variation   how days vary, and whether a sea
 import math
 import sys
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -50,7 +51,7 @@ def halves(trips, months):
 
 
 def next_months(trips, months):
-    agreement(trips, list(zip(months, months[1:], strict=False)))
+    agreement(trips, list(pairwise(months)))
 
 
 def variation(trips, months):
@@ -65,7 +66,7 @@ def variation(trips, months):
     print(f"sd within a month: steady {steady:.0f}, varied {varied:.0f}, recorded {recorded:.0f}")
     for move_docks in (False, True):
         saved = []
-        for seen, unseen in zip(months, months[1:], strict=False):
+        for seen, unseen in pairwise(months):
             system = fitted(trips, seen)
             systems = replace(system, variation=None), system
             plans = [plan_for(each, BUDGET, move_docks=move_docks) for each in systems]

@@ -17,7 +17,7 @@ from desim.optimizers import Search
 from desim.workers import Workers, open_pool
 
 _FOLDS = 5  # Each plan then sees four days in five, and is nearly as good as one from all of them.
-_SHARE = 0.4  # Of the main search's simulated days, for all folds: each must also fit and set out.
+_SHARE = 0.3  # Of the main search's simulated days, for all folds: each must also fit and set out.
 
 
 def why_no_replay(system: BikeSystem) -> str | None:
