@@ -18,7 +18,7 @@ import desim
 from desim.models import bikeshare
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "bikes" / "bay_area"
-BUDGET = 600
+BUDGET = 600  # For comparing steady and varied days.
 
 
 def fitted(trips, dates, **options):
@@ -30,13 +30,15 @@ def agreement(trips, splits):
         overlaps = close = simulated = 0
         for seen, unseen in splits:
             system = fitted(trips, seen)
-            study = bikeshare.optimize(system, move_docks=move_docks, budget=BUDGET)
+            study = bikeshare.optimize(system, move_docks=move_docks)
             later = fitted(trips, unseen, station_ids=system.stations.ids.tolist())
             said, met = study.backtest.gain, bikeshare.evaluate(later, study, replay=True).gain
             overlaps += said.low <= met.high and met.low <= said.high
             close += abs(said.mean - met.mean) <= math.hypot(said.half_width, met.half_width)
             simulated += study.gain.low <= met.high and met.low <= study.gain.high
-            print(f"{seen[0][:7]}  back-test {said!s:<22}replay {met!s:<22}simulated {study.gain}")
+            print(
+                f"{seen[0][:7]}  back-test {said!s:<18} replay {met!s:<18} simulated {study.gain}"
+            )
         print(
             f"move docks {move_docks}: of {len(splits)}, the intervals overlap in {overlaps}, and "
             f"the difference is not significant in {close}; the simulated gain overlaps in "

@@ -26,8 +26,7 @@ if __name__ == "__main__":
     bikeshare.plot_map(city.stations, bikes, "Change in bikes", left, largest=1.5 * bikes.max())
     days = {label: failures_by_hour(plan) for label, plan in plans.items()}
     bikeshare.plot_failures_by_hour(days, hours[:-1], right)
-    right.set_title(
-        f"Synthetic city: {study.result.start} to {study.result.best} failed trips a day"
-    )
+    before, after = study.before.estimate, study.after.estimate
+    right.set_title(f"Synthetic city: {before} to {after} failed trips a day")
     right.spines[["top", "right"]].set_visible(False)
     figure.savefig("city.png", dpi=100)

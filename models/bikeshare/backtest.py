@@ -17,6 +17,7 @@ from desim.optimizers import Search
 from desim.workers import Workers, open_pool
 
 _FOLDS = 5  # Each plan then sees four days in five, and is nearly as good as one from all of them.
+_FEWER_FOLDS, _SHORT_SEARCH = 3, 500  # Below this, five would cost as much as the search itself.
 _SHARE = 0.3  # Of the main search's simulated days, for all folds: each must also fit and set out.
 
 
@@ -44,14 +45,28 @@ def why_no_backtest(system: BikeSystem) -> str | None:
 
 @dataclass(frozen=True)
 class Planner:
-    """A way of planning: the ``rules`` of ``bike_problem``, and a search."""
+    """A way of planning: ``bike_problem``'s ``rules``, and a search that ``used`` so many days."""
 
     system: BikeSystem
     rules: Mapping[str, Any]
     method: str
     start: str
     budget: int
+    used: int
     seed: int
+
+    @property
+    def folds(self) -> int:
+        """How many groups the recorded days are dealt into."""
+        assert self.system.history is not None
+        return min(
+            len(self.system.history.days), _FOLDS if self.used >= _SHORT_SEARCH else _FEWER_FOLDS
+        )
+
+    @property
+    def allowance(self) -> int:
+        """The simulated days for each fold's search."""
+        return int(_SHARE * self.used / self.folds)
 
     def scores_without(self, dates: list[str]) -> list[list[float]]:
         """Return the failures on these days, under the baseline and a plan from the other days."""
@@ -62,7 +77,11 @@ class Planner:
         problem = bike_problem(SteadyInSearch(fitted), **self.rules)
         method = bike_search(problem, self.method, self.start)
         with Search(problem, method, budget=self.budget, seed=self.seed) as search:
-            plans = problem.start, list(search)[-1].x
+            # A small budget would mean trials of a day or two, which fit their noise. So this is
+            # the main search cut short, after one trial at the least.
+            first = next(search)
+            search.runner.budget = max(self.allowance, 2 * first.replications)
+            plans = problem.start, [first, *search][-1].x
         replay = BikeModel(fitted, days=[history.days[date] for date in dates])
         return [
             [problem.value(replay.run(plan, replication=day)) for plan in plans]
@@ -71,15 +90,16 @@ class Planner:
 
 
 def cross_validate(planner: Planner, workers: Workers = 1) -> tuple[Backtest, str]:
-    """Leave out each fold of days in turn. ``planner.budget`` is what the main search used.
+    """Leave out each fold of days in turn.
 
     Returns:
         The back-test, and a sentence on how it was made.
     """
     assert planner.system.history is not None
     dates = list(planner.system.history.days)
-    folds = [[dates[i] for i in fold] for fold in Backtest.split(len(dates), _FOLDS, planner.seed)]
-    planner = replace(planner, budget=max(1, int(_SHARE * planner.budget / len(folds))))
+    folds = [
+        [dates[i] for i in fold] for fold in Backtest.split(len(dates), planner.folds, planner.seed)
+    ]
     pool = open_pool(planner, workers)
     try:
         scores = {}
@@ -89,7 +109,7 @@ def cross_validate(planner: Planner, workers: Workers = 1) -> tuple[Backtest, st
         pool.close()
     before, after = zip(*(scores[date] for date in dates), strict=True)
     how = (
-        f"The back-test made {len(folds)} more plans, each fitted without some of the days and "
-        f"searched on up to {planner.budget:,} simulated ones, and replayed the days left out."
+        f"The back-test made {len(folds)} more plans by shorter searches, each without some of the "
+        "recorded days, and replayed the days left out."
     )
     return Backtest(OBJECTIVE, dates, before, after, len(folds)), how

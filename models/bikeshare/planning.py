@@ -100,10 +100,11 @@ def optimize(
         "count_bad_ends": count_bad_ends,
     }
     problem = bike_problem(SteadyInSearch(system), **rules)
+    budget = BUDGET if budget is None else budget
     result = minimize(
         problem,
         bike_search(problem, method, start),
-        budget=BUDGET if budget is None else budget,
+        budget=budget,
         seed=seed,
         workers=workers,
         callback=callback,
@@ -136,7 +137,7 @@ def optimize(
         elif reason := why_no_backtest(system):
             study.notes.append(f"No back-test is possible: {reason}.")
         else:
-            planner = Planner(system, rules, method, start, result.replications, seed)
+            planner = Planner(system, rules, method, start, budget, result.replications, seed)
             study.backtest, how = cross_validate(planner, workers)
             study.basis.append(how)
         if curve or (limited and curve is None):

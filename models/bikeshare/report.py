@@ -134,8 +134,8 @@ class BikeStudy(Study):
         if self.backtest is not None and self.result is not None:
             figures["avoided a day, on recorded days left out"] = _shown(self.backtest.gain)
         figures[f"avoided a day, on {self._days} days"] = _shown(self.gain)
-        figures[f"{OBJECTIVE}, baseline"] = _shown(self.before.estimate)
-        figures[f"{OBJECTIVE}, plan"] = _shown(self.after.estimate)
+        figures[f"{self._days} failures a day, baseline"] = _shown(self.before.estimate)
+        figures[f"{self._days} failures a day, plan"] = _shown(self.after.estimate)
         title = "Bike plan" if self.result else "Bike plan, evaluated"
         page = Report(title, headline, figures, [*rest, *self.basis, *self.notes])
         page.add_backtest(self.backtest)

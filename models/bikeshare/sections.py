@@ -44,8 +44,8 @@ def add_stations(
         caption = "Blue stations gain and orange ones lose. Point at one for its figures."
         if loads := sorted(moves.get(what, []), key=lambda move: -move.amount):
             layers.insert(0, _arrows(stations, loads[:_MOST_ARROWS]))
-            caption += f" Arrows are the {min(len(loads), _MOST_ARROWS)} largest of the "
-            caption += f"{len(loads):,} loads in moves.csv."
+            largest = f"{_MOST_ARROWS} largest " * (len(loads) > _MOST_ARROWS)
+            caption += f" Arrows are the {largest}loads in moves.csv."
         page.add_map(heading, layers, caption)
     page.add_map(
         "Where trips still fail",
