@@ -102,7 +102,7 @@ def cross_validate(planner: Planner, workers: Workers = 1) -> tuple[Backtest, st
     ]
     pool = open_pool(planner, workers)
     try:
-        scores = {}
+        scores: dict[str, list[float]] = {}
         for fold, scored in zip(folds, pool.map(Planner.scores_without, folds), strict=True):
             scores.update(zip(fold, scored, strict=True))
     finally:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +63,8 @@ class Stations:
         return len(self.ids)
 
     def __getitem__(self, rows: Array) -> Stations:
-        return replace(self, **{name: column[rows] for name, column in self.columns.items()})
+        chosen: dict[str, Any] = {name: column[rows] for name, column in self.columns.items()}
+        return replace(self, **chosen)
 
     def __repr__(self) -> str:
         return f"<Stations: {len(self):,}, with {self.docks.clip(0).sum():,} docks>"

@@ -207,7 +207,7 @@ class BikeStudy(Study):
     @property
     def _columns(self) -> dict[str, list[Any]]:
         """Bikes and docks by station. One with no limit has None for its docks."""
-        columns = {}
+        columns: dict[str, list[Any]] = {}
         for prefix, plan in (("", self.plan), ("baseline_", self.baseline)):
             bikes, docks = plan.reshape(2, -1).astype(object)
             docks[self.system.stations.unlimited] = None

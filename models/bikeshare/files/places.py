@@ -110,7 +110,7 @@ def positions_of(sheet: Sheet, end: End) -> Array:
         points = sheet.positions(end.position[0], strict=False)
     else:
         points = np.column_stack([sheet.numbers(name, strict=False) for name in end.position])
-    wrong = (np.abs(points) > (180, 90)).any(axis=1)
+    wrong = np.asarray((np.abs(points) > (180, 90)).any(axis=1))
     if wrong.mean() > 0.5:
         column = end.position[-1] if np.nanmax(np.abs(points[:, 1])) > 90 else end.position[0]
         sheet.refuse(wrong, column, "is not in degrees")
