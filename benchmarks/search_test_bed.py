@@ -20,8 +20,9 @@ from desim.io.stored import read_json, write_json
 from desim.optimizers import Choice, Integer, minimize
 
 SEEDS = 8
+RIVALS_SEEDS = 5  # Their runs take far longer.
 # A rival's replications a trial are those that give it about this many trials.
-TRIALS = {"TPE": (30, 100, 300), "CMA-ES": (60, 200, 600)}
+TRIALS = {"TPE": (25, 75, 225), "CMA-ES": (50, 150, 450)}
 # An excess below this share of the start's counts as this share: the problem is solved.
 SOLVED = 1e-3
 
@@ -77,7 +78,7 @@ def theirs(case, rival, cache):
     """One rival's runs, with its best number of replications a trial."""
     tried = []
     for count in sorted({max(1, round(case.budget / trials)) for trials in TRIALS[rival]}):
-        path = cache and cache / f"{case.name}-{rival}-{count}-{SEEDS}.json"
+        path = cache and cache / f"{case.name}-{rival}-{count}-{RIVALS_SEEDS}.json"
         if path and path.exists():
             tried.append(Runs(**read_json(path, "runs", 1)["runs"]))
             continue
@@ -85,7 +86,7 @@ def theirs(case, rival, cache):
         def search(seed, count=count):
             return optuna_search(case, rival, count, seed)
 
-        tried.append(timed(f"{rival} × {count}", case, search, SEEDS))
+        tried.append(timed(f"{rival} × {count}", case, search, RIVALS_SEEDS))
         if path:
             write_json(path, "runs", 1, {"runs": asdict(tried[-1])})
     return min(tried, key=lambda runs: np.mean(runs.excesses))

@@ -1,14 +1,18 @@
 """Optimisers and feasible sets. They see a ``Problem`` and know nothing of its model."""
 
 from desim.optimizers.base import Optimizer, Step
+from desim.optimizers.capacity import CapacitySearch, Frontier, frontier
+from desim.optimizers.checked_gradient import CheckedGradient
 from desim.optimizers.continuous import (
     Adam,
+    FixedSamplePath,
     KestenSteps,
     PowerSteps,
     StepRule,
     StochasticApproximation,
     TrustRegion,
 )
+from desim.optimizers.contract import check_optimizer
 from desim.optimizers.discrete import AdaptivePenalty, Hyperbox, RandomSearch
 from desim.optimizers.levels import ConstraintLevel
 from desim.optimizers.local_search import LocalSearch
@@ -30,18 +34,23 @@ from desim.optimizers.selection import (
 from desim.optimizers.spaces import Allocation, Box, FixedSum, Polytope
 from desim.optimizers.staffing import CuttingPlanes, LagrangianSearch, MarginalSearch
 from desim.optimizers.stock_allocation import StockAllocation
+from desim.optimizers.surrogate import SurrogateSearch
 
 __all__ = [
     "Adam",
     "AdaptivePenalty",
     "Allocation",
     "Box",
+    "CapacitySearch",
+    "CheckedGradient",
     "Choice",
     "CleanUp",
     "ConstraintLevel",
     "CuttingPlanes",
     "Feasibility",
+    "FixedSamplePath",
     "FixedSum",
+    "Frontier",
     "Gap",
     "Hyperbox",
     "Integer",
@@ -65,11 +74,14 @@ __all__ = [
     "StepRule",
     "StochasticApproximation",
     "StockAllocation",
+    "SurrogateSearch",
     "Total",
     "Transfers",
     "TrustRegion",
     "Windows",
     "check_feasibility",
+    "check_optimizer",
+    "frontier",
     "methods",
     "minimize",
     "optimality_gap",

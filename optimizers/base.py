@@ -23,7 +23,8 @@ class Step:
 
     ``estimate`` comes from the search's own replications, so it tends to flatter. A ``note`` is
     something that the user should know, and is kept in the result. ``Search`` fills in the
-    ``replications`` used so far and the ``budget``.
+    ``replications`` used so far and the ``budget``. A method sets ``checked`` on its last step if
+    it has compared its answer with the start; otherwise ``Search.result`` does that.
     """
 
     x: Array
@@ -31,6 +32,7 @@ class Step:
     note: str = ""
     replications: int = 0
     budget: int = 0
+    checked: bool = False
 
 
 class Optimizer(ABC):

@@ -16,7 +16,10 @@ _Kind = TypeVar("_Kind", bound=type[Optimizer])
 _BUILT_IN = {
     "activity-network-lp": "desim.models.textbook:ActivityNetworkLP",
     "adam": "desim.optimizers:Adam",
+    "capacity-replay": "desim.optimizers:CapacitySearch",
+    "checked-gradient": "desim.optimizers:CheckedGradient",
     "cutting-planes": "desim.optimizers:CuttingPlanes",
+    "fixed-sample-path": "desim.optimizers:FixedSamplePath",
     "hyperbox": "desim.optimizers:Hyperbox",
     "lagrangian": "desim.optimizers:LagrangianSearch",
     "local-search": "desim.optimizers:LocalSearch",
@@ -25,6 +28,7 @@ _BUILT_IN = {
     "relocation": "desim.models.ambulance:Relocation",
     "sample-average": "desim.optimizers:SampleAverage",
     "stochastic-approximation": "desim.optimizers:StochasticApproximation",
+    "surrogate": "desim.optimizers:SurrogateSearch",
     "trust-region": "desim.optimizers:TrustRegion",
 }
 _registered: dict[str, type[Optimizer]] = {}

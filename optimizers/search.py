@@ -7,15 +7,20 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
+
 from desim.checkpoint import Checkpoint
 from desim.errors import BudgetExhaustedError, InputError
-from desim.estimate import Estimate
 from desim.optimizers.base import Optimizer, Step
+from desim.optimizers.budgets import default_budget
+from desim.optimizers.gain_check import CLEAR, FIRST_PAIRS, GainCheck
 from desim.optimizers.methods import resolve
 from desim.optimizers.result import Result
 from desim.optimizers.resuming import open_checkpoint
 from desim.optimizers.scoring import FinalScore
 from desim.optimizers.selection.clean_up import Cleaned, CleanUp, Visits
+from desim.optimizers.staffing.base import StaffingOptimizer
+from desim.optimizers.widening import widened
 from desim.problem import Problem
 from desim.runner import Runner
 from desim.streams import Streams
@@ -23,6 +28,10 @@ from desim.types import Array
 from desim.workers import Workers
 
 _REPLICATIONS_AFTER_INTERRUPT = 10
+# The check against the start: its replications lie between the selection's and the final ones,
+# and a doubtful case gets a pair for every few replications of the budget.
+_CHECKING_FROM = 3 * 10**9 // 2
+_BUDGET_FOR_A_PAIR, _FEWEST_PAIRS, _MOST_PAIRS = 4, 40, 200
 
 
 class Search:
@@ -44,7 +53,10 @@ class Search:
         self.runner = Runner(problem, seed=seed, workers=workers)
         self.problem = problem
         self.method, self.reason = resolve(method, problem)
-        self.budget = self.method.default_budget(problem) if budget is None else int(budget)
+        self._notes: list[str] = []
+        if budget is None:
+            budget, self._notes = default_budget(self.method, problem, seed, checkpoint)
+        self.budget = int(budget)
         if self.budget < 1:
             raise InputError(f"the budget must be at least 1 replication, not {budget}")
         self.history: list[Step] = []
@@ -52,6 +64,8 @@ class Search:
         self._visits = Visits()
         self.runner.listeners.append(self._visits)
         self._selected: tuple[Array, Cleaned] | None = None
+        self._finished = False
+        self._interrupted = False
         self._steps = self.method.search(self.runner, Streams(seed)["desim.optimizers"])
         if checkpoint:
             open_checkpoint(checkpoint, self.runner, self.method)
@@ -62,6 +76,9 @@ class Search:
     def __next__(self) -> Step:
         try:
             step = next(self._steps)
+        except StopIteration:
+            self._finished = True
+            raise
         except BudgetExhaustedError as error:
             if not self.history:
                 raise InputError(f"a budget of {self.budget} is too small: {error}") from None
@@ -71,31 +88,40 @@ class Search:
         self._selected = None
         return self.history[-1]
 
-    def result(self, replications: int = 100, clean_up: float | CleanUp | None = None) -> Result:
-        """Score the start and the latest step on that many fresh replications each.
+    def result(
+        self, replications: int | None = None, clean_up: float | CleanUp | None = None
+    ) -> Result:
+        """Check the latest step against the start, then score both on fresh replications.
 
-        With ``clean_up``, the best decision visited takes the place of the latest step, and
-        replications are added until its estimate is precise enough.
+        A step that cannot be shown to beat the start gives way to it.
+
+        Args:
+            replications: for each of the two final estimates, as in ``minimize``.
+            clean_up: the best decision visited then takes the place of the latest step, and
+                replications are added until its estimate is precise enough.
+
+        Returns:
+            The result. The search can go on afterwards.
         """
         runner, problem = self.runner, self.problem
-        notes = list(dict.fromkeys(step.note for step in self.history if step.note))
+        notes = list(dict.fromkeys(self._notes + [step.note for step in self.history if step.note]))
         if clean_up is not None:
             clean_up = _as_clean_up(clean_up)
             with self._extra_budget(clean_up.budget):
                 self._selected = clean_up.select(runner, self._visits, self._answer)
+        answer = self._answer
         if self._selected:
             notes.append(str(self._selected[1]))
-        score = FinalScore(runner, self._answer, replications, self._visits)
+        elif objection := self._objection():
+            answer = problem.start
+            notes.append(objection)
+        score = FinalScore(runner, answer, replications, self._visits)
         if clean_up is not None:
             with self._extra_budget(clean_up.budget):
                 score.sharpen(clean_up.delta)
-        before, after = score.before, score.after
-        uphill = Estimate.of(before.values - after.values).high < 0
-        if uphill and problem.gradient and not problem.constraints:
-            notes.append("Keep the start. The gradient may mislead here: desim audit can tell.")
         return Result.of(
             problem,
-            self._answer,
+            answer,
             score,
             method=self._method_name,
             replications=runner.used,
@@ -104,6 +130,11 @@ class Search:
             notes=notes,
             clean_up=self._selected[1] if self._selected else None,
             reason=self.reason,
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<Search: {self._method_name}, {self.runner.used:,} of {self.budget:,} replications>"
         )
 
     def __enter__(self) -> Self:
@@ -121,6 +152,26 @@ class Search:
         if self._selected:
             return self._selected[0]
         return self.history[-1].x if self.history else self.problem.start
+
+    def _objection(self) -> str:
+        """Why the start is to be kept, or nothing if the answer is shown to be better."""
+        start = self.problem.start
+        if np.array_equal(self._answer, start) or self.history[-1].checked:
+            return ""
+        if self._finished and isinstance(self.method, StaffingOptimizer):
+            return ""  # These end with a stricter check of their own.
+        most = min(max(self.budget // _BUDGET_FOR_A_PAIR, _FEWEST_PAIRS), _MOST_PAIRS)
+        if self._interrupted:
+            most = FIRST_PAIRS
+        numbers = range(_CHECKING_FROM, _CHECKING_FROM + most)
+        with self.runner.outside_budget():
+            check = GainCheck.run(self.runner, start, self._answer, numbers, FIRST_PAIRS)
+        if check.passed or (self._interrupted and check.score > 0):
+            return ""
+        reason = check.reason(self.budget)
+        if check.score <= -CLEAR and self.problem.gradient and not self.problem.constraints:
+            reason += " The gradient may mislead here: desim audit can tell."
+        return reason
 
     @contextmanager
     def _extra_budget(self, replications: int) -> Iterator[None]:
@@ -142,27 +193,43 @@ def minimize(
     seed: int = 0,
     workers: Workers = 1,
     callback: Callable[[Step], bool | None] | None = None,
-    final_replications: int = 100,
+    final_replications: int | None = None,
     clean_up: float | CleanUp | None = None,
     checkpoint: Checkpoint | None = None,
+    input_uncertainty: bool | int = False,
 ) -> Result:
     """Search for the best decision, then score it and the start on fresh replications.
 
-    Ctrl-C ends the search and returns the best so far, marked ``interrupted``.
+    The answer is the start, with the reason, unless it is shown to be better than that. Ctrl-C
+    ends the search and returns the best so far, marked ``interrupted``.
 
     Args:
         problem: what to minimise.
         method: an optimiser or its name. By default one is chosen, and the result says which.
-        budget: the most replications that the search may use; by default the method decides.
+        budget: the most replications that the search may use; by default the method decides,
+            and a slow model gets fewer.
         seed: fixes every random number. The result does not depend on ``workers``.
         workers: a number of local processes, −1 for one a core, or a Dask ``Client``.
         callback: called with each step; returning True stops the search.
-        final_replications: for each of the two final estimates, on top of the budget.
+        final_replications: for each of the two final estimates, on top of the budget. By default
+            100, which doubles up to 1,000 while the gain is rare or skewed.
         clean_up: δ, or a ``CleanUp``. After the search, and on top of its budget, select the best
             decision that it visited and estimate that to ± δ.
         checkpoint: where to keep progress, so that a search that was killed can be resumed.
+        input_uncertainty: whether the final intervals cover the error of fitted inputs too. That
+            takes 800 more replications of the start and of the solution, or as many as given here.
+
+    Returns:
+        The solution, with intervals for its objective and its gain.
+
+    >>> from desim import Problem
+    >>> from desim.optimizers import Box
+    >>> def cost(x, streams):
+    ...     return (x[0] - 3) ** 2 + streams["noise"].normal()
+    >>> minimize(Problem.from_function(cost, Box(0, 10)), budget=60).solution.round(1)
+    array([3.])
     """
-    if final_replications < 2:
+    if final_replications is not None and final_replications < 2:
         raise InputError(f"an interval needs 2 final replications at least: {final_replications}")
     options: dict[str, Any] = {"budget": budget, "seed": seed, "workers": workers}
     with Search(problem, method, checkpoint=checkpoint, **options) as search:
@@ -173,15 +240,18 @@ def minimize(
             for step in search:
                 if callback and callback(step):
                     break
-            return search.result(final_replications, clean_up)
+            result = search.result(final_replications, clean_up)
         except KeyboardInterrupt:
             search.runner.close()
             if checkpoint:
                 checkpoint.flush()
-            result = search.result(min(final_replications, _REPLICATIONS_AFTER_INTERRUPT))
+            search._interrupted = True
+            few = _REPLICATIONS_AFTER_INTERRUPT
+            result = search.result(min(final_replications or few, few))
             result.interrupted = True
             result.notes.append("Interrupted: this is the best solution so far.")
             return result
+    return widened(result, problem, input_uncertainty, workers) if input_uncertainty else result
 
 
 def _as_clean_up(given: float | CleanUp) -> CleanUp:

@@ -11,8 +11,7 @@ from simopt import base
 
 from desim.errors import InputError
 from desim.models.simopt.library import FIRST_STREAM
-from desim.optimizers import Box
-from desim.optimizers.continuous.geometry import Geometry
+from desim.optimizers.continuous.geometry import Geometry, is_box
 from desim.problem import Problem
 from desim.runner import Runner
 from desim.sample import Sample
@@ -66,11 +65,12 @@ class Adapter(base.Problem):  # type: ignore[misc]
         self.problem, self._through = problem, through
         # SimOpt charges one replication for a gradient, so a dearer one would be a free gift.
         own = problem.gradient
-        free = own and own.cost(problem) == 1 and not own.pooled and not space.integer
+        free = own and own.cost(problem) == 1 and not own.pooled and not space.whole.any()
         self.gradient = own if free else None
         self.gradient_available = bool(free)
-        self.variable_type = base.VariableType["DISCRETE" if space.integer else "CONTINUOUS"]
-        kind = "BOX" if type(space).project is Box.project else "DETERMINISTIC"
+        otherwise = "MIXED" if space.whole.any() else "CONTINUOUS"
+        self.variable_type = base.VariableType["DISCRETE" if space.integer else otherwise]
+        kind = "BOX" if is_box(space) else "DETERMINISTIC"
         self.constraint_type = base.ConstraintType["STOCHASTIC" if problem.constraints else kind]
         self.n_stochastic_constraints = 0
         if problem.constraints:

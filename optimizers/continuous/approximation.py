@@ -61,12 +61,17 @@ class _GradientDescent(Descent):
     def default_budget(self, problem: Problem) -> int:
         return max(1000, 100 * self._calculator(problem).cost(problem)) * self._count
 
+    def replications_a_step(self, problem: Problem, budget: int) -> int:
+        """Return how many replications each step of a descent with this budget takes."""
+        cost = self._calculator(problem).cost(problem)
+        return self.replications or math.ceil(budget / cost / _MOST_STEPS)
+
     def descend(
         self, runner: Runner, x: Array, budget: int, rng: np.random.Generator
     ) -> Iterator[Step]:
         space, calculator = runner.problem.space, self._calculator(runner.problem)
         cost = calculator.cost(runner.problem)
-        count = self.replications or math.ceil(budget / cost / _MOST_STEPS)
+        count = self.replications_a_step(runner.problem, budget)
         if budget < count * cost:
             raise InputError(f"a budget of {budget} is too small: a step needs {count * cost}")
         geometry = Geometry(space, x)
@@ -90,7 +95,7 @@ class _GradientDescent(Descent):
             seen = np.concatenate(values[-max(tail, _CALIBRATION_STEPS) :])
             yield Step(
                 space.project((sums[-1] - sums[-1 - tail]) / tail),
-                Estimate.of(seen) if len(seen) > 1 else None,
+                Estimate.student(seen) if len(seen) > 1 else None,
                 _FLAT if flat and done == total - 1 else "",
             )
 

@@ -4,11 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from desim.optimizers.spaces import Box
+from desim.optimizers.spaces import Box, Polytope
 from desim.space import Space
 from desim.types import Array
 
 _PROBE = 1e-4
+
+
+def is_box(space: Space) -> bool:
+    """Return whether bounds are all that limits the variables."""
+    if isinstance(space, Polytope) and type(space).project is Polytope.project:
+        return not (space.b_ub.size or space.b_eq.size)
+    return type(space).project is Box.project
 
 
 class Geometry:
@@ -17,23 +24,23 @@ class Geometry:
     def __init__(self, space: Space, start: Array) -> None:
         self.space = space
         self.start = start
-        self.is_box = type(space).project is Box.project
+        self.is_box = is_box(space)
         widths = space.upper - space.lower
         self._open = ~np.isfinite(widths)
         self._movable = widths > 0
         sizes = np.abs(start)
         usual = sizes[sizes > 0].mean() if sizes.any() else 1.0
-        self._ranges = np.where(self._open, np.where(sizes > 1e-3 * usual, sizes, usual), widths)
-        self.scale = self._ranges
+        self.ranges = np.where(self._open, np.where(sizes > 1e-3 * usual, sizes, usual), widths)
+        self.scale = self.ranges
         self.visit(start)
 
     def visit(self, x: Array) -> None:
         """Widen the scale of variables without bounds to the distance they have come."""
         travelled = np.where(self._open, np.abs(x - self.start), 0)
-        self.scale = self._ranges = np.maximum(self._ranges, travelled)
+        self.scale = self.ranges = np.maximum(self.ranges, travelled)
         if not self.is_box and self._movable.any():
             # Unequal scales and a Euclidean projection would come to rest at the wrong point.
-            typical = np.exp(np.log(self._ranges[self._movable]).mean())
+            typical = np.exp(np.log(self.ranges[self._movable]).mean())
             self.scale = np.where(self._movable, typical, 0.0)
 
     def extent(self, x: Array) -> Array:
@@ -68,7 +75,7 @@ class Geometry:
         """A random feasible point, within one scale of the start where there are no bounds."""
         if not self._open.any():
             return self.space.random(rng)
-        reach = np.where(self._open, self._ranges, np.inf)
+        reach = np.where(self._open, self.ranges, np.inf)
         lower = np.maximum(self.space.lower, self.start - reach)
         upper = np.minimum(self.space.upper, self.start + reach)
         return self.space.project(rng.uniform(lower, upper))

@@ -93,4 +93,4 @@ def _select(runner: Runner, points: list[Array], budget: int) -> Step:
             values = np.hstack([values, [sample.values for sample in samples]])
         better = np.argsort(values.mean(axis=1), kind="stable")[: math.ceil(len(points) / 2)]
         points, values = [points[i] for i in better], values[better]
-    return Step(points[0], Estimate.of(values[0]))
+    return Step(points[0], Estimate.student(values[0]))

@@ -119,7 +119,7 @@ class _Batch:
         return float(np.subtract(*self.simulate([old, new])).mean())
 
     def estimate(self, x: Array) -> Estimate | None:
-        return Estimate.of(self.simulate([x])[0]) if len(self._numbers) > 1 else None
+        return Estimate.student(self.simulate([x])[0]) if len(self._numbers) > 1 else None
 
     def round_of(self, points: list[Array]) -> Round:
         self.simulate(points)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from desim.errors import InputError
+from desim.optimizers.base import Step
 from desim.optimizers.discrete.moves import Moves
 from desim.optimizers.discrete.random_search import RandomSearch
+from desim.runner import Runner
 from desim.types import Array
 
 
@@ -33,9 +36,12 @@ class Hyperbox(RandomSearch):
         if not 0 <= self.lines <= 1:
             raise InputError(f"lines is a share from 0 to 1, not {self.lines}")
 
+    def search(self, runner: Runner, rng: np.random.Generator) -> Iterator[Step]:
+        if not runner.problem.space.integer:
+            raise InputError("hyperbox is for integer decisions; surrogate takes others too")
+        yield from super().search(runner, rng)
+
     def sample(self, best: Array, visited: Array, moves: Moves) -> Array:
-        if not moves.space.integer:
-            raise InputError("hyperbox is for integer decisions; random-search takes others too")
         if moves.rng.random() < self.lines:
             return moves.near(best)
         return moves.within(best, *hyperbox(best, visited, *moves.bounds(best)))

@@ -128,4 +128,4 @@ def _safest(archive: Archive, prices: Prices, leaders: Sequence[Record], count: 
 
 
 def _step(record: Record) -> Step:
-    return Step(record.x, Estimate.of(record.rows[:, 0]))
+    return Step(record.x, Estimate.student(record.rows[:, 0]))

@@ -1,7 +1,7 @@
 import pytest
 
 from desim import Constraint, Problem
-from desim.gradients import FiniteDifference, StockReplay
+from desim.gradients import IPA, FiniteDifference, StockReplay
 from desim.optimizers import Allocation, Box, Polytope, Search, StockAllocation, minimize
 
 LIMITED = {"measures": ["level"], "constraints": [Constraint("level", at_least=1)]}
@@ -18,23 +18,29 @@ def problem(space, **options):
 @pytest.mark.parametrize(
     ("space", "options", "method"),
     [
-        (Box(0, 9, size=2), {}, "trust-region"),
+        (Box(0, 9, size=2), {}, "surrogate"),
+        (Box(0, 9, size=2), {"gradient": IPA()}, "checked-gradient"),
         (Box(0, 9, size=2), {"gradient": FiniteDifference()}, "stochastic-approximation"),
-        (Box(0, 9, size=2), LIMITED, "sample-average"),
-        (Box(0, 9, size=2, integer=True), {}, "hyperbox"),
-        (Box(0, 9, size=2, integer=True), LIMITED, "hyperbox"),
-        (Polytope(0, 9, A_ub=[[1, 1]], b_ub=[9], integer=True), {}, "hyperbox"),
-        (Allocation(9, 2), {}, "hyperbox"),
-        (Allocation(9, 2), LIMITED, "hyperbox"),
-        (STOCKS, {}, "hyperbox"),
+        (Box(0, 9, size=2), LIMITED, "surrogate"),
+        (Box(0, 9, integer=[True, False]), {"gradient": IPA()}, "surrogate"),
+        (Polytope(0, 9, A_ub=[[1, 1]], b_ub=[9], integer=True), {}, "surrogate"),
+        (Allocation(9, 2), LIMITED, "surrogate"),
     ],
 )
 def test_the_chosen_method_solves_the_problem_and_is_named(space, options, method):
-    result = minimize(problem(space, **options), budget=400, final_replications=2)
+    result = minimize(problem(space, **options), budget=100, final_replications=2)
     assert result.method == method
     assert f"Chose {method}, since the decision" in repr(result)
     assert result.solution[0] == pytest.approx(3, abs=0.2)
     assert result.feasible
+
+
+@pytest.mark.parametrize(
+    ("integer", "options", "method"),
+    [(False, {}, "trust-region"), (False, LIMITED, "sample-average"), (True, {}, "hyperbox")],
+)
+def test_very_many_variables_get_a_simpler_method(integer, options, method):
+    assert Search(problem(Box(0, 9, size=80, integer=integer), **options)).method.name == method
 
 
 @pytest.mark.parametrize("space", [Allocation(9, 2), STOCKS])
@@ -45,7 +51,7 @@ def test_a_replay_gets_the_local_search(space):
 def test_known_costs_under_simulated_constraints_get_a_staffing_method():
     space, level = Box(0, 9, size=2, integer=True), {"level": lambda trace: trace.x @ [0.2, 0.5]}
     options = {**LIMITED, "measures": level, "costs": [1, 2]}
-    result = minimize(Problem(lambda sim, x: None, None, space, **options), budget=1500)
+    result = minimize(Problem(lambda sim, x: None, None, space, **options), budget=1000)
     assert (result.method, result.solution.tolist()) == ("marginal-search", [0, 2])
 
 

@@ -19,22 +19,17 @@ SPACES = {
 }
 
 
-def solve(problem, budget, seed=0, method=None):
+def solve(problem, budget, seed=0, method="trust-region"):
     return minimize(problem, method, budget=budget, seed=seed, final_replications=2)
 
 
 @pytest.mark.parametrize("space", SPACES.values(), ids=SPACES)
 def test_finds_the_projection_of_the_target_and_simulates_only_feasible_points(bowl, space):
     target, seen = np.array([3.0, 1.5, 0.7]), []
-    with Search(bowl(target, space, gradient=False), budget=500) as search:
+    with Search(bowl(target, space, gradient=False), TrustRegion(), budget=500) as search:
         search.runner.listeners.append(lambda x, *_: seen.append(x))
         assert list(search)[-1].x == pytest.approx(space.project(target), abs=0.08)
     assert all(x in space for x in seen)
-
-
-def test_it_is_the_default_only_without_a_gradient(bowl):
-    assert solve(bowl(1, Box(0, 3), gradient=False), 30).method == "trust-region"
-    assert solve(bowl(1, Box(0, 3)), 30).method == "stochastic-approximation"
 
 
 def test_the_surface_recovers_a_quadratic_whatever_the_level_of_each_round():

@@ -1,0 +1,115 @@
+"""Any feasible set in common coordinates, and many feasible points drawn from it at once."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from desim.optimizers.continuous.geometry import Geometry
+from desim.optimizers.surrogate.limits import Limits
+from desim.space import Space
+from desim.types import Array
+
+# Models often blow up at a bound, as a queue does. So a real variable covers only this share of
+# its distance to one in a round, until that distance is a negligible share of its range.
+_TOWARDS_A_BOUND = 0.95
+_AT_A_BOUND = 2e-3
+# How far a variable without a bound may go in a round, in units of its size or its journey so far.
+_OPEN_REACH = 2.0
+
+
+class Chart:
+    """Coordinates in which each free variable's range is about 1, on a log scale if it has one.
+
+    A choice keeps its position as its coordinate. Points are rows, in natural units unless they
+    are called coordinates.
+    """
+
+    def __init__(self, space: Space, start: Array) -> None:
+        self.space = space
+        self.limits = Limits(space)
+        self.free = np.flatnonzero(space.lower < space.upper)
+        self.size = len(self.free)
+        self.choices = space.categorical[self.free]
+        self.whole = space.whole[self.free]
+        self.options = np.where(self.choices, space.upper[self.free] + 1, 0).astype(int)
+        self._start = start.astype(float)
+        self._log = space.logarithmic[self.free]
+        self._span = np.ones(self.size)
+        widths = self.coordinates(space.upper) - self.coordinates(space.lower)
+        self._open = ~np.isfinite(widths)
+        guessed = Geometry(space, start).ranges[self.free]
+        self._span = np.where(self.choices, 1.0, np.where(self._open, guessed, widths))
+
+    def coordinates(self, points: Array) -> Array:
+        """Return the coordinates of points."""
+        values = points[..., self.free].astype(float)
+        values[..., self._log] = np.log(values[..., self._log])
+        return np.asarray(values / self._span)
+
+    def points(self, coordinates: Array) -> Array:
+        """Return the points at these coordinates, neither rounded nor made feasible."""
+        values = coordinates * self._span
+        values[..., self._log] = np.exp(values[..., self._log])
+        points = np.tile(self._start, (*values.shape[:-1], 1))
+        points[..., self.free] = values
+        return points
+
+    def distances(self, points: Array, x: Array, weights: Array | float = 1.0) -> Array:
+        """Return how far each point is from ``x``. A choice's options are half a range apart."""
+        gaps = self.coordinates(points) - self.coordinates(x)
+        gaps = np.where(self.choices, 0.5 * (gaps != 0), gaps)
+        return np.asarray(np.linalg.norm(gaps * weights, axis=-1))
+
+    def window(self, x: Array) -> Array:
+        """Return the least and the greatest coordinates that a round around ``x`` may visit."""
+        here = self.coordinates(x)
+        bounds = self.coordinates(np.array([self.space.lower, self.space.upper]))
+        gaps = np.abs(bounds - here)
+        wary = ~self.whole & (gaps > _AT_A_BOUND)
+        gaps = np.where(wary, _TOWARDS_A_BOUND * gaps, gaps)
+        journey = np.abs(here - self.coordinates(self._start))
+        gaps = np.where(self._open, np.minimum(gaps, _OPEN_REACH * np.maximum(1, journey)), gaps)
+        return np.array([here - gaps[0], here + gaps[1]])
+
+    def anywhere(self, x: Array, count: int, rng: np.random.Generator) -> Array:
+        """Return up to ``count`` feasible points from a Latin hypercube on the window of ``x``."""
+        low, high = self.window(x)
+        strata = rng.permuted(np.tile(np.arange(count), (self.size, 1)), axis=1).T
+        shares = (strata + rng.random(strata.shape)) / count
+        coordinates = low + shares * (high - low)
+        coordinates[:, self.choices] = np.floor(shares * self.options)[:, self.choices]
+        return self.settle(coordinates, x, rng)
+
+    def around(self, centers: Array, radii: Array, x: Array, rng: np.random.Generator) -> Array:
+        """Return a feasible point near each of ``centers``, within the window of ``x``.
+
+        Each point moves one variable, a few or all, by a normal step of its row of ``radii``.
+        """
+        count = len(centers)
+        rates = self.size ** -rng.random((count, 1)) - 1 / self.size
+        moved = rng.random((count, self.size)) < rates
+        moved[np.arange(count), rng.integers(self.size, size=count)] = True
+        here = self.coordinates(centers)
+        # A whole variable that is to move must have a fair chance of reaching the next value.
+        unit = self.coordinates(centers + 1) - here
+        radii = np.where(
+            self.whole, np.maximum(radii, unit / np.sqrt(moved.sum(1))[:, None]), radii
+        )
+        there = here + moved * radii * rng.normal(size=here.shape)
+        switched = moved & (rng.random(here.shape) < 1.5 / moved.sum(axis=1)[:, None])
+        others = np.where(switched, np.floor(rng.random(here.shape) * self.options), here)
+        return self.settle(np.where(self.choices, others, there), x, rng)
+
+    def settle(self, coordinates: Array, x: Array, rng: np.random.Generator) -> Array:
+        """Return feasible points near these coordinates. One that cannot be mended is dropped."""
+        window = self.window(x)
+        lower, upper = self.points(window).clip(self.space.lower, self.space.upper)
+        return self.limits.mend(self.points(coordinates.clip(*window)), lower, upper, rng)
+
+
+def distinct(points: Array) -> Array:
+    """Return the points without repeats, in their order."""
+    first = {}
+    for i, point in enumerate(points + 0.0):
+        first.setdefault(point.tobytes(), i)
+    return points[list(first.values())]

@@ -1,0 +1,92 @@
+"""What a search knows: it simulates rounds, and keeps a wide and a near model of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from desim.estimate import Estimate
+from desim.optimizers.base import Step
+from desim.optimizers.surrogate.chart import Chart
+from desim.optimizers.surrogate.evidence import Evidence
+from desim.optimizers.surrogate.exploring import spread_out
+from desim.optimizers.surrogate.models import Models, capacity
+from desim.runner import Runner
+from desim.sample import Sample
+from desim.types import Array
+
+# The near model zooms in by forgetting what lies this many standard deviations of noise above
+# the best, but it always keeps this share of its capacity.
+_TOWERING = 20.0
+_ALWAYS_KEPT = 0.5
+# A reading counts as nearer by this power of its replications, so that precise ones are kept.
+_PRECISION_POWER = 0.25
+_CLOSEST = 5
+
+
+class Knowledge:
+    """The evidence of one search. Models of it are fitted when asked for, once for each round."""
+
+    def __init__(self, runner: Runner) -> None:
+        problem = runner.problem
+        self.runner = runner
+        self.start = problem.start.astype(float)
+        self.chart = Chart(problem.space, self.start)
+        self.evidence = Evidence(problem.constraints, len(self.start))
+        self.capacity = capacity(self.chart.size)
+        self._wide: Models | None = None
+        self._near: Models | None = None
+        self._latest: Models | None = None
+        self._used = 0
+
+    def wide(self) -> Models:
+        """Return models of readings that cover the whole feasible set."""
+        evidence = self.evidence
+        if not (self._wide and self._wide.seen == len(evidence.points)):
+            order = np.argsort(evidence.heights, kind="stable")
+            rows = spread_out(self.chart, evidence.points, order, self.capacity)
+            self._wide = Models.fit(self.chart, evidence, rows, self._wide)
+        self._latest = self._wide
+        return self._wide
+
+    def near(self, x: Array) -> Models:
+        """Return models of the readings that tell most about the surroundings of ``x``."""
+        evidence, last = self.evidence, self._near or self.wide()
+        if not (self._near and self._near.seen == len(evidence.points)):
+            weights = np.max([each.relevance for each in last.responses], axis=0)
+            distances = self.chart.distances(evidence.points, x, weights)
+            distances /= evidence.outputs[0].count ** _PRECISION_POWER
+            order = np.argsort(distances, kind="stable")
+            heights = evidence.heights[order]
+            heights -= np.median(heights[:_CLOSEST])
+            towering = heights > _TOWERING * last.objective.noise_there
+            towering[: int(_ALWAYS_KEPT * self.capacity)] = False
+            rows = np.sort(order[~towering][: self.capacity])
+            self._near = Models.fit(self.chart, evidence, rows, last)
+        self._latest = self._near
+        return self._near
+
+    def leave_basin(self) -> None:
+        """Forget the near model, since the search goes on somewhere else."""
+        self._near = None
+
+    def simulate(self, points: Array, count: int) -> None:
+        """Run a round on fresh replications. The model should know its first point well."""
+        self.record(points, self.runner.evaluate_many(self.decisions(points), count))
+
+    def record(self, points: Array, samples: Sequence[Sample]) -> None:
+        """Take in a round, with a first guess at how far its shared noise has lifted it."""
+        level = self._latest.objective.level_of(points[0], samples[0]) if self._latest else 0.0
+        self.evidence.add(points, samples, level)
+        self._used += len(points) * len(samples[0])
+
+    def decisions(self, points: Array) -> Array:
+        """Return points in the feasible set's own number type."""
+        return points.astype(np.int64) if self.chart.space.integer else points
+
+    def step(self, x: Array, models: Models) -> Step:
+        """Return a step that recommends ``x``, with what the models believe of it."""
+        mean, deviation = models.objective.margins(self.chart.coordinates(x[None]))
+        value = float(models.objective.unwarped(mean)[0])
+        return Step(self.decisions(x), Estimate(value, 2 * float(deviation[0]), self._used))

@@ -1,0 +1,239 @@
+"""The default search: survey the feasible set, refine the best, look elsewhere, and check."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from desim.errors import InputError
+from desim.optimizers.base import Optimizer, Step
+from desim.optimizers.gain_check import GainCheck
+from desim.optimizers.surrogate import exploring
+from desim.optimizers.surrogate.chart import distinct
+from desim.optimizers.surrogate.knowledge import Knowledge
+from desim.optimizers.surrogate.refining import Outlook
+from desim.problem import Problem
+from desim.runner import Runner
+from desim.types import Array
+
+Moving: TypeAlias = Generator[Step, None, Array]
+"""A stage of the search: it yields its steps, and returns the decision at which it ends."""
+
+# Shares of the budget. The least round bounds the search's own time, and the largest leaves it
+# enough rounds in which to learn.
+_SURVEY = 0.12
+_LEAST_ROUND, _LARGEST_ROUND = 0.025, 0.06
+_DETOUR = 0.1  # For each further look around, and again for the descent that follows it.
+_DUEL = 0.05
+_KEPT_FROM_DETOURS = 0.35
+_KEPT_FOR_THE_CHECK = 0.2
+_FIRST_CHECK = 0.005
+_NEGLIGIBLE = 0.01
+# A descent has settled when it expects to gain less than this share of what it has gained.
+_SETTLED = 0.01
+# A round that would settle less than this share of the doubts is followed by a larger one.
+_EFFECTIVE, _GROWTH = 0.6, 1.5
+# A round needs a point for each variable's slope, and these beside.
+_SPARE_POINTS = 5
+_FEWEST_PAIRS = 3
+_LEAST_BUDGET = 20
+
+
+@dataclass(kw_only=True)
+class SurrogateSearch(Optimizer):
+    """Models the response with a Gaussian process, and simulates where that settles most doubt.
+
+    It takes any feasible set and constraints on simulated measures, and needs no gradient. Each
+    round simulates some decisions on the same fresh replications, and the model allows for the
+    noise that they share (Pearce, Poloczek and Branke 2022). A descent that settles early leaves
+    its budget to look for other basins. The answer must then beat the start on fresh replications.
+
+    Args:
+        explore: the share of the budget for looking over the whole set before the first descent.
+
+    >>> from desim import Problem
+    >>> from desim.optimizers import Choice, Integer, Parameters, minimize
+    >>> def cost(size, rule, streams):
+    ...     return (size - 7) ** 2 + (rule == "fifo") + streams["noise"].normal()
+    >>> space = Parameters(size=Integer(1, 20), rule=Choice("fifo", "shortest"))
+    >>> minimize(Problem.from_function(cost, space), SurrogateSearch(), budget=80).parameters
+    {'size': 7, 'rule': 'shortest'}
+    """
+
+    name = "surrogate"
+
+    explore: float = 0.3
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.explore <= 1 - _KEPT_FOR_THE_CHECK:
+            raise InputError(f"SurrogateSearch needs explore from 0 to 0.8, not {self.explore}")
+
+    def default_budget(self, problem: Problem) -> int:
+        budget = min(max(1000, 200 * problem.space.size), 6000)
+        return 2 * budget if problem.constraints else budget
+
+    def search(self, runner: Runner, rng: np.random.Generator) -> Iterator[Step]:
+        yield from self.search_from(runner, runner.problem.start, rng)
+
+    def search_from(self, runner: Runner, x: Array, rng: np.random.Generator) -> Iterator[Step]:
+        """Search with ``x`` as a first guess. The problem's start remains the decision to beat.
+
+        Yields:
+            A step after each round.
+        """
+        problem = runner.problem
+        budget = self.default_budget(problem) if runner.budget is None else runner.remaining
+        if (problem.space.lower == problem.space.upper).all():
+            yield Step(problem.start, checked=True)
+        elif budget < _LEAST_BUDGET:
+            least = max(100, 30 * problem.space.size)
+            note = f"The start is kept: the budget is too small to search. Try `budget={least}`."
+            yield Step(problem.start, note=note, checked=True)
+        else:
+            yield from _Campaign(runner, rng, budget).run(x.astype(float), self.explore)
+
+
+class _Campaign:
+    """One search, and how it shares out its budget."""
+
+    def __init__(self, runner: Runner, rng: np.random.Generator, budget: int) -> None:
+        self.runner, self.rng, self.budget = runner, rng, budget
+        self.known = Knowledge(runner)
+        self._end = runner.used + budget
+        self._points = self.known.chart.size + _SPARE_POINTS
+        self._largest = max(_LARGEST_ROUND * budget, 2 * _FEWEST_PAIRS)
+        self._least = min(max(_LEAST_ROUND * budget, self._points), self._largest)
+        self._spend = (self._least + self._largest) / 2
+
+    @property
+    def left(self) -> int:
+        return self._end - self.runner.used
+
+    def run(self, x: Array, explore: float) -> Iterator[Step]:
+        self._survey(x)
+        x = yield from self._explore(x, (1 - explore) * self.budget)
+        for_check = max(_KEPT_FOR_THE_CHECK * self.budget, 2 * _FEWEST_PAIRS)
+        x = yield from self._refine(x, for_check, until_settled=True)
+        basins = [x]
+        while explore and self.left > (_KEPT_FROM_DETOURS + _DETOUR) * self.budget:
+            x = yield from self._detour(x, basins)
+        x = yield from self._refine(x, for_check)
+        yield from self._finish(x)
+
+    def _survey(self, x: Array) -> None:
+        """A first round that fills the space, with replications enough to measure the noise."""
+        spend = min(max(_SURVEY * self.budget, 2 * self._points), self.budget / 3)
+        size = int(min(spend, self.known.capacity) / 2)
+        points = exploring.survey(self.known.chart, x, size, self.rng)
+        points = distinct(np.vstack([x, self.known.start, points]))[:size]
+        self.known.simulate(points, int(spend // size))
+
+    def _explore(self, x: Array, until: float) -> Moving:
+        """Look over the whole set until that much is left, or for longer if it all looks flat."""
+        while True:
+            models = self.known.wide()
+            x = models.best_visited(x, caution=0.0)
+            yield self.known.step(x, models)
+            flat = exploring.featureless(models)
+            last = min(until, _KEPT_FROM_DETOURS * self.budget) if flat else until
+            spend = min(self._largest, self.left - last)
+            if spend < max(4, _NEGLIGIBLE * self.budget):
+                return x
+            count = math.ceil(spend / self._most_points())
+            points = exploring.explorers(models, x, int(spend // count), flat, self.rng)
+            self.known.simulate(points, int(spend // len(points)))
+
+    def _refine(
+        self, x: Array, until: float, *, until_settled: bool = False, roam: bool = True
+    ) -> Moving:
+        """Sharpen ``x`` until that much is left. Returns a decision that has been simulated."""
+        settled = False
+        while True:
+            models = self.known.near(x)
+            best = models.best_visited(x)
+            yield self.known.step(best, models)
+            spare = int(self.left - until)
+            if settled or spare < max(3, _NEGLIGIBLE * self.budget):
+                return best
+            # A model that has forgotten the far readings must not guess at far places.
+            roam = roam and models.seen <= len(models.points) + self.known.capacity / 2
+            outlook = Outlook.of(models, best, self.rng, roam=roam)
+            x = outlook.points[outlook.best]
+            spend = spare if spare < 1.5 * self._spend else int(self._spend)
+            design = outlook.design(spend, min(3 * self._points, self._most_points()))
+            self.known.simulate(design.points, spend // len(design.points))
+            self._spend *= _GROWTH if design.settles < _EFFECTIVE else 1 / _GROWTH
+            self._spend = min(max(self._spend, self._least), self._largest)
+            gained = self.known.evidence.typical - outlook.value
+            settled = until_settled and outlook.regret < _SETTLED * gained
+
+    def _detour(self, x: Array, basins: list[Array]) -> Moving:
+        """Look around again, descend into a basin not yet known, and keep the better of the two."""
+        known, share = self.known, max(_DETOUR * self.budget, 4)
+        kept = known.step(x, known.near(x))
+        yield from _showing(kept, self._explore(x, self.left - share))
+        rival = exploring.other_basin(known.wide(), basins)
+        if rival is None:
+            return x
+        known.leave_basin()
+        descent = self._refine(rival, self.left - share, until_settled=True, roam=False)
+        end = yield from _showing(kept, descent)
+        basins += [rival, end]
+        duel = self._compare(x, end, max(2, int(_DUEL * self.budget / 2)))
+        if duel.passed or (duel.score > 0 and not self.runner.problem.constraints):
+            return end
+        known.leave_basin()
+        return x
+
+    def _finish(self, x: Array) -> Iterator[Step]:
+        """Check ``x`` against the start. What that leaves of the budget goes on refining."""
+        start, check = self.known.start, None
+        while self.left >= 2 * _FEWEST_PAIRS:
+            if (x != start).any():
+                check = self._compare(start, x, self.left // 2, self._credit(x))
+                if check.passed:
+                    x = yield from self._refine(x, 0)
+                    yield replace(self.known.step(x, self.known.near(x)), checked=True)
+                    return
+            before = self.left
+            x = yield from self._refine(x, self.left // 2)
+            if self.left == before:
+                break
+        note = "The start is kept: nothing that the search tried seemed better."
+        if check is not None:
+            note = check.reason(self.runner.budget or self.budget)
+        yield replace(self.known.step(start, self.known.wide()), note=note, checked=True)
+
+    def _compare(self, old: Array, new: Array, most: int, credit: float = 0.0) -> GainCheck:
+        points = np.array([new, old])
+        numbers = self.runner.fresh(most, "selection")
+        first = max(_FEWEST_PAIRS, int(_FIRST_CHECK * self.budget))
+        after, before = self.known.decisions(points)
+        check = GainCheck.run(self.runner, before, after, numbers, first, credit)
+        self.known.record(points, [check.answer, check.start])
+        return check
+
+    def _credit(self, x: Array) -> float:
+        """The model's own evidence that ``x`` beats the start, discounted since it chose ``x``."""
+        models = self.known.near(x)
+        if not (models.points == self.known.start).all(axis=1).any():
+            models = self.known.wide()
+        return float(np.clip(models.lead(x, self.known.start) / 3, 0, 1.5))
+
+    def _most_points(self) -> int:
+        return self.known.capacity // 5  # So that a model holds several rounds.
+
+
+def _showing(kept: Step, stage: Moving) -> Moving:
+    """Run a stage whose decisions are not yet to be recommended."""
+    while True:
+        try:
+            next(stage)
+        except StopIteration as stop:
+            end: Array = stop.value
+            return end
+        yield kept

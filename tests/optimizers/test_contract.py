@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+
+from desim.models.ambulance import example
+from desim.models.textbook import activity_network
+from desim.optimizers import Optimizer, Step, check_optimizer, registry
+
+OWN_PROBLEMS = {
+    "relocation": lambda: example("two-bases"),
+    "activity-network-lp": activity_network,
+}
+# Starting processes is slow, and the runner treats every method alike.
+WITH_WORKERS = {"surrogate"}
+
+
+@pytest.mark.parametrize("name", registry._BUILT_IN)
+def test_every_built_in_method_keeps_the_contract(name):
+    problems = {"its own": OWN_PROBLEMS[name]()} if name in OWN_PROBLEMS else None
+    budget = 24 if name in ("relocation", "capacity-replay", "surrogate") else 70
+    taken = check_optimizer(name, problems, budget=budget, workers=2 if name in WITH_WORKERS else 1)
+    assert len(taken) == 10 if name == "surrogate" else taken
+
+
+class Cheats(Optimizer):
+    def search(self, runner, rng):
+        with runner.outside_budget():
+            runner.evaluate(runner.problem.start, 500)
+        yield Step(runner.problem.start)
+
+
+class Strays(Optimizer):
+    def search(self, runner, rng):
+        yield Step(runner.problem.start + 0.5)
+
+
+class Wanders(Optimizer):
+    def search(self, runner, rng):
+        yield Step(runner.problem.space.center() * np.random.default_rng().uniform(0.9, 1))
+
+
+class Silent(Optimizer):
+    def search(self, runner, rng):
+        yield from ()
+
+
+class Divides(Optimizer):
+    def search(self, runner, rng):
+        space = runner.problem.space
+        yield Step(space.project(space.lower + 1 / float((space.upper - space.lower).max())))
+
+
+@pytest.mark.parametrize(
+    ("method", "fault"),
+    [
+        (Cheats(), "ran 500 replications on a budget of 200"),
+        (Strays(), "on integers: .*not a whole number"),
+        (Wanders(), "other steps when it is run again"),
+        (Silent(), "took no step"),
+        (Divides(), "on one real point: ZeroDivisionError"),
+    ],
+)
+def test_a_broken_promise_is_named(method, fault):
+    with pytest.raises(AssertionError, match=fault):
+        check_optimizer(method, workers=1)
