@@ -64,7 +64,7 @@ class _Table:
 
     @property
     def headline(self) -> str:
-        size = "" if self.rows is None else f" ({self.rows:,} rows)"
+        size = "" if self.rows is None else f" ({self.rows:,} row{'s' * (self.rows != 1)})"
         if self.kind:
             return f"{self.file}{size}: {self.kind}. Each row is {self.row}."
         if self.problems:
@@ -146,10 +146,10 @@ def _tables(source: Source, options: ReadOptions, path: str) -> Iterator[_Table]
         yield _Table(source.label, None, "roads in GraphML", "a junction or a road", command)
         return
     for sheet in sheets_of(source, options):
-        yield from _readings(sheet, path)
+        yield _reading(sheet, path)
 
 
-def _readings(sheet: Sheet, path: str) -> list[_Table]:
+def _reading(sheet: Sheet, path: str) -> _Table:
     found, problems = [], []
     nearest = sheet
     for package, subject in _READERS.items():
@@ -162,9 +162,14 @@ def _readings(sheet: Sheet, path: str) -> list[_Table]:
             problems.append(f"For {subject}: {error}")
             nearest = max(nearest, fresh, key=lambda each: len(each.roles))
         else:
-            found += [_table(fresh, reading, path)] if reading else []
-    columns = _columns(nearest)
-    return found or [_Table(sheet.label, len(nearest), columns=columns, problems=problems)]
+            if reading:
+                found.append(_table(fresh, reading, path))
+    if not found:
+        return _Table(sheet.label, len(nearest), columns=_columns(nearest), problems=problems)
+    best = max(found, key=lambda table: sum(bool(column.role) for column in table.columns))
+    others = (table for table in found if table is not best)
+    best.notes.extend(f"It could also be {table.kind}: {table.command}" for table in others)
+    return best
 
 
 def _table(sheet: Sheet, reading: Interpretation, path: str) -> _Table:

@@ -176,7 +176,10 @@ def _check_one_scenario(sheet: Sheet, parts: list[Array]) -> None:
 def _is_setting(sheet: Sheet, name: str, parts: list[Array]) -> bool:
     if "seed" in name.lower() or len(set(sheet.sample(name))) > len(parts):
         return False
-    codes, labels = sheet.categories(name, strict=False)
+    try:
+        codes, labels = sheet.categories(name, strict=False)
+    except InputError:  # Text in an unknown encoding, which nothing else needs.
+        return False
     return len(labels) < len(parts) and not any(np.ptp(codes[rows]) for rows in parts)
 
 

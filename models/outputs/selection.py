@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -121,6 +122,13 @@ def read_scenarios(sheet: Sheet) -> tuple[dict[str, Array], str]:
         return groups(sheet, sheet.find("scenario", SCENARIOS)), value
     scenario, value = sheet.find("scenario", SCENARIOS), sheet.find("value", VALUES)
     rows = groups(sheet, scenario)
+    spellings: dict[str, str] = {}
+    for name in rows:
+        first = spellings.setdefault(
+            unicodedata.normalize("NFKC", name).casefold().rstrip("."), name
+        )
+        if first != name:
+            sheet.notes.append(f"Warning: {first!r} and {name!r} were taken as two scenarios.")
     if replication := sheet.find("replication", REPLICATIONS, required=False):
         codes, _ = sheet.categories(replication)
         if repeats := sum(len(each) - len(np.unique(codes[each])) for each in rows.values()):

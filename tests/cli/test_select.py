@@ -82,3 +82,7 @@ def test_python_gives_what_the_command_does(run, shuffled, tmp_path):
     study = study_selection(tmp_path / "outputs.csv", paired=True)
     assert study.to_dict() == found
     assert study.to_pandas()["in_subset"].tolist() == [True, False, False]
+
+
+def test_scenarios_that_differ_only_in_spelling_are_pointed_out(run):
+    assert "'a' and 'A' were taken as two" in run("scenario,value\na,1\na,2\nA,1\nA,2\n").out

@@ -123,7 +123,7 @@ def _volumes(sheet: Sheet, answered: Array, abandoned: Array) -> Array:
     else:
         calls = _counts(sheet, column)
     # Exports leave the cell empty where no call came.
-    empty = sheet.text(column, strict=False) == ""
+    empty = (sheet.text(column, strict=False) == "") & ~(answered > 0)
     if not empty.all():
         sheet.drop(empty & np.isnan(calls), "an empty volume")
     advice = f"Name the column of volumes with {naming('calls')}."
