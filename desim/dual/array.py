@@ -38,7 +38,11 @@ _OPERATORS: dict[np.ufunc, Callable[..., Any]] = {
     np.minimum: _smaller,
 }
 _ARITHMETIC = {np.add, np.subtract, np.multiply, np.divide}
-_EXTREMES = {np.maximum: np.frompyfunc(_larger, 2, 1), np.minimum: np.frompyfunc(_smaller, 2, 1)}
+_EXTREMES = {
+    "maximum": np.frompyfunc(_larger, 2, 1),
+    "minimum": np.frompyfunc(_smaller, 2, 1),
+    "clip": np.frompyfunc(lambda x, low, high: _smaller(_larger(x, low), high), 3, 1),
+}
 _MAKERS = {np.array, np.asarray, np.asanyarray, np.zeros, np.ones, np.empty, np.full, np.fromiter}
 _FLAT = {np.searchsorted, np.digitize, np.isclose, np.allclose, np.round, np.around}
 _FLAT |= {np.argsort, np.argmin, np.argmax, np.isin, np.isposinf, np.isneginf}
@@ -134,8 +138,8 @@ def apply_ufunc(ufunc: np.ufunc, method: str, inputs: Sequence[Any], options: An
         if "out" in options:
             options["out"] = tuple(map(_bare, options["out"]))
         operands = [_bare(each) for each in inputs]
-        if ufunc in _EXTREMES and any(map(_has_nan, inputs)):
-            ufunc = _EXTREMES[ufunc]  # NumPy's own loop over objects would drop the NaN.
+        if ufunc.__name__ in _EXTREMES and any(map(_has_nan, inputs)):
+            ufunc = _EXTREMES[ufunc.__name__]  # NumPy's own loop over objects would drop the NaN.
         result = getattr(ufunc, method)(*operands, **options)
     return _wrap(result) if out is None else out
 

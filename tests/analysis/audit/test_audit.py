@@ -9,7 +9,7 @@ from desim.analysis.audit import Verdict, audit_gradient, gap_bound
 from desim.analysis.audit.measures import angle, joint_means, ratio
 from desim.gradients import IPA, StockReplay, TraceGradient
 from desim.models.textbook import activity_network, bus_scheduling, newsvendor
-from desim.optimizers import Box, FixedSum
+from desim.optimizers import Box, FixedSum, Parameters, Real
 
 
 def bowl(space=None, **options):
@@ -171,3 +171,25 @@ def test_the_tandem_line_has_no_gradient_code_and_an_unbiased_gradient(root):
     problem = runpy.run_path(str(root / "examples" / "tandem_line.py"))["problem"]
     audit = audit_gradient(problem, points=[[0.5, 0.6, 0.7]], replications=100, step=0.005)
     assert audit.verdict == Verdict.UNBIASED
+
+
+@pytest.mark.parametrize("seed", [13, 16])
+def test_one_point_that_met_no_jump_does_not_outvote_the_rest(seed):
+    def day(x, streams):
+        return x[0] * streams["e"].exponential(1) - 3 * (streams["u"].random() < x[0])
+
+    problem = desim.Problem.from_function(day, Box(0, 1))
+    verdict = audit_gradient(problem, IPA(), replications=50, seed=seed).verdict
+    assert verdict in (Verdict.MISLEADING, Verdict.UNDECIDED)
+
+
+def test_names_and_the_sign_are_the_user_s():
+    def day(price, chance, streams):
+        return 2 * price + 4 * (streams["a"].random(200) < chance).mean()
+
+    space = Parameters(price=Real(0, 1), chance=Real(0, 1))
+    problem = desim.Problem.from_function(day, space, maximize=True)
+    audit = audit_gradient(problem, IPA(), points=[{"price": 0.5, "chance": 0.25}])
+    assert "no effect of chance," in audit.reason
+    assert "price=0.5, chance=0.25" in repr(audit)
+    assert audit.to_pandas().set_index("variable").estimate.to_dict() == {"price": 2, "chance": 0}
