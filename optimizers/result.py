@@ -168,6 +168,8 @@ class Result:
 
     def describe_gain(self) -> str:
         """Return the gain in words, with a warning if it is not to be relied on."""
+        if self._stays and not self.gain.half_width:
+            return "none: the start is kept"
         relative = self.relative_gain
         share = ""
         if relative and (relative.lean or relative.doubt):

@@ -49,7 +49,7 @@ class Switch(Optimizer):
 
     def search(self, runner, rng):
         runner.evaluate([1.0], 400)
-        yield Step(np.ones(1))
+        yield Step(np.ones(1), checked=True)
 
 
 def change(cost, rng):

@@ -96,7 +96,8 @@ def test_resuming_simulates_only_what_is_missing(tmp_path):
     problem = desim.Problem.from_function(bowl, Allocation(40, 3))
     part = run(problem, lambda step: step.replications >= 50)
     whole = run(problem)
-    assert len([n for n in calls if n < 10**9]) == 1 + whole.replications - part.replications
+    spot_checks = len([n for n in calls if n < 10**9]) - (whole.replications - part.replications)
+    assert 0 < spot_checks <= part.replications / 4
     with pytest.raises(desim.InputError, match="differs in model"):
         run(desim.Problem.from_function(lambda x, s: 2 * bowl(x, s), Allocation(40, 3)))
 

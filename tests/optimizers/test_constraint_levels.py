@@ -12,7 +12,7 @@ class GoTo(Optimizer):
     x: float
 
     def search(self, runner, rng):
-        yield Step(np.array([self.x]))
+        yield Step(np.array([self.x]), checked=True)
 
 
 def solve(start, answer, constraint=None):

@@ -22,7 +22,7 @@ class Switch(Optimizer):
 
     def search(self, runner, rng):
         runner.evaluate([self.visited], 30)
-        yield Step(np.ones(1))
+        yield Step(np.ones(1), checked=True)
 
 
 def solve(function, final=100, visited=1.0, **options):

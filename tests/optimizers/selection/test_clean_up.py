@@ -17,7 +17,7 @@ class Tour(Optimizer):
     def search(self, runner, rng):
         for x in self.points:
             runner.evaluate([x], self.count)
-        yield Step(np.array([x]))
+        yield Step(np.array([x]), checked=True)
 
 
 def test_finds_the_best_visited_and_estimates_it_to_delta(ladder, tmp_path):
