@@ -23,8 +23,8 @@ from desim.streams import Streams
 from desim.types import Array
 
 _TOLERABLE_GAP = 0.03  # Between simulated and observed levels; a larger one gets a warning.
-_SIMULATED_CALLS = 200_000  # The simulation's own error is then about a quarter of a point.
-_MOST_REPEATS = 20
+_SIMULATED_CALLS = 400_000  # The simulation's own error is then about 0.2 points.
+_MOST_REPEATS = 30
 _MOST_SHRINKAGE = 0.6  # If more is needed, something else is wrong with the model.
 _SHRINKAGE_STEP = 0.02  # For the slope of the service level.
 

@@ -12,9 +12,9 @@ from typing import TypeAlias
 import numpy as np
 
 from desim.errors import InputError
-from desim.io import ReadOptions, read_sheets
+from desim.io import ReadOptions
 from desim.io.days import WEEKDAYS, on_days, weekday_of
-from desim.models.callcenter.files import read_records
+from desim.models.callcenter.files import read_files
 from desim.models.callcenter.records import Records
 from desim.models.callcenter.system import clock
 from desim.types import Array
@@ -42,14 +42,9 @@ class Log:
     @classmethod
     def read(cls, paths: Paths, options: ReadOptions | None, within_seconds: float) -> Log:
         """Every usable row of these files."""
-        parts = []
-        dropped: Counter[str] = Counter()
-        notes: list[str] = []
-        for sheet in read_sheets(paths, options):
-            parts.append(read_records(sheet, within_seconds))
-            dropped += sheet.dropped
-            notes += sheet.notes
-        records = _one_spelling(Records.join(parts), notes)
+        found = read_files(paths, options, within_seconds)
+        notes = found.notes
+        records = _one_spelling(Records.join(found.parts), notes)
         interval = _rounding(records)
         if not records.is_log:
             interval = _interval(records)
@@ -57,7 +52,7 @@ class Log:
                 notes.append(
                     f"Added {repeats:,} rows to earlier ones of the same interval and type."
                 )
-        return cls(records, interval, dropped, list(dict.fromkeys(notes)))
+        return cls(records, interval, found.dropped, list(dict.fromkeys(notes)))
 
     @cached_property
     def days(self) -> list[Records]:

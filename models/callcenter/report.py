@@ -198,7 +198,7 @@ def percent(share: Estimate | None) -> str:
         return "no calls"
     if share.count == 1:
         return f"{share.mean:.1%} (one day gives no interval)"
-    return f"{share:.2%}" if 0 < share.half_width < 0.002 else f"{share:.1%}"
+    return f"{share:z.2%}" if 0 < share.half_width < 0.002 else f"{share:z.1%}"
 
 
 def describe_saving(before: float, after: float, start_misses: bool) -> str:
