@@ -2,8 +2,8 @@
 
     python benchmarks/calls_staffing.py [EXAMPLE...] [--methods M...] [--seeds N...]
 
-Every method starts from the untuned Erlang plan and has the same budget, and so the same feasibility
-check. The level is measured again on days that none of them saw.
+Every method starts from the untuned Erlang plan and has the same budget, and so the same
+feasibility check. The level is measured again on days that none of them saw.
 """
 
 import argparse

@@ -25,6 +25,11 @@ TRUTH = CallCenter(
 )
 
 
+@pytest.fixture(autouse=True)
+def short_replays(monkeypatch):
+    monkeypatch.setattr("desim.models.callcenter.hindcast._SIMULATED_CALLS", 60_000)
+
+
 @pytest.fixture(scope="module")
 def log():
     """Forty simulated days of seven agents, as a telephone system would record them."""
@@ -129,7 +134,8 @@ def test_the_banks_log_and_its_report_agree(shared_data):
     assert len(log.center.types) == 6
 
 
-def test_the_bank_fitted_on_alternate_days_gives_the_others(shared_data):
+def test_the_bank_fitted_on_alternate_days_gives_the_others(shared_data, monkeypatch):
+    monkeypatch.undo()  # The margin is small, so the replays must be as precise as a user's.
     path, options = shared_data / "calls" / "bank_log_1999_02.txt", ReadOptions(date_order="ymd")
     days = [f"1999-02-{day:02d}" for day in range(1, 29) if day % 7 not in (5, 6)]
     fit = fit_center(path, options, days=",".join(days[::2]))

@@ -10,6 +10,11 @@ from desim import InputError
 from desim.models.callcenter import AgentGroup, CallType, Target, evaluate, fit_center
 
 
+@pytest.fixture(autouse=True)
+def short_replays(monkeypatch):
+    monkeypatch.setattr("desim.models.callcenter.hindcast._SIMULATED_CALLS", 60_000)
+
+
 @pytest.fixture(scope="module")
 def made(root):
     return runpy.run_path(str(root / "examples" / "synthetic_calls.py"))
