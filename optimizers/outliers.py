@@ -6,6 +6,7 @@ it is run again for the start and the answer, and counts only if it is extreme f
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -19,6 +20,7 @@ from desim.sample import Sample
 from desim.types import Array
 
 _MOST_REPLAYS = 5
+_BY_CHANCE = 1e-4
 _NEIGHBOURS = 10  # On each side, for a decision that was simulated once.
 _QUARTILE_RANGES = 8  # Exponential noise goes so far from its median once in 10,000 times.
 
@@ -48,7 +50,7 @@ def suspects(seen: Visits, pair: FinalPair) -> list[int]:
     """Return the replications in which the search's values strayed furthest, if any did."""
     groups = list(seen.values.values())
     means = np.array([np.mean(list(group.values())) for group in groups])
-    usual = max(np.ptp(pair.first.values), np.ptp(pair.second.values))
+    usual = max(_span(pair.first.values), _span(pair.second.values))
     strays: dict[int, float] = {}
     for i, group in enumerate(groups):
         values = np.array(list(group.values()))
@@ -101,7 +103,13 @@ def _widened(estimate: Estimate, values: Sequence[float], outlier: Outlier) -> E
     return estimate.between(low, estimate.high + max(shifts.max(), 0), doubt)
 
 
+def _span(values: Array) -> float:
+    """A sample's range or, if it is small, how far one more normal value might stray from it."""
+    strays = Estimate.student(values, 1 - _BY_CHANCE).half_width * math.sqrt(len(values))
+    return max(float(np.ptp(values)), strays)
+
+
 def _beyond(value: float, values: Array, scale: float) -> bool:
-    """Whether a value lies outside a sample's range by more than the length of that range."""
-    margin = np.ptp(values) + 1e-9 * scale
+    """Whether a value lies outside a sample's range by more than its span."""
+    margin = _span(values) + 1e-9 * scale
     return bool(value > values.max() + margin or value < values.min() - margin)

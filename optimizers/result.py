@@ -62,6 +62,8 @@ class Result:
     start_parameters: dict[str, Any] = field(default_factory=dict)
     outliers: list[Outlier] = field(default_factory=list)
     """Rare outcomes that the search met and the final samples did not. Intervals allow for them."""
+    remarks: list[str] = field(default_factory=list)
+    """Why an estimate has no error, if one has none. Unlike ``notes``, they call for no action."""
     input_uncertainty: Widened | None = None
     """The intervals with the error of fitted inputs, if that was asked for."""
 
@@ -101,6 +103,8 @@ class Result:
         named = {"the gain": result.gain, "the solution's value": result.best}
         samples = [result.start_sample, result.best_sample]
         result.notes[:0] = cautions(samples, named, "Raise `final_replications`.")
+        if not outliers:
+            result.remarks = exactness(samples[0], samples[1], result._stays) + score.remarks
         return result
 
     @cached_property
@@ -169,7 +173,7 @@ class Result:
     def describe_gain(self) -> str:
         """Return the gain in words, with a warning if it is not to be relied on."""
         if self._stays and not self.gain.half_width:
-            return "none: the start is kept"
+            return "0, not significant: the start is kept"
         relative = self.relative_gain
         share = ""
         if relative and (relative.lean or relative.doubt):
@@ -242,8 +246,8 @@ class Result:
         ]
         if self.reason:
             lines.append(f"Chose {self.method}, since {self.reason}.")
-        if not (self.input_uncertainty or self.outliers):
-            lines += exactness(self.start_sample, self.best_sample, self._stays)
+        if not self.input_uncertainty:
+            lines += self.remarks
         return lines + self.notes
 
     def to_dict(self) -> dict[str, Any]:

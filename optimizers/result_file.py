@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 _ORIGIN = ("drew", "costs_only", "notes")
 _PLAIN = ("method", "replications", "seed", "objective", "notes", "interrupted", "reason")
-_ADDED_LATER = ("maximize", "parameters", "start_parameters")
+_ADDED_LATER = ("maximize", "parameters", "start_parameters", "remarks")
 
 
 def stored(result: Result) -> dict[str, Any]:
@@ -50,6 +50,7 @@ def stored(result: Result) -> dict[str, Any]:
         "seed": result.seed,
         "interrupted": result.interrupted,
         "notes": result.notes,
+        "remarks": result.remarks,
         "solution": result.solution,
         "start_solution": result.start_solution,
         "maximize": result.maximize,

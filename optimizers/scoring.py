@@ -21,13 +21,15 @@ class FinalScore:
 
     Without a number of ``replications`` they grow, up to a cap, while a rare or skewed output
     leaves an interval or a constraint in doubt. ``seen`` is what the search itself simulated, and
-    ``outliers`` are outcomes that it met and the final samples lack. ``notes`` are for the result.
+    ``outliers`` are outcomes that it met and the final samples lack. ``notes`` and ``remarks``
+    are for the result.
     """
 
     def __init__(
         self, runner: Runner, answer: Array, replications: int | None, seen: Visits | None = None
     ) -> None:
         self.notes: list[str] = list(runner.checkpoint.notes) if runner.checkpoint else []
+        self.remarks: list[str] = []
         self._runner = runner
         self._seen = seen or Visits()
         with runner.outside_budget():
@@ -38,7 +40,7 @@ class FinalScore:
                 pair.add(pair.room)
                 self._mark_known_costs()
         if self.after.costs_only and self.after.drew and runner.problem.objective is not None:
-            self.notes.append("The objective never varied, so it is taken as a known cost.")
+            self.remarks.append("The objective never varied, so it is taken as a known cost.")
 
     @property
     def before(self) -> Sample:

@@ -21,7 +21,7 @@ class Walk(Optimizer):
         means = {}
         for x in range(0, 41, self.stride):
             means[x] = runner.evaluate([x], range(10), IPA() if self.slopes else None).mean
-            yield Step(np.array([min(means, key=means.get)]))
+            yield Step(np.array([min(means, key=means.get)]), checked=True)
 
 
 CALLS = []
