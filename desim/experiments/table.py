@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT_VERSION = 1
-_LEADING = re.compile(r"\.(wait|utilization|level)$")
+_LEADING = re.compile(r"\.(wait|gave_up|utilization|level)$")
 _OWN_COLUMNS = (NAME, "measure", "mean", "half_width", "count", "replication", "significant")
 
 
@@ -166,7 +166,7 @@ class Experiment:
             lines += ["", *grid.lines()]
         notes = self.notes
         if others := [name for name in self.measures if name not in shown]:
-            notes = [f"The full table has {listed(others)} too.", *notes]
+            notes = [f"Also in the full table: {listed(others)}.", *notes]
         return "\n".join([*lines, "", *notes]).rstrip()
 
     def _repr_html_(self) -> str:

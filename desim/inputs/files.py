@@ -82,7 +82,7 @@ def fit_file(
 def _column(sheet: Sheet, column: str | None) -> str:
     if column is None:
         if len(sheet.names) > 1:
-            raise sheet.lacks("named to fit", "Choose one with `column=NAME`.")
+            raise sheet.lacks("chosen", "Name the one to fit with `column=NAME`.")
         return sheet.names[0]
     if found := sheet.find(column, required=False):
         return found

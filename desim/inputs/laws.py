@@ -104,8 +104,7 @@ class Member:
                 total = scipy.logpmf(complete, *self.arguments).sum()
             elif data.coarse:
                 distinct, tied = np.unique(complete, return_counts=True)
-                below, above = self.cdf(distinct + np.array([[-0.5], [0.5]]) * data.step)
-                total = tied @ np.log(np.maximum(above - below, 1e-300))
+                total = tied @ self._log_chances(distinct, data.step)
             elif self.family.log_density and not data.censored.any():
                 total = self.family.log_density(complete, *self.values).sum()
             else:
@@ -139,6 +138,14 @@ class Member:
         statistic = len(x) * (2 * orders + 1) @ terms**2
         estimated = [name for name in self.family.parameters if name not in ("low", "high")]
         return float(stats.chi2.sf(statistic, _SMOOTH_TERMS - len(estimated)))
+
+    def _log_chances(self, values: Array, step: float) -> Array:
+        below, above = self.cdf(values + np.array([[-0.5], [0.5]]) * step)
+        logs = np.log(above - below)
+        # In a far tail the difference is lost to rounding.
+        if (far := above - below < _NEGLIGIBLE_TAIL).any():
+            logs[far] = self.family.scipy.logpdf(values[far], *self.arguments) + math.log(step)
+        return np.asarray(logs)
 
     @cached_property
     def _table(self) -> Tabled:
