@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -118,8 +119,11 @@ def _plot_rates(fitted: FittedArrivals, ax: Axes) -> None:
     low = np.maximum(means - halves, 0)
     ax.stairs(means + halves, edges, baseline=low, fill=True, color=BLUE, alpha=0.2)
     ax.stairs(means, edges, color=BLUE, baseline=None)
-    ticks = edges[: -1 : max(len(means) // (_TICKS if fitted._cycles.word == "week" else 4), 1)]
-    ax.set_xticks(ticks, [fitted._cycles.label(i).removesuffix(" 00:00") or "00:00" for i in ticks])
+    used = np.flatnonzero(means)
+    first, last = max(used[0] - 1, 0), min(used[-1] + 2, len(means))
+    ax.set_xlim(first, last)
+    ticks = range(first, last, math.ceil((last - first) / _TICKS))
+    ax.set_xticks(ticks, [fitted._cycles.label(i).replace(" ", "\n") for i in ticks])
     ax.set(title="Rates, with 95% intervals", ylabel="arrivals in a period")
     ax.set_ylim(bottom=0)
 
