@@ -112,17 +112,21 @@ class Case:
                 measures[name] = value
         main = [*measures, *outputs(trace)]
         others = every_measure(trace)
-        if self.objective is not None:
-            others.pop("value", None)  # A bare number that a model returns is its objective.
+        if _is_measure(self.problem, "value") and self.objective != "value":
+            others.pop("value", None)  # It is shown as the objective.
         return Reading(measures | others | measures, main, trace.notes, trace.drew)
 
 
 def objective_name(problem: Problem) -> str:
     """The problem's name, unless a measure that is not the objective has it too."""
-    is_that_measure = getattr(problem.objective, "name", None) == problem.name
-    if problem.name in problem.measures and not (is_that_measure and problem.costs is None):
+    if problem.name in problem.measures and not _is_measure(problem, problem.name):
         return f"{problem.name} (objective)"
     return problem.name
+
+
+def _is_measure(problem: Problem, name: str) -> bool:
+    """Whether the objective is just the measure of this name."""
+    return getattr(problem.objective, "name", None) == name and problem.costs is None
 
 
 def _read_one(trace: Trace, reader: Reader) -> Array | None:

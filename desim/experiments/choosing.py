@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from desim.errors import InfeasibleError, InputError
 from desim.experiments.cases import Case
 from desim.experiments.notes import listed
+from desim.experiments.scenarios import position
 from desim.experiments.table import Experiment
 from desim.problem import Problem
 from desim.streams import Streams
@@ -25,7 +26,7 @@ class Contest:
 
     @classmethod
     def of(cls, table: Experiment, measure: str | None, maximize: bool | None) -> Contest:
-        """The contest on a measure, among the scenarios that are not shown to miss a constraint.
+        """The contest on a measure, among the scenarios that meet the constraints.
 
         By default the measure is the objective, or else the only one that the model returns.
         """
@@ -33,27 +34,20 @@ class Contest:
         measure = measure or first.objective or _only(table.main)
         if maximize is None:
             maximize = measure == first.objective and first.problem.sign < 0
-        verdicts = table.verdicts
-        missing = [name for name, verdict in verdicts.items() if verdict.startswith("misses")]
-        doubtful = [name for name, verdict in verdicts.items() if verdict.startswith("may")]
-        names = [each.name for each in table.scenarios]
-        decisions = {name: [i] for i, name in enumerate(names) if name not in missing}
-        if not decisions:
-            raise InfeasibleError("every scenario misses a constraint")
+        names, notes = _eligible(table)
+        decisions = {name: [position(table.scenarios, name)] for name in names}
         for name in decisions:
             column = table._column(measure, name)
             if column.derived or table.estimate(measure, name).count < table.replications:
                 raise InputError(f"selection needs a value of {measure} from every replication")
-        notes = []
-        if missing:
-            notes.append(f"Left out, since they miss a constraint: {listed(missing, '; ')}.")
-        if doubtful:
-            notes.append(f"These may miss a constraint: {listed(doubtful, '; ')}.")
         if any(column.design for column in table._outputs[0].columns.values()):
             notes.append("The selection takes the fitted inputs as exact.")
         cases = [replace(c, readers={measure: measure} | dict(c.readers)) for c in table._cases]
-        problem = Problem.from_function(_Value(cases, measure), name=measure, maximize=maximize)
-        problem.model.streams_only = True  # The case's own model seeds what it needs.
+        known = measure == first.objective and first.problem.objective is None
+        value = _Value(cases, measure, known)
+        problem = Problem.from_function(value, name=measure, maximize=maximize)
+        # A case's own model seeds what it needs, and draws out of this problem's sight.
+        problem.model.streams_only = not known and any(each.drew for each in table._outputs)
         return cls(problem, decisions, [*notes, *table.warnings])
 
 
@@ -61,13 +55,39 @@ class Contest:
 class _Value:
     cases: Sequence[Case]
     measure: str
+    known: bool
+    """Whether the measure is a cost that needs no simulation."""
 
     def __call__(self, x: Array, streams: Streams) -> float:
-        measures = self.cases[int(x[0])].read(streams.seed, streams.replication).measures
+        case = self.cases[int(x[0])]
+        if self.known:
+            return float(case.problem.sign * case.problem.costs @ case.x)
+        measures = case.read(streams.seed, streams.replication).measures
         if self.measure in measures:
             return float(measures[self.measure])
         name, _, index = self.measure.removesuffix("]").rpartition("[")
         return float(measures[name].flat[int(index)]) if name in measures else math.nan
+
+
+def _eligible(table: Experiment) -> tuple[list[str], list[str]]:
+    """The scenarios shown to meet the constraints or, failing those, not shown to miss them."""
+    verdicts = table.verdicts
+    met = [each.name for each in table.scenarios if verdicts.get(each.name, "met") == "met"]
+    doubtful = [name for name, verdict in verdicts.items() if verdict.startswith("may")]
+    missing = [name for name, verdict in verdicts.items() if verdict.startswith("misses")]
+    if not met and not doubtful:
+        raise InfeasibleError("every scenario misses a constraint")
+    notes = []
+    if missing:
+        notes.append(f"Left out, since they miss a constraint: {listed(missing, '; ')}.")
+    if not met:
+        notes.append("No scenario is shown to meet the constraints, so the best may miss one.")
+    elif doubtful:
+        notes.append(
+            f"Left out, since they may miss a constraint: {listed(doubtful, '; ')}. More "
+            "replications in the experiment may show that they meet it."
+        )
+    return met or doubtful, notes
 
 
 def _only(names: Sequence[str]) -> str:

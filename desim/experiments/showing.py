@@ -30,9 +30,10 @@ class Grid:
     foot: str = ""
 
     def lines(self) -> list[str]:
-        """Return the table in blocks that fit a terminal, whichever way round is shorter."""
+        """Return the table in blocks that fit a terminal, whichever way round needs fewer."""
         rows = self._rows()
-        table = min(_blocks(rows), _blocks([*map(list, zip(*rows, strict=True))]), key=len)
+        ways = [_blocks(rows), _blocks([*map(list, zip(*rows, strict=True))])]
+        table = min(ways, key=lambda lines: lines.count(""))
         return [*filter(None, [self.title]), *table, *textwrap.wrap(self._foot(), _WIDTH)]
 
     def html(self) -> str:

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 import desim
-from desim import Problem
+from desim import Constraint, InputError, Problem
 from desim.analysis.uncertainty import input_uncertainty, plot_fit, plot_uncertainty
 from desim.gradients import IPA, LikelihoodRatio
 from desim.inputs import fit, fit_arrivals
+from desim.optimizers import Box, Integer, Parameters, Result, minimize
 
 pytestmark = pytest.mark.filterwarnings("ignore::desim.IntervalWarning")
 
@@ -71,6 +72,51 @@ def test_samplers_arrivals_and_parameters_read_inside_a_model_are_resampled():
         assert table.uncertainty(name).input_variance == pytest.approx(variance, rel=0.45)
     assert len(plot_fit(arrivals).figure.axes) == 2
     assert len(plot_fit(NARROW).figure.axes) == 4
+
+
+def test_a_result_says_what_it_leaves_out_and_one_argument_adds_it(tmp_path):
+    def cover(staff, streams):
+        return {"value": 0.0, "load": 100 * NARROW.sample(streams["a"], 400).mean() / staff}
+
+    bound = 100 * NARROW.mean / 4 * 1.02
+    problem = Problem.from_function(
+        cover,
+        Parameters(staff=Integer(3, 5)),
+        objective="load",
+        start={"staff": 5},
+        costs={"staff": 12},
+        constraints=[Constraint("load", at_most=bound)],
+    )
+    narrow = minimize(problem, budget=300)
+    wide = minimize(problem, budget=300, input_uncertainty=200)
+    assert "leave out the error" in str(narrow)
+    assert "leave out the error" not in str(wide)
+    assert wide.parameters == narrow.parameters == {"staff": 4}
+    assert wide.best.mean == pytest.approx(narrow.best.mean)
+    assert wide.best.half_width == pytest.approx(1.96 * 25 * np.sqrt(OF_NARROW), rel=0.3)
+    assert wide.gain.half_width > 5 * narrow.gain.half_width
+    assert [each.constraints[0].verdict for each in (narrow, wide)] == ["holds", "may not hold"]
+    assert "More data on narrow" in str(wide)
+    wide.save(tmp_path / "result.json")
+    assert repr(Result.load(tmp_path / "result.json")) == repr(wide)
+
+
+def test_evaluate_and_compare_take_the_argument_too():
+    problem = Problem.from_function(total)
+    sample = desim.evaluate(problem, [5], input_uncertainty=200)
+    assert sample.estimate.half_width > 2 * desim.evaluate(problem, [5]).estimate.half_width
+    assert "cover the error" in repr(sample)
+    pair = desim.compare(problem, [2], [1], input_uncertainty=200)
+    assert pair.difference.half_width == pytest.approx(1.96 * np.sqrt(OF_WIDE), rel=0.35)
+
+
+def test_a_model_with_no_fitted_input_is_told_so_and_keeps_its_search():
+    problem = Problem.from_function(lambda x, streams: x[0] + streams["u"].random(), Box(0, 1))
+    with pytest.raises(InputError, match="No replication drew on"):
+        input_uncertainty(problem, budget=100)
+    assert "No replication drew on" in str(minimize(problem, budget=200, input_uncertainty=True))
+    with pytest.raises(InputError, match="budget=100"):
+        input_uncertainty(problem, budget=50)
 
 
 @pytest.mark.parametrize("gradient", [IPA(), LikelihoodRatio()])

@@ -9,7 +9,7 @@ import simpy
 import desim
 from desim import Constraint, InputError, IntervalWarning, Problem, experiment
 from desim.experiments.files import parse_values
-from desim.optimizers import Box, Choice, Integer, Parameters
+from desim.optimizers import Box, Choice, Integer, Parameters, select_best
 
 pytestmark = pytest.mark.filterwarnings("ignore:In doubt|The interval of")
 
@@ -226,3 +226,15 @@ def test_scenarios_come_from_a_file(tmp_path, name, text):
 def test_values_are_read_from_text():
     assert parse_values("1..3, 0..0.3:0.1") == [1, 2, 3, 0, 0.1, 0.2, 0.3]
     assert parse_values("fifo,true,[1, 2],'a,b',08:00") == ["fifo", True, [1, 2], "a,b", "08:00"]
+
+
+def test_the_best_is_selected_among_those_that_meet_the_constraints():
+    space = Parameters(order=Integer(1, 30))
+    limit = Constraint("sold", at_least=6)
+    cheapest = Problem(STALL, space=space, costs={"order": 1}, constraints=[limit])
+    table = experiment(cheapest, {"order": [4, 9, 20]})
+    found = select_best(table, delta=0.5)
+    assert found.best == "order=9"
+    assert "miss a constraint: order=4" in found.notes[0]
+    assert select_best(table, measure="value", maximize=True, delta=2).best == "order=9"
+    assert select_best(table, measure="value", delta=2).best == "order=20"
