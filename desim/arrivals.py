@@ -18,6 +18,9 @@ class PoissonArrivals:
 
     ``rates`` are per unit of time, one a period, and may be zero. Periods have the length
     ``period`` (one number, or one each) and follow one another from ``start``.
+
+    >>> PoissonArrivals([0.2, 0.5], period=60)
+    <PoissonArrivals: 42 expected in 2 periods>
     """
 
     def __init__(self, rates: ArrayLike, period: ArrayLike = 1.0, start: float = 0.0) -> None:
@@ -39,11 +42,11 @@ class PoissonArrivals:
         return float(value_of(self._cumulative[-1]))
 
     def times(self, rng: np.random.Generator) -> Array:
-        """Every arrival time, in order."""
+        """Return every arrival time, in order."""
         return self.times_and_periods(rng)[0]
 
     def times_and_periods(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Every arrival time, in order, and the index of the period that it falls in."""
+        """Return every arrival time, in order, and the index of the period that it falls in."""
         unit = _unit_rate_times(rng, self.expected)
         # Both are sorted, and there are far fewer edges than arrivals to look up.
         counts = np.diff(np.searchsorted(unit, self._cumulative))
@@ -52,6 +55,9 @@ class PoissonArrivals:
         if isinstance(rng, WatchedGenerator):
             times = rng.watch_arrivals(self.rates, self.edges, counts, times)
         return times, period
+
+    def __repr__(self) -> str:
+        return f"<PoissonArrivals: {self.expected:.4g} expected in {self.rates.size:,} periods>"
 
 
 def _unit_rate_times(rng: np.random.Generator, end: float) -> Array:

@@ -49,15 +49,26 @@ def block_sizes() -> Iterator[int]:
         size = min(4 * size, _LARGEST_BLOCK)
 
 
+def source_of(rng: Any) -> Any:
+    """Return something with NumPy's ways of drawing, for any generator or for none."""
+    if isinstance(rng, np.random.Generator):
+        return rng
+    if rng is None:
+        return np.random
+    if isinstance(rng, int | np.integer):
+        raise InputError(f"expected a generator, not {rng}; for that many values write size={rng}")
+    if hasattr(rng, "getrandbits"):  # Python's own.
+        return np.random.Generator(np.random.PCG64(rng.getrandbits(64)))
+    return rng
+
+
 def _watched(sample: Callable[[Any, Any, int], Array]) -> Callable[..., Any]:
     @wraps(sample)
     def draw(self: Distribution, rng: Any = None, size: int | None = None) -> Any:
         if size is None:
             return draw(self, rng, 1).tolist()[0]
-        if isinstance(rng, int | np.integer):
-            raise InputError(f"sample takes a generator first; for {rng} values write size={rng}")
         values = rng.watch_sample(self, size) if isinstance(rng, WatchedGenerator) else None
-        return sample(self, rng or np.random, size) if values is None else values
+        return sample(self, source_of(rng), size) if values is None else values
 
     return draw
 
@@ -79,14 +90,14 @@ class Distribution(ABC):
 
     @abstractmethod
     def sample(self, rng: np.random.Generator, size: int) -> Array:
-        """Draw ``size`` values."""
+        """Return an array of ``size`` draws."""
 
     def log_density(self, values: Array) -> Array:
-        """The logarithm of the density, or of the chance, of values within the range."""
+        """Return the logarithm of the density, or of the chance, of values within the range."""
         raise NotImplementedError(f"give {type(self).__name__} a method log_density(values)")
 
     def sampler(self, rng: np.random.Generator) -> Callable[[], Any]:
-        """A function that returns one value a call, from blocks drawn ahead."""
+        """Return a function that gives one value a call, from blocks drawn ahead."""
         if isinstance(rng, WatchedGenerator) and (sampler := rng.watch_sampler(self)):
             return sampler
         return chain.from_iterable(self.sample(rng, n).tolist() for n in block_sizes()).__next__
@@ -98,7 +109,7 @@ class Distribution(ABC):
 
 @dataclass(frozen=True)
 class Exponential(Distribution):
-    """Exponential, given its mean (not its rate)."""
+    """Exponential, given its mean (not its rate): the density is exp(−x / mean) / mean."""
 
     mean: float
 
@@ -148,7 +159,11 @@ class Lognormal(Distribution):
 
     @classmethod
     def from_moments(cls, mean: float, sd: float) -> Lognormal:
-        """The lognormal whose own mean and standard deviation are these."""
+        """Return the lognormal whose own mean and standard deviation are these.
+
+        >>> round(float(Lognormal.from_moments(8, 3).sigma), 3)
+        0.363
+        """
         if not (mean > 0 and sd >= 0):
             raise InputError(f"a lognormal needs mean > 0 and sd >= 0, not {mean} and {sd}")
         variance = np.log1p((sd / mean) ** 2)
@@ -235,12 +250,18 @@ class Discrete(Distribution):
         return self.values[self.indices(rng, size)]
 
     def indices(self, rng: np.random.Generator, size: int) -> Array:
-        """Draw ``size`` positions in ``values``."""
+        """Return ``size`` random positions in ``values``."""
         return np.searchsorted(self._cumulative, rng.random(size), side="right")
+
+    def __repr__(self) -> str:
+        return f"<Discrete of {len(self.values):,} values>"
 
 
 class Empirical(Distribution):
-    """Resamples observations; with ``interpolate``, also the values between neighbours."""
+    """Resamples observations; with ``interpolate``, also the values between neighbours.
+
+    It takes them as exact. ``desim.inputs.fit(values, "empirical")`` allows for their error.
+    """
 
     def __init__(self, observations: ArrayLike, *, interpolate: bool = False) -> None:
         self.observations = np.sort(np.asarray(observations, dtype=float).ravel())
@@ -253,6 +274,9 @@ class Empirical(Distribution):
         if self.interpolate:
             return np.asarray(np.interp(u * (count - 1), np.arange(count), self.observations))
         return self.observations[(u * count).astype(np.intp)]
+
+    def __repr__(self) -> str:
+        return f"<Empirical of {self.observations.size:,}, mean {self.observations.mean():.4g}>"
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from desim.adoption.adopt import AdoptedModel
+from desim.adoption.adopt import AdoptedModel, adopt
+from desim.calling import Arguments
 from desim.errors import InputError, ReplicationError, unknown_name
 from desim.experiments.scenarios import VECTOR, Scenario
 from desim.measures import every_measure, outputs, read_measure
@@ -46,24 +47,20 @@ class Case:
     @classmethod
     def of(
         cls,
-        source: Problem | Model | Build,
+        source: Problem | Model,
         scenario: Scenario,
         *,
         parameters: Mapping[str, Any],
-        until: float | None,
         warmup: float | None,
         readers: Mapping[str, Reader],
     ) -> Case:
         """Check a scenario's names, and split its values into a decision and fixed parameters."""
         values = {**parameters, **scenario.parameters}
         if not isinstance(source, Problem):
-            model = as_model(source, until)
-            x = np.atleast_1d(_take_vector(model, values, ()))
-            model.check_parameters(values)
-            problem = Problem(model, _nothing, warmup=warmup, parameters=values)
+            x = np.atleast_1d(_take_vector(source, values, ()))
+            source.check_parameters(values)
+            problem = Problem(source, _nothing, warmup=warmup, parameters=values)
             return cls(scenario.name, problem, x, None, readers)
-        if until is not None:
-            raise InputError("a Problem has its own until, so give none to the experiment")
         x = _take_decision(source, values)
         problem = source.with_parameters(values)
         if warmup is not None:
@@ -115,6 +112,21 @@ class Case:
         if _is_measure(self.problem, "value") and self.objective != "value":
             others.pop("value", None)  # It is shown as the objective.
         return Reading(measures | others | measures, main, trace.notes, trace.drew)
+
+
+def as_source(
+    given: Problem | Model | Build, until: float | None, names: Collection[str]
+) -> Problem | Model:
+    """Return a problem or model. A function whose first argument is no simulation is adopted."""
+    if isinstance(given, Problem):
+        if until is not None:
+            raise InputError("a Problem has its own until, so give none to the experiment")
+        return given
+    if inspect.isfunction(given):
+        required = Arguments(given).required
+        if not required or required[0] in {*names, "seed", "env"}:
+            return adopt(given, until=until)
+    return as_model(given, until)
 
 
 def objective_name(problem: Problem) -> str:

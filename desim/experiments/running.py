@@ -16,7 +16,7 @@ from desim.errors import InputError, unknown_name
 from desim.estimate import IntervalWarning
 from desim.experiments import notes
 from desim.experiments.bench import Bench
-from desim.experiments.cases import Case
+from desim.experiments.cases import Case, as_source
 from desim.experiments.columns import Outputs
 from desim.experiments.files import load_scenarios
 from desim.experiments.precision import Precision, next_count, shortfalls, targets
@@ -63,8 +63,9 @@ def experiment(
     Ctrl-C returns the replications so far, marked ``interrupted``.
 
     Args:
-        model: a model, a function of ``sim`` and keywords, or a ``Problem``. A problem adds its
-            objective and constraints, and its start gives the decisions that a scenario omits.
+        model: a model, a function of ``sim`` and keywords, a plain function to adopt, or a
+            ``Problem``. That adds its objective and constraints, and its start gives the decisions
+            that a scenario omits.
         scenarios: a grid, ``{"nurses": [1, 2], "doctors": [1, 2]}``; a list of mappings; mappings
             by name, ``{"today": {}, "extra nurse": {"nurses": 3}}``; a data frame; or a file.
         replications: for each scenario; with ``precision``, the fewest.
@@ -90,17 +91,17 @@ def experiment(
     ['price', 'measure', 'mean', 'half_width']
     """
     plan = Plan(replications, precision, max_replications, input_uncertainty, confidence, callback)
-    make = partial(
-        Case.of,
-        model,
-        parameters=parameters or {},
-        until=until,
-        warmup=warmup,
-        readers=_readers(measures, precision),
-    )
     if isinstance(scenarios, str | PathLike):
         scenarios = load_scenarios(scenarios)
     listed = read_scenarios(scenarios)
+    given = {*(parameters or ()), *(name for each in listed for name in each.parameters)}
+    make = partial(
+        Case.of,
+        as_source(model, until, given),
+        parameters=parameters or {},
+        warmup=warmup,
+        readers=_readers(measures, precision),
+    )
     cases = [make(each) for each in listed]
     if isinstance(baseline, Mapping) and not matching(_filled(listed, cases, baseline), baseline):
         listed.insert(0, Scenario.of(baseline))
@@ -150,7 +151,7 @@ class Plan:
         resampled = None
         with Bench(cases, seed, workers) as bench:
             bench.extend(min(_PILOT, self.replications))
-            _check_names(cases, bench)
+            _check_names(cases, self._outputs(cases, bench))
             try:
                 self._reach(bench, self.replications)
                 self._sharpen(cases, bench, shown)
@@ -257,10 +258,10 @@ def _filled(scenarios: list[Scenario], cases: list[Case], more: Which | None) ->
     return filled
 
 
-def _check_names(cases: list[Case], bench: Bench) -> None:
-    known = list(dict.fromkeys(name for runs in bench.runs for name in runs.names))
+def _check_names(cases: list[Case], outputs: list[Outputs]) -> None:
+    known = list(dict.fromkeys(name for each in outputs for name in each.columns))
     for name, reader in cases[0].readers.items():
-        if name not in known:
+        if name not in known and f"{name}[0]" not in known:
             raise unknown_name("measure", reader, known)
     if not known:
         raise InputError(

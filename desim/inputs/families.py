@@ -53,6 +53,13 @@ class Family:
 
         return getattr(stats, self.scipy_name)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _named, (self.name,)  # Its functions cannot be pickled.
+
+
+def _named(name: str) -> Family:
+    return FAMILIES[name]
+
 
 def _special() -> Any:
     from scipy import special

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from desim.display import aligned, keywords, text_and_table
 from desim.distributions import Distribution
 from desim.errors import InputError, unknown_name
+from desim.estimate import Estimate
 from desim.inputs.families import FAMILIES, Family
 from desim.inputs.laws import EMPIRICAL, Member, Tabled
 from desim.inputs.observations import Observations
@@ -29,6 +30,7 @@ _MOST_RIVALS = 3
 # A negative duration stops SimPy, and an experiment can draw this many values.
 _NEVER = 1e-9
 _FEW = 30
+_MUCH_UNSEEN = 0.2
 _LARGEST_COUNT = 100_000  # Counts are drawn from a table.
 
 
@@ -62,12 +64,17 @@ class Fitted(Distribution, FromData[Member | Tabled]):
         self._counts = data.whole and discrete is not False
         law = self._best_of([each.member for each in self._rivals[:1]], data)
         doubts = data.doubts()
+        if isinstance(law, Tabled) and np.ptp(data.values) and Estimate.of(data.values).doubt:
+            doubts.append(
+                "A few large values dominate, and no draw exceeds them. Larger ones may have been "
+                "missed, so the fit's error may be understated."
+            )
         self.notes = [*self._remarks(law, family), *doubts]
         name = name or f"{law.name} of mean {law.mean:.3g}"
         FromData.__init__(self, name, law, len(data), [data.values, data.censored], doubts)
 
     def sample(self, rng: Any = None, size: Any = None) -> Any:
-        """Draw by inversion, one uniform number a value."""
+        """Return draws made by inversion, from one uniform number each."""
         return self._current().quantile(rng.random(size))
 
     @property
@@ -199,6 +206,12 @@ class Fitted(Distribution, FromData[Member | Tabled]):
             )
         if chosen.goes_negative:
             remarks.append(f"No value is negative, but a draw is with chance {member.cdf(0):.1g}.")
+        last = self._data.values[~self._data.censored].max()
+        if self._data.censored.any() and (unseen := 1 - member.cdf(last)) > _MUCH_UNSEEN:
+            remarks.append(
+                f"{unseen:.0%} of the fit lies beyond {last:.4g}, the largest complete value, and "
+                "rests on the family alone."
+            )
         if family is None and self._counts and member.family.counts:
             remarks.append("Fitted as counts. For rounded measurements, give `discrete=False`.")
         elif family is None and self._counts:
@@ -214,7 +227,7 @@ def fit(
     discrete: bool | None = None,
     name: str | None = None,
 ) -> Fitted:
-    """Fit a distribution to observations by maximum likelihood.
+    """Fit a distribution to observations, by maximum likelihood for most families.
 
     Of the families that a test of fit does not reject, the one of lowest AIC (Akaike 1974) is
     chosen. If all are rejected, the empirical distribution is. Print the result for the ranking.
@@ -256,10 +269,14 @@ def _rank(data: Observations, family: str | None, discrete: bool | None) -> list
             raise InputError(_cannot_fit(asked, data))
         return found
     found = []
-    if countable and discrete is not False:
+    # Multiples of five are measurements that were rounded, and no family of counts gives them.
+    if countable and discrete is not False and (data.step <= 1 or discrete):
         found = _candidates([each for each in FAMILIES.values() if each.counts], data)
     if not discrete and not any(each.verdict == "fits" for each in found):
-        found = _candidates([each for each in FAMILIES.values() if not each.counts], data) or found
+        families = [each for each in FAMILIES.values() if not each.counts]
+        if data.censored.any():  # Censoring hides where a bounded family would end.
+            families = [each for each in families if "high" not in each.parameters]
+        found = _candidates(families, data) or found
     return found
 
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from desim.arrivals import PoissonArrivals
 from desim.display import aligned, text_and_table
+from desim.distributions import source_of
 from desim.errors import InputError, unknown_name
 from desim.inputs.resampling import FromData, Refit
 from desim.inputs.timestamps import MINUTES_IN, Cycles, count_cycles
@@ -75,19 +76,20 @@ class FittedArrivals(FromData[Profile]):
         observations = len(self.counts) if by_cycle else int(self.counts.sum())
         super().__init__(name, profile, observations, [self.counts], doubts)
 
-    def times(self, rng: np.random.Generator | None = None, until: float | None = None) -> Array:
-        """Draw every arrival time of one cycle, or of as many as last ``until``, in order.
+    def times(self, rng: Any = None, until: float | None = None) -> Array:
+        """Return every arrival time of one cycle, or of as many as last ``until``, in order.
 
         Time 0 is the start of a cycle. Without ``rng``, the draws come from ``np.random``.
         """
-        profile, source = self._current(), rng or np.random
+        profile = self._current()
+        rng = source_of(rng)
         length = len(profile.means) * self.period
         until = length if until is None else until
-        factors = profile.factors(source, max(math.ceil(until / length), 1))
+        factors = profile.factors(rng, max(math.ceil(until / length), 1))
         arrivals = profile.arrivals
         if len(factors) > 1 or profile.variance:
             arrivals = PoissonArrivals(np.outer(factors, arrivals.rates).ravel(), self.period)
-        times = arrivals.times(source)  # type: ignore[arg-type]
+        times = arrivals.times(rng)
         return np.asarray(times[times < until])
 
     @property

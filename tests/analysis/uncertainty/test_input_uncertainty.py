@@ -93,7 +93,9 @@ def test_a_result_says_what_it_leaves_out_and_one_argument_adds_it(tmp_path):
     assert "leave out the error" not in str(wide)
     assert wide.parameters == narrow.parameters == {"staff": 4}
     assert wide.best.mean == pytest.approx(narrow.best.mean)
-    assert wide.best.half_width == pytest.approx(1.96 * 25 * np.sqrt(OF_NARROW), rel=0.3)
+    assert wide.best.high - wide.best.low == pytest.approx(
+        2 * 1.96 * 25 * np.sqrt(OF_NARROW), rel=0.3
+    )
     assert wide.gain.half_width > 5 * narrow.gain.half_width
     assert [each.constraints[0].verdict for each in (narrow, wide)] == ["holds", "may not hold"]
     assert "More data on narrow" in str(wide)

@@ -54,7 +54,7 @@ def test_a_grid_gives_a_row_for_each_scenario_and_measure():
 
 
 def test_differences_are_paired_and_a_baseline_may_be_new():
-    table = experiment(STALL, {"order": [7, 8]}, baseline={"order": 6})
+    table = experiment(stall, {"order": [7, 8]}, baseline={"order": 6})
     raw = table.raw().pivot(index="replication", columns="order", values="sold")
     change = table.difference("sold", {"order": 7})
     assert change.mean == pytest.approx((raw[7] - raw[6]).mean())

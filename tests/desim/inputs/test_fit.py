@@ -1,3 +1,6 @@
+import pickle
+import random
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -107,6 +110,21 @@ def test_correlation_and_drift_are_seen_and_seldom_imagined():
 def test_bad_observations_are_named(values, options, message):
     with pytest.raises(InputError, match=message):
         fit(values, **options)
+
+
+def test_a_fit_pickles_and_draws_from_any_generator():
+    fitted = pickle.loads(pickle.dumps(fit(TRUE["gamma"].rvs(100, random_state=0))))
+    for make in (random.Random, np.random.RandomState, np.random.default_rng):
+        assert fitted.sample(make(1)) == fitted.sample(make(1)) != fitted.sample(make(2))
+    with pytest.raises(InputError, match="size=3"):
+        fitted.sample(3)
+
+
+def test_a_tail_that_the_data_barely_show_is_named():
+    rng = np.random.default_rng(0)
+    assert "dominate" in fit(1 + rng.pareto(0.8, 300)).notes[-1]
+    values = rng.gamma(2, 2, 200)
+    assert "beyond" in fit(np.minimum(values, 3), censored=values > 3).notes[0]
 
 
 def test_constant_values_stay_constant():
