@@ -120,8 +120,8 @@ class Member:
     def p_value(self, data: Observations) -> float:
         """Neyman's (1937) smooth test that the values' cumulative chances are uniform.
 
-        A count, or a rounded or censored value, stands for a range of chances, and takes a random
-        one of them. Each fitted parameter costs a degree of freedom.
+        A count, or a rounded or censored value, stands for a range of chances, and is averaged
+        over it, which makes the test lenient. Each fitted parameter costs a degree of freedom.
         """
         from scipy import special, stats
 
@@ -132,9 +132,10 @@ class Member:
             low, high = self.cdf(x - data.step / 2), self.cdf(x + data.step / 2)
         low = np.where(data.censored, self.cdf(x), low)
         high = np.where(data.censored, 1.0, high)
-        u = low + (high - low) * np.random.default_rng(0).random(len(x))
+        nodes, weights = special.roots_sh_legendre(_SMOOTH_TERMS // 2 + 1)
+        u = low[:, None] + (high - low)[:, None] * nodes
         orders = np.arange(1, _SMOOTH_TERMS + 1)
-        terms = special.eval_sh_legendre(orders[:, None], u).mean(axis=1)
+        terms = np.array([special.eval_sh_legendre(k, u).mean(axis=0) @ weights for k in orders])
         statistic = len(x) * (2 * orders + 1) @ terms**2
         estimated = [name for name in self.family.parameters if name not in ("low", "high")]
         return float(stats.chi2.sf(statistic, _SMOOTH_TERMS - len(estimated)))
