@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from desim.analysis.report.charts import BLUE, GREY, ORANGE
+from desim.analysis.report.tables import cell_text
 from desim.errors import InputError
 from desim.estimate import Comparison, Estimate
 from desim.io.stored import plain
@@ -73,7 +75,7 @@ class Backtest:
         saved = np.asarray(self.before, float) - np.asarray(self.after, float)
         return 0.0 - saved if self.maximize else saved
 
-    @property
+    @cached_property
     def gain(self) -> Estimate:
         """The mean gain, with its 95% interval over days."""
         return self._mean(self.gains)
@@ -110,7 +112,7 @@ class Backtest:
         if count == 1:
             return f"{opening}: {verdict} of {self._text(abs(gain.mean))}, with no interval."
         doubt = ", which is not significant" if 0 in gain else ""
-        low, high = map(self._text, self.day_range)
+        low, high = (_rounded(end, np.ptp(self.day_range)) for end in self.day_range)
         return (
             f"{opening}: {verdict} of {gain if gain.mean >= 0 else -gain}{doubt}. "
             f"On a single day, expect a gain between {low} and {high}."
@@ -168,10 +170,7 @@ class Backtest:
 
     def _text(self, value: float) -> str:
         """With as many decimals as the gain has."""
-        width = self.gain.half_width
-        if not 1e-9 < width < math.inf:
-            return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-        return f"{value:z,.{max(0, 1 - math.floor(math.log10(width)))}f}"
+        return _rounded(value, self.gain.half_width)
 
     def _rows(self) -> list[dict[str, Any]]:
         columns = (np.asarray(each, float).tolist() for each in (self.before, self.after))
@@ -181,3 +180,10 @@ class Backtest:
                 self.days, *columns, self.gains.tolist(), strict=True
             )
         ]
+
+
+def _rounded(value: float, width: float) -> str:
+    """With as many decimals as two digits of ``width`` need."""
+    if not 1e-9 < width < math.inf:
+        return cell_text(value)
+    return f"{value:z,.{max(0, 1 - math.floor(math.log10(width)))}f}"

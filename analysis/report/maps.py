@@ -23,7 +23,9 @@ _GAP = 0.07  # Of the map's extent: groups that lie this far apart are separate 
 _BLOB = 0.25  # Of the map's extent: an area smaller than this needs a close-up.
 _FEWEST_IN_AREA = 3
 _MOST_AREAS = 8
-_DIVERGING = [[0, ORANGE], [0.5, "#eceff3"], [1, BLUE]]
+_IN_COLOUR_RANGE = 0.9  # Of the values that are not zero. A few large ones would pale the rest.
+_MARGIN = 0.07  # Of a view's width, on each side.
+_DIVERGING = [[0, ORANGE], [0.5, "#d9dde3"], [1, BLUE]]
 _RISING = [[0, "#fbeec1"], [0.5, "#ec8b3c"], [1, "#8c1d2c"]]
 
 
@@ -101,9 +103,10 @@ class Points:
             bar = {"title": title, "thickness": 12, "len": 0.6, "outlinewidth": 0}
             marker |= {"color": values, "colorscale": _RISING, "colorbar": bar}
             if (values < 0).any():
-                marker |= {"colorscale": _DIVERGING, "cmid": 0}
+                reach = np.quantile(np.abs(values[np.abs(values) > 0]), _IN_COLOUR_RANGE)
+                marker |= {"colorscale": _DIVERGING, "cmin": -reach, "cmax": reach}
         if not len(self.names):  # A backdrop.
-            marker |= {"opacity": 0.65, "line": {"width": 0}}
+            marker |= {"opacity": 0.85, "line": {"width": 0}}
         lines = [[f"<b>{literal(str(name))}</b>" for name in self.names]]
         for label, column in self.figures.items():
             lines.append([literal(f"{label}: {cell_text(value)}") for value in column])
@@ -164,7 +167,7 @@ class _Label:
 
 def map_data(layers: Sequence[Points | Lines], geographic: bool) -> dict[str, Any]:
     """Return what the page's script draws: traces, labels by rank, and close-ups of areas."""
-    traces, labels, latitudes = [], [], []
+    traces, labels, latitudes, marked = [], [], [], []
     for layer in layers:
         places = layer._places()
         if not np.isfinite(places).any():
@@ -174,6 +177,7 @@ def map_data(layers: Sequence[Points | Lines], geographic: bool) -> dict[str, An
         traces.append({"name": literal(layer.title), "x": x, "y": y, **layer._trace()})
         if isinstance(layer, Points):
             labels += _labels(layer)
+            marked.append(places[np.isfinite(places).all(axis=1)])
     labels.sort(key=lambda label: -label.size)
     stretch = 1.0
     if geographic and latitudes:
@@ -193,6 +197,7 @@ def map_data(layers: Sequence[Points | Lines], geographic: bool) -> dict[str, An
         "data": traces,
         "layout": layout,
         "labels": [vars(label) | {"text": literal(label.text)} for label in labels],
+        "frame": _frame(np.vstack(marked), stretch) if marked else None,
         "areas": _areas(labels, stretch),
         "kmPerUnit": _KM_PER_DEGREE / stretch if geographic else None,
     }
@@ -228,12 +233,20 @@ def _areas(labels: list[_Label], stretch: float) -> list[dict[str, Any]]:
             inside = [labels[i] for i in members]
             # Where one place lies very far off, a single blob may hold several towns.
             towns = _areas(inside, stretch) if len(members) > 0.9 * len(labels) else []
-            areas += [_area(inside, places[members], width / stretch), *towns]
+            areas += [_area(inside, places[members], stretch), *towns]
     return areas[:_MOST_AREAS]
 
 
-def _area(labels: list[_Label], places: Array, width: float) -> dict[str, Any]:
+def _area(labels: list[_Label], places: Array, stretch: float) -> dict[str, Any]:
     towns = dict.fromkeys(label.area for label in labels if label.area)
     title = ", ".join(list(towns)[:3]) or f"Around {labels[0].text}"
-    low, high = places.min(axis=0) - 0.1 * width, places.max(axis=0) + 0.1 * width
-    return {"title": title, "x": [low[0], high[0]], "y": [low[1], high[1]]}
+    return {"title": title, "frame": _frame(places, stretch)}
+
+
+def _frame(places: Array, stretch: float) -> dict[str, list[float]] | None:
+    """The ranges that hold these places. Lines, such as roads, may run on beyond."""
+    margin = _MARGIN * (np.ptp(places, axis=0) * [1, stretch]).max() / np.array([1, stretch])
+    if not margin.any():
+        return None
+    low, high = places.min(axis=0) - margin, places.max(axis=0) + margin
+    return {"x": [low[0], high[0]], "y": [low[1], high[1]]}

@@ -56,6 +56,7 @@ class Inputs:
     dispatch: Annotated[str | None, _flag("POLICY", f"{', '.join(POLICIES)} (nearest).")] = None
     redispatch: Annotated[bool | None, _flag("", "Send out ambulances on their way home.")] = None
     return_speed: Annotated[float | None, _flag("SHARE", "Speed home, over that out (1).")] = None
+    merge_repeats: Annotated[bool | None, _flag("", "Repeated rows are one call.")] = None
     stray_km: Annotated[float | None, _flag("KM", "Leave out calls this far out.")] = None
     snap_km: Annotated[float | None, _flag("KM", "Or this far from the roads (2).")] = None
     reading: Reading = field(default_factory=Reading)

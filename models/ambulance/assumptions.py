@@ -30,6 +30,8 @@ class Assumptions:
             by default half the mean.
         transport_share: of patients taken to a hospital, if there are hospitals.
         handover: the mean of a gamma time there, with half that as its standard deviation.
+        merge_repeats: whether rows with the same id, or else the same time and place, are one
+            call. By default they are if there is an id or a column of units.
         stray_km: calls farther from the middle of the calls are left out; by default 4 times the
             distance that holds 90% of them, and 25 at least.
         snap_km: calls farther from any usable road node are left out.
@@ -53,6 +55,7 @@ class Assumptions:
     dispatch: str = "nearest"
     redispatch: bool = False
     return_speed: float = 1.0
+    merge_repeats: bool | None = None
     stray_km: float | None = None
     snap_km: float = 2.0
     priorities: Mapping[str, float] = field(default_factory=dict)

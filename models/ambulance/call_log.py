@@ -10,7 +10,7 @@ import numpy as np
 
 from desim.errors import InputError
 from desim.io import ReadOptions, Sheet, filters, read_sheet
-from desim.io.checks import listed
+from desim.io.checks import WARN_FROM, listed
 from desim.io.decoding import is_missing
 from desim.io.matching import by_name, naming
 from desim.io.names import closest, says
@@ -36,6 +36,7 @@ _COUNTS += ["incidents", "incident count", "number of incidents", "total calls",
 _PRIORITIES = ["priority", "final priority", "call priority", "severity", "triage", "urgency"]
 _MEDICAL = ("medical", "ems", "ambulance", "aid response")
 _MIXED = (0.2, 0.99)  # Outside these shares, the word names no main kind among others.
+_FEW_REPEATS = 0.05
 _SAME_CALL_MINUTES = 12 * 60  # An id that comes back later than this has been used again.
 _SAME_PLACE_DEGREES = 0.01  # About a kilometre.
 _MOST_CALLS = 20_000_000
@@ -90,12 +91,14 @@ class CallLog:
         return f"<CallLog: {len(self.rows):,} calls of {self.sheet.label}>"
 
 
-def read_calls(path: Location, options: ReadOptions | None = None) -> CallLog:
+def read_calls(
+    path: Location, options: ReadOptions | None = None, merge_repeats: bool | None = None
+) -> CallLog:
     """Return the calls of a file with positions, and perhaps dates, times of day or both."""
-    return calls_in(read_sheet(path, options))
+    return calls_in(read_sheet(path, options), merge_repeats)
 
 
-def calls_in(sheet: Sheet) -> CallLog:
+def calls_in(sheet: Sheet, merge_repeats: bool | None = None) -> CallLog:
     """Return the calls of a sheet, each once, however many units went to it."""
     points = positions(sheet, strict=False)
     if not len(sheet):
@@ -110,7 +113,7 @@ def calls_in(sheet: Sheet) -> CallLog:
     counts = None if incident else _counts(sheet)
     sheet.check()
     if counts is None:
-        row = _merge_units(sheet, incident, points, times)
+        row = _merge_units(sheet, incident, points, times, merge_repeats)
         counts = np.ones(len(sheet), int)
     else:
         row = f"as many calls as its {sheet.roles['count']!r}"
@@ -148,25 +151,33 @@ def _counts(sheet: Sheet) -> Array | None:
     return counts.astype(int)
 
 
-def _merge_units(sheet: Sheet, incident: str | None, points: Array, times: CallTimes) -> str:
+def _merge_units(
+    sheet: Sheet, incident: str | None, points: Array, times: CallTimes, merge: bool | None
+) -> str:
     """Keep the first row of each call, and return what a row stands for."""
     minutes = np.zeros(len(sheet))
     if times.days is not None:
         minutes = DAY * times.days + (0 if times.minutes is None else times.minutes)
-    if "incident" not in sheet.options.columns:
-        incident = incident or by_name(sheet.names, ["id"])
-    if incident:
-        repeats = _same_incident(sheet, incident, points, minutes)
-        shared = f"rows with the same {incident!r} are one call"
-    elif times.days is not None and times.minutes is not None:
-        repeats = _same_time_and_place(sheet, points, minutes)
-        shared = "rows with the same time and place are one call"
-    else:
+    elif merge and not incident:
+        raise InputError(f"`merge_repeats=True` needs dates or an id, which {sheet.label} lacks")
+    if merge is False or (not merge and not incident and "incident" in sheet.options.columns):
         return "a call"
+    repeats = np.zeros(len(sheet), bool)
+    if column := incident or by_name(sheet.names, ["id"]):
+        repeats = _same_incident(sheet, column, points, minutes)
+        shared = f"rows with the same {column!r} are one call"
+    if not incident and not repeats.any() and times.days is not None:
+        units = times.minutes is not None and any(says(name, *_UNITS) for name in sheet.unused)
+        if merge or units:
+            repeats = _same_time_and_place(sheet, points, minutes)
+            shared = "rows with the same time and place are one call"
+        else:
+            _doubt_repeats(sheet, points, minutes)
     if not repeats.any():
         return "a call"
+    row = "a unit sent to a call" if repeats.mean() > _FEW_REPEATS else "a call, with a few repeats"
     sheet.drop(repeats, "another row for the same call")
-    return f"a unit sent to a call: {shared} (if not, give {naming('incident', None)})"
+    return f"{row}: {shared} (if not, give `merge_repeats=False`)"
 
 
 def _same_incident(sheet: Sheet, column: str, points: Array, minutes: Array) -> Array:
@@ -189,21 +200,25 @@ def _same_incident(sheet: Sheet, column: str, points: Array, minutes: Array) -> 
 
 
 def _same_time_and_place(sheet: Sheet, points: Array, minutes: Array) -> Array:
-    """With no id, only a column of units shows that such rows are not separate calls."""
     rows = np.flatnonzero(sheet.kept)
     first = np.unique(np.column_stack([minutes, points])[rows], axis=0, return_index=True)[1]
     repeats = sheet.kept.copy()
     repeats[rows[first]] = False
-    if "incident" in sheet.options.columns:
-        return repeats & False
-    if any(says(name, *_UNITS) for name in sheet.unused):
-        return repeats
-    if 10 * repeats.sum() >= len(rows):
+    return repeats
+
+
+def _doubt_repeats(sheet: Sheet, points: Array, minutes: Array) -> None:
+    """Warn of repeats well beyond those that coarse places and times give by chance."""
+    count = _same_time_and_place(sheet, points, minutes).sum()
+    if count < WARN_FROM * sheet.kept.sum():
+        return
+    shuffled = minutes.copy()
+    shuffled[sheet.kept] = np.random.default_rng(0).permutation(minutes[sheet.kept])
+    if count - _same_time_and_place(sheet, points, shuffled).sum() >= WARN_FROM * sheet.kept.sum():
         sheet.notes.append(
-            f"Warning: {repeats.sum():,} rows repeat the time and place of another, and count as "
-            f"separate calls. If they are units, name the calls' id with {naming('incident')}."
+            f"Warning: {count:,} rows repeat the time and place of another, and count as separate "
+            "calls. If they are units sent to one call, give `merge_repeats=True`."
         )
-    return repeats & False
 
 
 def _priority_column(sheet: Sheet) -> str | None:
@@ -218,7 +233,7 @@ def _suggest_medical(sheet: Sheet) -> list[str]:
     if sheet.options.where:
         return []
     kinds = closest(
-        sheet.unused, ["type", "category", "title", "agency", "group", "nature"], _UNITS
+        sheet.unused, ["type", "category", "title", "agency", "group", "nature"], ["unit"]
     )
     for column in dict.fromkeys(name for group in kinds for name in group):
         if not sheet.holds(column, "text"):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import calendar
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -11,7 +12,7 @@ import numpy as np
 from desim.io import Sheet
 from desim.io.contents import Kind
 from desim.io.matching import by_name, naming
-from desim.io.names import closest
+from desim.io.names import closest, says
 from desim.models.ambulance.recorded import DAY
 from desim.types import Array
 
@@ -107,6 +108,13 @@ def _best(sheet: Sheet, kind: Kind) -> str | None:
     for names, later in tiers:
         if groups := closest(fitting, names, [*never, *later]):
             return groups[0][0]
+    if kind == "clock":
+        return None
+    # Whatever its name, a column of dates will do, unless they are numbers and so may be ids.
+    for name in fitting:
+        dated = re.search("date|time", name.lower()) or not sheet.holds(name, "number")
+        if dated and not says(name, *never):
+            return name
     return None
 
 

@@ -18,8 +18,8 @@ from desim.models.ambulance.road_files import edge_ends, has_edges, node_column
 from desim.models.ambulance.system import Base
 from desim.types import Array
 
-_IDS = ["base id", "station id", "site id", "id", "station", "base", "site", "station number"]
-_IDS += ["station num", "station no", "number", "no"]
+_IDS = ["base id", "station id", "site id", "id", "index", "station", "base", "site"]
+_IDS += ["station number", "station num", "station no", "number", "no"]
 _NAMES = ["name", "station name", "base name", "site name", "facility name", "label"]
 _FLEETS = ["ambulances", "vehicles", "units", "crews", "ambulance count", "num ambulances"]
 _FLEETS += ["n ambulances", "number of ambulances", "number of vehicles", "number of units"]
@@ -121,7 +121,7 @@ def _by_shift(sheet: Sheet, counts: Array, shifts: Collection[str]) -> Array:
         sheet.use(f"shift {shift}", column)
         columns.append(_fleet(sheet, column, counts, least=0))
     if not shifts:
-        groups = closest(sheet.unused, [*_FLEETS[:4], "day", "night", "capacity"])
+        groups = closest(sheet.unused, ["ambulances", "vehicles", "day", "night", "capacity"])
         unused = dict.fromkeys(name for group in groups for name in group)
         if numeric := [repr(name) for name in unused if sheet.holds(name, "count")]:
             sheet.notes.append(

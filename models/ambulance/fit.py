@@ -29,6 +29,7 @@ from desim.types import Array
 _CALLS_A_RUN = 500
 _FEWEST_CALLS_A_RUN = 20
 _PLANE_SPEED = 40.0
+_ODD_SPREAD = 0.4  # Whole logs vary by about a tenth.
 _FARTHEST_BASE_KM = 100.0
 
 
@@ -77,7 +78,7 @@ def fit_service(
         recorded days for a back-test. Every base comes out fixed.
     """
     given = assumptions or Assumptions()
-    log = read_calls(calls, options)
+    log = read_calls(calls, options, given.merge_repeats)
     if given.shifts and not bases:
         raise InputError("`shifts=` needs a file of bases, with a column for each shift")
     if given.shifts and log.solar:
@@ -150,6 +151,12 @@ def _filled_in(given: Assumptions, log: CallLog, rate: float | None, on_roads: b
     if given.day_spread is None:
         spread = 0.0 if log.days is None else recorded.spread_between_days(log.days[log.rows])
         given = replace(given, day_spread=spread)
+        if spread > _ODD_SPREAD:
+            log.sheet.notes.append(
+                f"Warning: a day's rate varies by {spread:.0%}, as if some days were only partly "
+                "recorded, or some calls had several rows. If so, give `calls_per_day=N` and "
+                "`day_spread=SHARE`."
+            )
     if given.speed is None and not on_roads:
         given = replace(given, speed=_PLANE_SPEED)
     if given.scene_sd is None:

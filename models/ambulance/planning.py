@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from os import PathLike
@@ -116,6 +117,7 @@ def optimize(
         final_replications=_enough(present) if replications is None else replications,
     )
     result.solution = problem.settled(result.solution)
+    result.notes[:] = [re.sub("`final_replications=?`", "`replications=`", n) for n in result.notes]
     samples = {"start": result.start_sample, "best": result.best_sample}
     # A real base moves from where it stands, wherever the search began.
     today = posed if present.geographic else problem

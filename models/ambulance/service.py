@@ -43,7 +43,7 @@ def service_table(problem: AmbulanceProblem, samples: dict[str, Sample]) -> list
         cells = columns
         for step in path:
             cells = [cell[step] for cell in cells]
-        return [label, *(format(cell, spec) for cell in cells)]
+        return [label, *(_shown(cell, spec) for cell in cells)]
 
     limit = "their limit" if system.priorities else f"{problem.limit:g} minutes"
     rows = [
@@ -59,6 +59,13 @@ def service_table(problem: AmbulanceProblem, samples: dict[str, Sample]) -> list
             rows.append(row(f"{by} {name}: mean response", "", f"by_{by}", name, "mean_response"))
             rows.append(row(f"{by} {name}: within {within}", ".1%", f"by_{by}", name, "on_time"))
     return rows
+
+
+def _shown(estimate: Estimate, spec: str) -> str:
+    """A share that every call had, or none, has no interval to speak of."""
+    if spec.endswith("%") and estimate.mean in (0, 1):
+        return "all seen" if estimate.mean else "none seen"
+    return format(estimate, spec)
 
 
 @dataclass(frozen=True, eq=False)

@@ -83,9 +83,12 @@ async function draw(plot, data, layout, config) {
 
 async function drawMap(plot, map, area) {
   const { data, layout } = structuredClone({ data: map.data, layout: map.layout });
+  const { frame } = area ?? map;
+  if (frame) {
+    layout.xaxis.range = frame.x;
+    layout.yaxis.range = frame.y;
+  }
   if (area) {
-    layout.xaxis.range = area.x;
-    layout.yaxis.range = area.y;
     Object.assign(layout, { showlegend: false, margin: { l: 0, r: 0, t: 0, b: 0 } });
     for (const { marker } of data) if (marker) marker.showscale = false;
   }

@@ -43,6 +43,7 @@ def test_the_cases(name, row):
             "Last Updated,Datetime,Report Location",
             "2025-01-01 01:0{i},2024-06-17 10:5{i},POINT (-84.5 39.1)",
         ),
+        ("incdate,lat,lon", "2024-06-17 10:5{i},39.1,-84.5"),
         ("Date,Time,GPS", '17/06/2024,105{i}hrs,"39.1, -84.5"'),
         (
             "DateOfCall,TimeOfCall,Easting_m,Latitude,Longitude",
@@ -97,8 +98,11 @@ def test_what_a_row_stands_for(write, header, rows, calls):
 
 def test_each_piece_of_advice_works(write):
     units = CASES / "a3_unit_rows.csv"
-    columns = advised(read_calls(units).row, "columns")
-    assert len(read_calls(units, ReadOptions(columns)).rows) == 20
+    assert len(read_calls(units, None, advised(read_calls(units).row, "merge_repeats")).rows) == 20
+    assert len(read_calls(units, ReadOptions({"incident": None})).rows) == 20
+    twice = write("twice.csv", "date,lat,lon", *[f"2024-06-1{i},50.{i},10" for i in range(9)] * 2)
+    merge = advised(read_calls(twice).sheet.notes[0], "merge_repeats")
+    assert len(read_calls(twice, None, merge).rows) == 9
     kinds = ["EMS: FALL", "EMS: FEVER", "Fire: ALARM SYSTEMS"]
     rows = [f"{kind},2024-06-17,50,10" for kind in kinds]
     calls, bases = write("c.csv", "title,date,lat,lon", *rows), write("b.csv", "lat,lon", "50,10")
