@@ -28,8 +28,8 @@ _DAYS_FOR_QUANTILES = 40  # With fewer, the outer 2.5% on each side is less than
 class Backtest:
     """Cross-validation over days: plan without some days, replay those as recorded, and rotate.
 
-    The interval is that of ``Estimate``, over days. It takes the days as independent, and the plans of the
-    folds as given.
+    The interval is that of ``Estimate``, over days. It takes the days as independent, and the
+    plans of the folds as given.
 
     Args:
         measure: what was scored, such as "failed trips a day".

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from pathlib import PurePath
 
 import numpy as np
 
@@ -20,7 +21,16 @@ from desim.types import Array
 
 _IDS = ["base id", "station id", "site id", "id", "index", "station", "base", "site"]
 _IDS += ["station number", "station num", "station no", "number", "no"]
-_NAMES = ["name", "station name", "base name", "site name", "facility name", "label"]
+_NAMES = [
+    "name",
+    "station name",
+    "base name",
+    "site name",
+    "facility name",
+    "label",
+    "nombre",
+    "nom",
+]
 _FLEETS = ["ambulances", "vehicles", "units", "crews", "ambulance count", "num ambulances"]
 _FLEETS += ["n ambulances", "number of ambulances", "number of vehicles", "number of units"]
 _BIKES = ["bike", "dock", "rack", "trip", "ride", "kiosk"]
@@ -59,19 +69,24 @@ def interpret(sheet: Sheet) -> Interpretation | None:
     """Return how a sheet would be read, or None if it holds no calls, bases or roads."""
     if any(says(name, *_BIKES) for name in sheet.names):
         return None
+    file = PurePath(sheet.label).name.lower()
     roads = "ambulances optimize CALLS --bases BASES --roads FILE --roads"
     if not position_columns(sheet):
         if not has_edges(sheet) or any(sheet.holds(name, "date", "clock") for name in sheet.names):
             return None
         edge_ends(sheet)
         return Interpretation("road edges", "a road or one direction of it", f"{roads} NODES")
-    if by_name(sheet.names, ["osmid", "node", "node id"]) or "node" in sheet.label.lower():
+    if by_name(sheet.names, ["osmid", "node", "node id"]) or "node" in file:
         node_column(sheet)
         facts = [f"{len(positions(sheet, 'node_')):,} nodes"]
         return Interpretation("road nodes", "a junction", f"{roads} EDGES", facts)
     timed = any(sheet.holds(name, "date", "clock") for name in sheet.names)
     about_calls = any(says(name, "call", "incident", "dispatch") for name in sheet.names)
-    named = by_name(sheet.names, [*_NAMES, *_FLEETS]) or says(sheet.label, "base", "station")
+    named = by_name(sheet.names, [*_NAMES, *_FLEETS]) or says(file, "base", "station")
+    if not timed and not about_calls and "hospital" in " ".join([file, *sheet.names]).lower():
+        facts = [f"{len(positions(sheet, 'hospital_')):,} hospitals"]
+        command = "ambulances optimize CALLS --bases BASES --hospitals FILE"
+        return Interpretation("hospitals", "a hospital", command, facts)
     if not about_calls and (named or (not timed and by_name(sheet.names, _IDS))):
         bases = _bases_in(sheet, 1, ())
         facts = [f"{len(bases):,} bases with {sum(b.ambulances for b in bases):,} ambulances"]

@@ -138,8 +138,21 @@ class Relocation(Optimizer):
         problem = runner.problem
         if not isinstance(problem, AmbulanceProblem):
             raise InputError("Relocation places ambulance bases, so it needs an AmbulanceProblem")
+        screen = Screen(problem.system, problem.goal, problem.limit, problem.rules)
+        # New bases start beside present ones, which is no answer if they must take listed sites.
+        may_stay = screen.permits(np.array(problem.system.positions(problem.start)))
+        for step in self._stages(runner, problem, screen, rng, may_stay):
+            yield replace(step, checked=not may_stay)
+
+    def _stages(
+        self,
+        runner: Runner,
+        problem: AmbulanceProblem,
+        screen: Screen,
+        rng: np.random.Generator,
+        may_stay: bool,
+    ) -> Iterator[Step]:
         system = problem.system
-        screen = Screen(system, problem.goal, problem.limit, problem.rules)
 
         def polished(x: Array) -> Array:
             layout = screen.polish(np.array(system.positions(x)), system.movable)
@@ -153,7 +166,7 @@ class Relocation(Optimizer):
             guess = _matched(system, layout)[system.movable].ravel()
         finalists = [problem.start, polished(guess)]
         samples = runner.evaluate_many(finalists, numbers)
-        best = _best(samples) if screen.permits(np.array(system.positions(problem.start))) else 1
+        best = _best(samples) if may_stay else 1
         step = Step(finalists[best], samples[best].estimate)
         yield step
 

@@ -144,7 +144,10 @@ class AmbulanceStudy(Study):
         change = self.layout.summary() if self.result else "The plan"
         before, after, gain = comparison.first, comparison.second, comparison.difference
         if not change:
-            return [f"No better place was found for any base: the {name} stays at {after}."]
+            stays = f"No better place was found for any base: the {name} stays at {after}."
+            if self.backtest is None:
+                return [stays]
+            return [stays, f"The back-test is of what shorter searches found. {self.backtest}"]
         verb = "takes"
         if comparison.significant:
             verb = "cuts" if gain.mean > 0 else "raises"

@@ -70,6 +70,8 @@ def test_the_best_of_the_listed_sites_are_taken(points):
     study = optimize(system, add=2, sites=sites, **QUICK)
     best = min(combinations(sites, 2), key=lambda two: drives([*two, Base(0, 0)], points).mean())
     assert set(study.to_pandas().site[1:]) == {site.name for site in best}
+    useless = optimize(system, add=1, sites=[Base(-30, -30)], **QUICK).plan[1]
+    assert (useless.x, useless.y) == (-30, -30)
     with pytest.raises(InputError, match="too few free sites"):
         optimize(system, add=2, sites=sites[:1], **QUICK)
 
