@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from desim.analysis.figures import GREEN, GREY, ORANGE, axes_or_new
-from desim.errors import InputError
+from desim.errors import InputError, unknown_name
 from desim.estimate import Estimate
 from desim.gradients.base import Gradient
 from desim.problem import Problem
 from desim.runner import Runner
 from desim.space import Space
-from desim.types import Array
+from desim.types import Array, Decision
 from desim.workers import Workers
 
 if TYPE_CHECKING:
@@ -46,13 +46,22 @@ class Landscape:
     gradients: Array
     replications: int
     objective: str = "objective"
+    names: tuple[str, ...] = ()
+    """Of all the problem's variables."""
+
+    def __repr__(self) -> str:
+        return f"<Landscape of {self.objective} over {' and '.join(self._labels)}>"
+
+    @property
+    def _labels(self) -> list[str]:
+        return [self.names[i] if self.names else f"x[{i}]" for i in self.variables]
 
 
 def survey(
     problem: Problem,
-    variables: tuple[int, int] = (0, 1),
+    variables: Sequence[int | str] = (0, 1),
     *,
-    at: ArrayLike | None = None,
+    at: Decision | None = None,
     ranges: ArrayLike | None = None,
     points: int = 15,
     replications: int = 10,
@@ -64,7 +73,7 @@ def survey(
 
     Args:
         problem: it needs a feasible set.
-        variables: the indices of the two.
+        variables: the names or positions of the two.
         at: where the other variables stay, by default the start. They give way as little as
             they can where constraints tie them to the two.
         ranges: ``((low, high), (low, high))``; by default the bounds.
@@ -73,15 +82,23 @@ def survey(
         gradient: for the arrows. True takes the problem's own, if it has one.
         seed: fixes every random number.
         workers: as for ``minimize``.
+
+    Returns:
+        A ``Landscape`` for ``plot_landscape``, in the problem's own sign.
     """
     space = problem.space
-    if len(variables) != 2 or len(set(variables) & set(range(space.size))) != 2:
+    for name in variables:
+        if isinstance(name, str) and name not in space.names:
+            raise unknown_name("parameter", name, space.names)
+    chosen = [space.names.index(each) if isinstance(each, str) else each for each in variables]
+    if len(variables) != 2 or len(set(chosen) & set(range(space.size))) != 2:
         raise InputError(f"a landscape needs two of the {space.size} variables, not {variables}")
     if points < 2 or replications < 2:
         raise InputError("a landscape needs 2 points a side and 2 replications at least")
+    two = (chosen[0], chosen[1])
     base = problem.start if at is None else problem.check(at, "at")
-    across, up = _sides(space, variables, ranges, points)
-    plane = _Plane(space, base, variables, np.array([across[1] - across[0], up[1] - up[0]]))
+    across, up = _sides(space, two, ranges, points)
+    plane = _Plane(space, base, two, np.array([across[1] - across[0], up[1] - up[0]]))
     cells = {
         (j, i): x
         for j, i in np.ndindex(len(up), len(across))
@@ -89,11 +106,11 @@ def survey(
     }
     if not _has_area(cells):
         raise InputError(
-            f"the feasible set leaves x[{variables[0]}] and x[{variables[1]}] no area to draw"
+            f"the feasible set leaves {space.names[two[0]]} and {space.names[two[1]]} no area to draw"
         )
 
     calculator = gradient if isinstance(gradient, Gradient) else None
-    if gradient is True and not space.integer:
+    if gradient is True and not space.whole.any():
         calculator = problem.gradient
     every = -(-points // _ARROWS_ACROSS)
     arrows = [cell for cell in cells if calculator and {k % every for k in cell} == {every // 2}]
@@ -104,22 +121,25 @@ def survey(
         for group, taken in [(arrows, calculator), ([c for c in cells if c not in arrows], None)]:
             samples = runner.evaluate_many([cells[cell] for cell in group], numbers, taken)
             for cell, sample in zip(group, samples, strict=True):
-                estimate = Estimate.of(sample.values)
+                estimate = Estimate.student(problem.signed(sample).values)
                 means[cell], half_widths[cell] = estimate.mean, estimate.half_width
                 if taken:
                     gradients[cell] = plane.slopes(cells[cell], sample.gradient)
     return Landscape(
-        variables, across, up, means, half_widths, gradients, replications, problem.name
+        two, across, up, means, half_widths, gradients, replications, problem.name, space.names
     )
 
 
 def plot_landscape(
     landscape: Landscape, paths: Mapping[str, Any] | Sequence[Any] = (), ax: Axes | None = None
 ) -> Axes:
-    """Contours, arrows against the gradient, and ``paths`` from a ring to a star.
+    """Contours, arrows towards better decisions, and ``paths`` from a ring to a star.
 
     A path is the ``Result`` of a search, or a table with a row for each decision. A mapping of
     them gives a legend. Arrows show direction alone.
+
+    Returns:
+        The axes.
     """
     ax = axes_or_new(ax, 6.4, 5.2)
     across, up, means = landscape.across, landscape.up, landscape.means
@@ -154,7 +174,7 @@ def plot_landscape(
         ax.plot(xs[-1], ys[-1], marker="*", color=color, markersize=14, mec="white", **ends)
     if paths and isinstance(paths, Mapping):
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
-    ax.set(xlabel=f"x[{landscape.variables[0]}]", ylabel=f"x[{landscape.variables[1]}]")
+    ax.set(xlabel=landscape._labels[0], ylabel=landscape._labels[1])
     return ax
 
 
@@ -168,9 +188,11 @@ def _sides(
     sides = []
     for index, (low, high) in zip(variables, limits, strict=True):
         if not -np.inf < low < high < np.inf:
-            raise InputError(f"x[{index}] runs from {low:g} to {high:g}: give finite ranges")
+            raise InputError(
+                f"{space.names[index]} runs from {low:g} to {high:g}: give finite ranges"
+            )
         side = np.linspace(low, high, points)
-        if space.integer:
+        if space.whole[index]:
             side = np.unique(np.rint(np.linspace(np.floor(low), np.ceil(high), points)))
         sides.append(side)
     return sides

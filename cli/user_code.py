@@ -41,7 +41,10 @@ def load_model(spec: str, **options: Any) -> Model | Problem:
     """
     path = source_file(spec)
     found = path if spec.endswith(".py") else _defined(path, spec.rpartition(":")[2])
-    return found if isinstance(found, Problem) else adopt(found, **options)
+    if isinstance(found, Problem):
+        adopt(found.model, **options)  # Refuses options that would do nothing.
+        return found
+    return adopt(found, **options)
 
 
 def _defined(path: Path, name: str) -> Any:

@@ -12,9 +12,11 @@ if TYPE_CHECKING:
 _ROWS_IN_A_NOTEBOOK = 40
 
 
-def text_and_table(text: str, table: pd.DataFrame) -> str:
+def text_and_table(
+    text: str, table: pd.DataFrame, most_rows: int | None = _ROWS_IN_A_NOTEBOOK
+) -> str:
     """HTML for a notebook: some lines, then a table. Both are escaped."""
-    rows = table.to_html(index=False, max_rows=_ROWS_IN_A_NOTEBOOK, border=0, na_rep="")
+    rows = table.to_html(index=False, max_rows=most_rows, border=0, na_rep="")
     return f'<pre style="white-space: pre-wrap">{html.escape(text)}</pre>\n{rows}'
 
 

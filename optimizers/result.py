@@ -228,7 +228,7 @@ class Result:
         return pd.DataFrame(rows)[["measure", *_COLUMNS]]
 
     def _repr_html_(self) -> str:
-        return text_and_table("\n".join(self._summary()), self.to_pandas())
+        return text_and_table("\n".join(self._summary()), self.to_pandas(), most_rows=None)
 
     def __repr__(self) -> str:
         measures = self.describe_measures()

@@ -77,6 +77,8 @@ def adopt(
     (6.0, 1.0)
     """
     if isinstance(model, Model):
+        if seed or until is not None or outputs or vary_seeds:
+            raise InputError(f"{model!r} is a Model already, so it takes none of adopt's options")
         return model
     if isinstance(model, str | os.PathLike):
         model = Script(Path(model), outputs)

@@ -52,7 +52,7 @@ def _when_dual(rule: Callable[..., Any], original: Callable[..., Any]) -> Callab
 
 
 def _lognormal(generator: random.Random, mu: Any, sigma: Any) -> Any:
-    return np.exp(generator.normalvariate(mu, sigma))
+    return np.exp(generator.normalvariate(mu, sigma)).item()
 
 
 def _triangular(generator: random.Random, low: Any = 0.0, high: Any = 1.0, mode: Any = None) -> Any:
@@ -61,8 +61,8 @@ def _triangular(generator: random.Random, low: Any = 0.0, high: Any = 1.0, mode:
         return low
     peak = 0.5 if mode is None else (mode - low) / (high - low)
     if u > peak:
-        return high + (low - high) * np.sqrt((1.0 - u) * (1.0 - peak))
-    return low + (high - low) * np.sqrt(u * peak)
+        return high + (low - high) * np.sqrt((1.0 - u) * (1.0 - peak)).item()
+    return low + (high - low) * np.sqrt(u * peak).item()
 
 
 def _refuse_jump(name: str, *_: Any, **__: Any) -> None:

@@ -2,15 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 import numpy as np
 
 from desim.distributions import Discrete, Distribution, WatchedGenerator
-from desim.dual import as_numbers, has_dual, value_of
+from desim.dual import Dual, as_numbers, has_dual, value_of
 from desim.dual.lost import lost
 
 _JUMPS = "its draws jump instead of moving; use LikelihoodRatio() or FiniteDifference()"
+
+
+def _as_numpy_does(draw: Callable[..., Any]) -> Callable[..., Any]:
+    """NumPy returns a single draw as Python's own float, whose comparisons give Python's bool."""
+
+    @wraps(draw)
+    def method(*arguments: Any, **keywords: Any) -> Any:
+        drawn = draw(*arguments, **keywords)
+        if isinstance(drawn, np.ndarray) and not drawn.ndim:
+            drawn = drawn[()]
+        return drawn.item() if type(drawn) is Dual else drawn
+
+    return method
 
 
 class PathGenerator(WatchedGenerator):
@@ -20,27 +35,32 @@ class PathGenerator(WatchedGenerator):
         if isinstance(distribution, Discrete) and has_dual(distribution.probabilities):
             raise lost("IPA cannot follow the weights of a Discrete", _JUMPS)
 
+    @_as_numpy_does
     def exponential(self, scale: Any = 1.0, size: Any = None) -> Any:
         if not has_dual(scale):
             return super().exponential(scale, size)
         return _scale(scale) * self.standard_exponential(_shape(size, scale))
 
+    @_as_numpy_does
     def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
         if not has_dual((loc, scale)):
             return super().normal(loc, scale, size)
         return numbers(loc) + _scale(scale) * self.standard_normal(_shape(size, loc, scale))
 
+    @_as_numpy_does
     def lognormal(self, mean: Any = 0.0, sigma: Any = 1.0, size: Any = None) -> Any:
         if not has_dual((mean, sigma)):
             return super().lognormal(mean, sigma, size)
         return np.exp(self.normal(mean, sigma, size))
 
+    @_as_numpy_does
     def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
         if not has_dual((low, high)):
             return super().uniform(low, high, size)
         low, high = numbers(low), numbers(high)
         return low + _scale(high - low) * self.random(_shape(size, low, high))
 
+    @_as_numpy_does
     def gamma(self, shape: Any, scale: Any = 1.0, size: Any = None) -> Any:
         if not has_dual((shape, scale)):
             return super().gamma(shape, scale, size)
@@ -53,6 +73,7 @@ class PathGenerator(WatchedGenerator):
             unit = unit + (moving - value_of(moving))
         return _scale(scale) * unit
 
+    @_as_numpy_does
     def triangular(self, left: Any, mode: Any, right: Any, size: Any = None) -> Any:
         if not has_dual((left, mode, right)):
             return super().triangular(left, mode, right, size)

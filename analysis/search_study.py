@@ -1,0 +1,130 @@
+"""The account, plan and report of a search on a user's own problem."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from desim.analysis.landscape import plot_landscape, survey
+from desim.analysis.report import Report, Study
+from desim.errors import DesimError
+from desim.io.stored import to_csv
+from desim.problem import Problem
+from desim.workers import Workers
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_VALUES_IN_THE_ANSWER = 8
+
+
+@dataclass(repr=False)
+class SearchStudy(Study):
+    """What ``desim optimize`` prints and writes, for the ``result`` of ``minimize(problem)``.
+
+    With ``contour`` the report maps the objective, which takes 2,250 more replications.
+    """
+
+    problem: Problem
+    result: Any  # A Result, which this layer may not import.
+    contour: bool = False
+    workers: Workers = 1
+
+    def __str__(self) -> str:
+        return f"{self.problem.name}\n{self.result}"
+
+    @property
+    def interrupted(self) -> bool:
+        return bool(self.result.interrupted)
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(self.result.to_dict())
+
+    def to_pandas(self) -> pd.DataFrame:
+        return self.result.to_pandas()
+
+    def files(self) -> dict[str, str | bytes]:
+        return {"plan.csv": to_csv(["variable", "start", "value"], self._plan())}
+
+    def report(self) -> Report:
+        problem, result, space = self.problem, self.result, self.problem.space
+        aim = "Maximising" if result.maximize else "Minimising"
+        report = Report.of_search(f"{aim} {problem.name}", self._answer(), result)
+        rows = []
+        for i, row in enumerate(self._plan()):
+            bounds = [space.lower[i], space.upper[i]]
+            shown = [b if np.isfinite(b) and not space.categorical[i] else None for b in bounds]
+            rows.append([*row, *shown])
+        header = ["variable", "start", "solution", "lower bound", "upper bound"]
+        report.add_table("The decision", header, rows)
+        report.add_list("Constraints", result.describe_constraints())
+        rows = [[name, m.first, m.second, -m.difference] for name, m in result.measures.items()]
+        if rows:
+            report.add_table("Measures", ["measure", "start", "solution", "change"], rows)
+        report.add_progress(result)
+        if self.contour and not result.interrupted:
+            _add_contour(report, problem, result, self.workers)
+        return report
+
+    def _answer(self) -> str:
+        result = self.result
+        decision = result.describe_solution()
+        if result.solution.size > _VALUES_IN_THE_ANSWER:
+            decision = "below"
+        elif not result.parameters:
+            decision = f"x = ({', '.join(f'{value:.4g}' for value in result.solution)})"
+        if not result.feasible:
+            return "No decision was found that meets the constraints."
+        if result.significant or self.problem.constraints:
+            return f"The best decision found is {decision}."
+        return f"The decision found is {decision}, but it is not shown to beat the start."
+
+    def _plan(self) -> list[list[Any]]:
+        space, result = self.problem.space, self.result
+        start, best = (space.decode(x) for x in (result.start_solution, result.solution))
+        return [[name, _cell(start[name]), _cell(best[name])] for name in space.names]
+
+
+def _cell(value: Any) -> Any:
+    """A choice may be any object."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return value
+    return getattr(value, "__name__", None) or str(value)
+
+
+def _add_contour(report: Report, problem: Problem, result: Any, workers: Workers) -> None:
+    space = problem.space
+    path = np.array([result.start_solution, *(step.x for step in result.history), result.solution])
+    low, high = path.min(axis=0), path.max(axis=0)
+    margin = np.maximum(high - low, np.abs(result.solution))
+    margin = np.where(margin > 0, margin / 2, 1)
+    low = np.where(np.isfinite(space.lower), space.lower, low - margin)
+    high = np.where(np.isfinite(space.upper), space.upper, high + margin)
+    moved = np.abs(result.solution - result.start_solution) / np.where(high > low, high - low, 1)
+    first, second = sorted(np.lexsort([low == high, -moved])[:2].tolist())
+    try:
+        landscape = survey(
+            problem,
+            (first, second),
+            at=result.solution,
+            ranges=[(low[i], high[i]) for i in (first, second)],
+            seed=result.seed,
+            workers=workers,
+        )
+    except DesimError as error:
+        # The grid goes where the search never went. A failure there must not cost the result.
+        report.add_list("No contour plot", [str(error)])
+        return
+    caption = (
+        f"Means of {landscape.replications} common replications, typically "
+        f"± {np.nanmedian(landscape.half_widths):.2g}. The search runs from the ring to the star."
+    )
+    if np.isfinite(landscape.gradients).any():
+        caption += " Arrows point the way that the gradient leads."
+    if space.size > 2:
+        caption += (
+            " These two variables moved most; the others stay as near the solution as they can."
+        )
+    report.add_plot("The objective", plot_landscape(landscape, [result]), caption)
