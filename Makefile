@@ -5,7 +5,9 @@ BIN := $(abspath $(VENV))/bin
 READY := $(VENV)/.ready
 TYPED := build/typed/desim
 
-.PHONY: demo test lint check-install clean
+SIMOPT := .venv-simopt
+
+.PHONY: demo test test-simopt lint docs pictures shape check-install clean
 
 demo: $(READY)
 	$(BIN)/desim bikes optimize --move-docks
@@ -13,14 +15,26 @@ demo: $(READY)
 test: $(READY)
 	$(BIN)/pytest -q -n 2
 
-# mypy needs the five folders in their installed shape: see docs/architecture.md.
-lint: $(READY)
+# SimOpt pins libraries of its own, so it has its own environment.
+test-simopt: $(SIMOPT)/.ready
+	$(SIMOPT)/bin/python -c "import simopt"
+	$(SIMOPT)/bin/pytest -q tests/models/test_simopt.py
+
+lint: $(READY) shape
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf $(TYPED) && mkdir -p $(TYPED)
-	ln -s "$(CURDIR)"/desim/* $(TYPED)/
-	for part in optimizers analysis models cli; do ln -s "$(CURDIR)/$$part" $(TYPED)/; done
 	cd build/typed && $(BIN)/mypy --config-file ../../pyproject.toml --strict -p desim
+
+docs: $(READY) shape
+	$(BIN)/mkdocs build --strict
+
+pictures: $(READY)
+	DESIM_PICTURES=1 $(BIN)/pytest -q tests/test_docs.py
+
+# mypy and the API reference need the five folders in their installed shape.
+shape:
+	rm -rf $(TYPED) && mkdir -p $(TYPED)
+	cp -Rp desim/. optimizers analysis models cli $(TYPED)/
 
 check-install:
 	PYTHON=$(PYTHON) bash tests/check_install.sh
@@ -30,5 +44,10 @@ $(READY): pyproject.toml
 	$(BIN)/pip install -q -e ".[dev]"
 	touch $@
 
+$(SIMOPT)/.ready: pyproject.toml
+	$(PYTHON) -m venv $(SIMOPT)
+	$(SIMOPT)/bin/pip install -q -e ".[simopt]" pytest hypothesis
+	touch $@
+
 clean:
-	rm -rf $(VENV) build *.egg-info
+	rm -rf $(VENV) $(SIMOPT) build *.egg-info

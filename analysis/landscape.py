@@ -105,9 +105,8 @@ def survey(
         if (x := plane.point((across[i], up[j]))) is not None
     }
     if not _has_area(cells):
-        raise InputError(
-            f"the feasible set leaves {space.names[two[0]]} and {space.names[two[1]]} no area to draw"
-        )
+        first, second = (space.names[i] for i in two)
+        raise InputError(f"the feasible set leaves {first} and {second} no area to draw")
 
     calculator = gradient if isinstance(gradient, Gradient) else None
     if gradient is True and not space.whole.any():

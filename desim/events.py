@@ -1,7 +1,6 @@
 """Typed records of what happens in a model."""
 
 import dataclasses
-from functools import lru_cache
 from typing import Any, ClassVar, dataclass_transform
 
 from desim.errors import InputError
@@ -18,10 +17,13 @@ class Event:
     """
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
+    _field_types: ClassVar[dict[str, str]] = {}
     _numeric = False  # Promises that each field holds what its annotation says, a number.
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(cls)
+        fields = dataclasses.fields(cls)
+        cls._field_types = {f.name: getattr(f.type, "__name__", str(f.type)) for f in fields}
         if "time" in cls.__dataclass_fields__:
             raise InputError(
                 f"{cls.__name__} has a field called 'time', which is the name of the time stamp; "
@@ -29,10 +31,9 @@ class Event:
             )
 
 
-@lru_cache(maxsize=256)
 def field_types(kind: type[Event]) -> dict[str, str]:
     """Each field of an event type, in order, with the name of its annotation."""
-    return {f.name: getattr(f.type, "__name__", str(f.type)) for f in dataclasses.fields(kind)}
+    return kind._field_types
 
 
 def require_field(kind: type[Event], name: str) -> str:

@@ -107,7 +107,7 @@ def _curves(
     for name in names:
         members = usage.members(name)
         if statistic == "queue":
-            leaving = [events.ResourceGranted, events.ResourceAbandoned]
+            leaving: list[Any] = [events.ResourceGranted, events.ResourceAbandoned]
             area = _counted(trace, members, edges, events.ResourceRequested, leaving)
         elif members and usage.totals.is_server(members[0]):
             leaving = [events.ResourceReleased]
@@ -151,4 +151,4 @@ def _area(times: Array, jumps: Array, edges: Array) -> Array:
     before = np.searchsorted(times, edges)
     level = np.append(0, np.cumsum(jumps))[before]
     moment = np.append(0, np.cumsum(jumps * times))[before]
-    return np.diff(level * edges - moment)
+    return np.asarray(np.diff(level * edges - moment))

@@ -30,7 +30,7 @@ _ENVIRONMENTS = ("env", "environment", "sim")
 
 
 def adopt(
-    model: Callable[..., Any] | str | os.PathLike[str],
+    model: Callable[..., Any] | str | os.PathLike[str] | Model,
     *,
     seed: str | None = None,
     until: float | None = None,
@@ -249,7 +249,7 @@ def _named(returned: Any, prefix: str = "") -> dict[str, Any]:
             f"the model returned a {type(returned).__name__}: return a number, a mapping from "
             "names to numbers, a Series, a data frame of one row, or nothing"
         )
-    named = {}
+    named: dict[str, Any] = {}
     for key, value in returned.items():
         if isinstance(value, Mapping):
             named |= _named(value, f"{prefix}{key}.")

@@ -71,7 +71,8 @@ class Takeover:
             if isinstance(env, EventLoop) or threading.get_ident() != self._thread:
                 original(env, initial_time)
                 return
-            env.__class__ = _joined(type(env), self._sim._loop)
+            classes: list[Any] = [type(env), self._sim._loop]
+            env.__class__ = _joined(*classes)
             original(env, initial_time)
             env._prepare_loop()
             env.stall_limit = self._sim.stall_limit

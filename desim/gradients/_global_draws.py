@@ -27,7 +27,8 @@ def stand_ins(pathwise: bool) -> dict[tuple[Any, str], Any]:
     """What replaces each function of the two modules, under IPA or else the likelihood ratio."""
     rules: dict[tuple[Any, str], Callable[..., Any]] = {}
     if pathwise:
-        for name, rule in [("lognormvariate", _lognormal), ("triangular", _triangular)]:
+        own: dict[str, Any] = {"lognormvariate": _lognormal, "triangular": _triangular}
+        for name, rule in own.items():
             rules[random.Random, name] = rule
             rules[random, name] = partial(rule, _PYTHON)
         for name in _FOLLOWED:

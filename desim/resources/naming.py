@@ -170,7 +170,9 @@ def _parts(value: Any) -> Iterator[tuple[_Step, Any]]:
             for index, part in enumerate(value):
                 yield _Step(f"[{index}]"), part
     elif not isinstance(value, type):
-        fields = value._asdict() if isinstance(value, tuple) else getattr(value, "__dict__", {})
+        fields = getattr(value, "__dict__", {})
+        if isinstance(value, tuple):
+            fields = dict(zip(type(value)._fields, value, strict=True))  # type: ignore[attr-defined]
         for name, part in fields.items():
             if not (name.startswith("_") and isinstance(value, simpy.Environment)):
                 yield _Step(name.lstrip("_")), part

@@ -33,13 +33,13 @@ class Watch:
         self.is_open = False
         self._level: Any = None
         resource._watch = self
-        if self.kind in SERVERS:
-            queue = _watched(resource.put_queue, self.requested, self.left_queue)
-            resource.queue = resource.put_queue = queue
-            resource.users = _watched(resource.users, None, self.released)
-        else:
-            resource.put_queue = _watched(resource.put_queue, self.offered, self.left_queue)
-            resource.get_queue = _watched(resource.get_queue, self.requested, self.left_queue)
+        self._watch_lists()
+
+    def open(self) -> None:
+        """Start to follow the level. The model has finished setting the resource up."""
+        self.is_open = True
+        self._watch_lists()
+        self.note_level()
 
     def requested(self, request: Any, put: bool = False) -> None:
         """A request joins the queue."""
@@ -85,6 +85,16 @@ class Watch:
             self._level = level
             self.tracer.on_level((self.env.now, self.number, level))
 
+    def _watch_lists(self) -> None:
+        resource = self.resource
+        if self.kind in SERVERS:
+            queue = _watched(resource.put_queue, self.requested, self.left_queue)
+            resource.queue = resource.put_queue = queue
+            resource.users = _watched(resource.users, None, self.released)
+        else:
+            resource.put_queue = _watched(resource.put_queue, self.offered, self.left_queue)
+            resource.get_queue = _watched(resource.get_queue, self.requested, self.left_queue)
+
 
 class Capacity:
     """Stands for ``_capacity``, which models set by hand at a change of shift.
@@ -101,7 +111,11 @@ class Capacity:
 
 
 def _watched(queue: Any, joined: Callable[[Any], None] | None, left: Callable[[Any], None]) -> Any:
-    watched = _watched_type(type(queue))()
+    if hasattr(queue, "_left"):
+        return queue
+    base: Any = type(queue)
+    watched = _watched_type(base)()
+    watched.extend(queue)
     vars(watched).update(getattr(queue, "__dict__", {}), _joined=joined, _left=left)
     return watched
 

@@ -38,7 +38,7 @@ class _QuickRequest(Request):
             self.cancel()
         if kind is GeneratorExit:
             return
-        watch = self._watch
+        watch: QuickWatch = self._watch  # type: ignore[attr-defined]
         if self.resource.release is watch.own_release:
             watch.free(self, watch.freed)  # Nobody can see this release, so one event serves all.
         else:
@@ -57,22 +57,34 @@ class QuickWatch(Watch):
         ranked = self.kind == "PriorityResource"
         resource.request = self.request_by_priority if ranked else self.request
         resource.release = self.own_release = self.release
+        self._methods = {"request": resource.request, "release": resource.release}
         self._queue = resource.put_queue
         self._users = resource.users
-        self._after_release = [self._grant_first]
+        self._after_release: list[Any] = [self._grant_first]
         self.freed = self._release_event(None)
 
     @staticmethod
     def suits(resource: Any) -> bool:
         """Whether the resource's class changes none of SimPy's rules."""
-        return _keeps_the_rules(type(resource))  # type: ignore[arg-type]
+        return isinstance(resource, simpy.Resource) and _rules(type(resource)) in _SIMPYS_RULES
+
+    def open(self) -> None:
+        super().open()
+        resource, own = self.resource, vars(self.resource)
+        lists_kept = resource.put_queue is self._queue and resource.users is self._users
+        if lists_kept and own.keys().isdisjoint(_RULES[2:]):
+            return
+        # The model has changed this one resource's rules since it was made.
+        for name, quick in self._methods.items():
+            if own[name] is quick:
+                del own[name]
 
     def request(self, *, _ranked: Any = None) -> Any:
         """SimPy's ``Resource.request``."""
         env, tracer = self.env, self.tracer
         if not self.is_open and env.has_run:
             tracer.settle()
-        request = _ranked or _new(_QuickRequest)
+        request: Any = _ranked or _new(_QuickRequest)
         request.env = env
         request.callbacks = []
         request.resource = self.resource
@@ -146,9 +158,8 @@ class QuickWatch(Watch):
         self.tracer.on_grant((now, self.number, request._number, now - request._since))
 
 
-@lru_cache(maxsize=32)
-def _keeps_the_rules(kind: type) -> bool:
-    if not issubclass(kind, simpy.Resource):
-        return False
-    plain = simpy.PriorityResource if issubclass(kind, simpy.PriorityResource) else simpy.Resource
-    return all(getattr(kind, name) is getattr(plain, name) for name in _RULES)
+def _rules(kind: type) -> list[Any]:
+    return [getattr(kind, name) for name in _RULES]
+
+
+_SIMPYS_RULES = [_rules(simpy.Resource), _rules(simpy.PriorityResource)]

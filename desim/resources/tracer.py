@@ -9,6 +9,7 @@ from typing import Any
 
 import simpy
 
+from desim.events import Event
 from desim.observers import RowHandler
 from desim.resources import events
 from desim.resources.naming import Namer
@@ -80,10 +81,9 @@ class Tracer:
             return
         watches, self._unnamed = self._unnamed, []
         for watch, name in zip(watches, self._namer.names(), strict=True):
-            watch.is_open = True
             row = (watch.number, name, watch.kind, watch.first_capacity)
             self._emit(events.ResourceOpened, watch.made_at, *row)
-            watch.note_level()
+            watch.open()
 
     def resized(self, watch: Watch, capacity: float) -> None:
         """Note a new capacity."""
@@ -102,10 +102,10 @@ class Tracer:
         now = env._now if env._direct else env.now
         self._on_end((now, process._number, process._kind, now - process._began))
 
-    def _emit(self, kind: type[events.Event], *row: Any) -> None:
+    def _emit(self, kind: type[Event], *row: Any) -> None:
         self._writer(kind)(row)
 
-    def _writer(self, kind: type[events.Event]) -> RowHandler:
+    def _writer(self, kind: type[Event]) -> RowHandler:
         handlers = self.sim.row_handlers(kind)
         if len(handlers) == 1:  # As a rule that is the recorder, whose handler is list.extend.
             return handlers[0]

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _BLOCKS_BEFORE_DOUBT = 5
 _BEFORE_ALL: Any = -1  # SimPy's priority for what is left of an event when a run stops at it.
 _new = object.__new__
+_SIMPYS = dict(vars(simpy.Environment))  # As they were before any model could patch them.
 EVENT_SLOTS = ("env", "callbacks", "_ok", "_value")
 
 
@@ -57,7 +58,7 @@ class EventLoop(simpy.Environment):
         heappush(self._queue, (self._now + delay, NORMAL, next(self._eid), event))
         return event
 
-    def process(self, generator: Any) -> simpy.Process:
+    def process(self, generator: Any) -> Any:
         if self._direct and hasattr(generator, "throw"):
             process: Any = _new(Process)
             process._value = PENDING
@@ -89,7 +90,7 @@ class EventLoop(simpy.Environment):
         self._begin()
         if self._tracer is not None:
             self._tracer.running_until(until)
-        if isinstance(until, simpy.Event) or not self._is_own("step", EventLoop):
+        if isinstance(until, simpy.Event) or not self._steps_plainly():
             return super().run(until)
         if until is not None:
             end = until if isinstance(until, int) else float(until)
@@ -124,21 +125,25 @@ class EventLoop(simpy.Environment):
         self.has_run = False
         self._tracer: Tracer | None = None
         # Events may go straight into the queue only if nobody has a schedule() of their own.
-        self._direct = self._is_own("schedule", simpy.Environment)
+        self._direct = self._schedules_plainly()
         self._open_ended = False
         self._checked_at: float | None = None
         self._watch_for_stall(0)
 
     def _begin(self) -> None:
         self.has_run = True
-        self._direct = self._is_own("schedule", simpy.Environment)
+        self._direct = self._schedules_plainly()
         if self._tracer is not None:
             self._tracer.settle()
             # Naming has looked into this dict, which leaves it in a form that is slower to read.
             self.__dict__ = dict(vars(self))
 
-    def _is_own(self, method: str, kind: type) -> bool:
-        return getattr(getattr(self, method), "__func__", None) is getattr(kind, method)
+    def _schedules_plainly(self) -> bool:
+        return getattr(self.schedule, "__func__", None) is _SIMPYS["schedule"]
+
+    def _steps_plainly(self) -> bool:
+        own = getattr(self.step, "__func__", None) is EventLoop.step
+        return own and simpy.Environment.step is _SIMPYS["step"]
 
     def _watch_for_stall(self, first_block: int) -> None:
         # The check rides on SimPy's event counter, so it costs nothing between blocks.

@@ -15,6 +15,7 @@ from simpy.events import Condition, Process, Timeout
 from simpy.resources.base import Get, Put
 from simpy.resources.resource import Release
 
+from desim.events import Event
 from desim.model import Model
 from desim.resources import events
 from desim.resources.queues import SERVERS, Watch
@@ -152,7 +153,7 @@ class _Recorder(Tracer):
     def awaited(self, process: int, event: Any) -> None:
         """Note what a process has yielded, if that is not a plain timeout."""
         if isinstance(event, Release):
-            if self.cells[-4:-1] != [process, s.RELEASE, event.request._number]:
+            if self.cells[-4:-1] != [process, s.RELEASE, getattr(event.request, "_number", -1)]:
                 _refuse("a process waits for an earlier release")
             self.cells[-3] = s.AWAIT_RELEASE
         elif isinstance(event, Put | Get) and hasattr(event, "_number"):
@@ -194,7 +195,7 @@ class _Recorder(Tracer):
         resource._do_put = _always_room(resource)
         return Watch
 
-    def _emit(self, kind: type[events.Event], *row: Any) -> None:
+    def _emit(self, kind: type[Event], *row: Any) -> None:
         if kind is events.ResourceOpened:
             self._names.append(row[2])
 

@@ -165,7 +165,7 @@ def _of(table: Array) -> tuple[str, ...]:
 
 
 def _table(kind: type[Event], columns: list[Any]) -> Table:
-    dtypes: dict[str, Callable[..., Any]] = {"float": float, "int": np.int64, "bool": bool}
+    dtypes: dict[str, Any] = {"float": float, "int": np.int64, "bool": bool}
     types = {"time": "float", **field_types(kind)}
     pairs = zip(types.items(), columns, strict=True)
     return Table({name: np.array(each, dtypes.get(to, object)) for (name, to), each in pairs})

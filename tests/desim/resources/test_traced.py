@@ -168,6 +168,40 @@ def test_the_log_for_vidigi():
     assert set(second.resource_id.dropna()) == {1}
 
 
+def test_a_model_may_patch_its_environment_and_its_resources():
+    def model():
+        env, log = simpy.Environment(), []
+        step = env.step
+        env.step = lambda: log.append("step") or step()
+        watched, last_first = simpy.Resource(env), simpy.Resource(env)
+        release = watched.release
+        watched.release = lambda turn: log.append("release") or release(turn)
+
+        class Stack(list):
+            def append(self, request):
+                self.insert(0, request)
+
+        last_first.put_queue = Stack()
+
+        def user(name, resource):
+            with resource.request() as turn:
+                yield turn
+                log.append(name)
+                yield env.timeout(1)
+
+        for name in "abc":
+            env.process(user(name, watched))
+            env.process(user(name.upper(), last_first))
+        env.run()
+        logs.append(log)
+
+    logs = []
+    model()
+    trace = desim.simulate(desim.adopt(model))
+    assert logs[0] == logs[1]
+    assert trace.measure("last_first.wait") == trace.measure("watched.wait") == 1
+
+
 def test_in_plain_simpy_the_drop_ins_are_plain():
     env = simpy.Environment()
     assert desim.Resource(env, 2, name="desk").request().triggered
