@@ -1,0 +1,57 @@
+site_name: desim
+site_dir: build/site
+use_directory_urls: false
+theme:
+  name: material
+  font: false # Web fonts would need the network.
+  features: [navigation.sections, content.code.copy]
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [build/typed]
+          options:
+            show_source: false
+            show_root_heading: true
+            show_root_full_path: true
+            separate_signature: true
+            docstring_options: { warnings: false }
+nav:
+  - index.md
+  - Start here: [adopt.md, tutorial.md, planning.md]
+  - Tasks:
+      - experiments.md
+      - selection.md
+      - capacity.md
+      - staffing.md
+      - choosing.md
+      - stocks.md
+      - inputs.md
+      - steady-state.md
+      - gradients.md
+      - audit.md
+      - convexity.md
+      - long-runs.md
+      - bikes.md
+      - call-centres.md
+      - ambulances.md
+  - Ideas: [intervals.md, continuous.md, discrete.md, sample-average.md, papers.md, architecture.md]
+  - Reference:
+      - problems.md
+      - resources.md
+      - simulation.md
+      - command-line.md
+      - files.md
+      - reports.md
+      - textbook.md
+      - simopt.md
+      - glossary.md
+      - bibliography.md
+  - API: [api/core.md, api/optimizers.md, api/analysis.md, api/models.md]
+  - Measured figures:
+      - figures.md
