@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,6 +31,7 @@ class SearchStudy(Study):
     result: Any  # A Result, which this layer may not import.
     contour: bool = False
     workers: Workers = 1
+    contour_fault: str = field(default="", init=False)
 
     def __str__(self) -> str:
         return f"{self.problem.name}\n{self.result}"
@@ -65,7 +66,12 @@ class SearchStudy(Study):
             report.add_table("Measures", ["measure", "start", "solution", "change"], rows)
         report.add_progress(result)
         if self.contour and not result.interrupted:
-            _add_contour(report, problem, result, self.workers)
+            try:
+                _add_contour(report, problem, result, self.workers)
+            except DesimError as error:
+                # The grid goes where the search never went. A failure must not cost the result.
+                self.contour_fault = str(error)
+                report.add_list("No contour plot", [self.contour_fault])
         return report
 
     def _answer(self) -> str:
@@ -104,19 +110,14 @@ def _add_contour(report: Report, problem: Problem, result: Any, workers: Workers
     high = np.where(np.isfinite(space.upper), space.upper, high + margin)
     moved = np.abs(result.solution - result.start_solution) / np.where(high > low, high - low, 1)
     first, second = sorted(np.lexsort([low == high, -moved])[:2].tolist())
-    try:
-        landscape = survey(
-            problem,
-            (first, second),
-            at=result.solution,
-            ranges=[(low[i], high[i]) for i in (first, second)],
-            seed=result.seed,
-            workers=workers,
-        )
-    except DesimError as error:
-        # The grid goes where the search never went. A failure there must not cost the result.
-        report.add_list("No contour plot", [str(error)])
-        return
+    landscape = survey(
+        problem,
+        (first, second),
+        at=result.solution,
+        ranges=[(low[i], high[i]) for i in (first, second)],
+        seed=result.seed,
+        workers=workers,
+    )
     caption = (
         f"Means of {landscape.replications} common replications, typically "
         f"± {np.nanmedian(landscape.half_widths):.2g}. The search runs from the ring to the star."

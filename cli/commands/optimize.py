@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from desim.analysis.search_study import SearchStudy
 from desim.cli import options
-from desim.cli.output import Output
+from desim.cli.output import Output, remark
 from desim.cli.searching import connected, searching
 from desim.cli.user_code import load_problem, source_file
 from desim.errors import InfeasibleError, InputError
@@ -80,6 +80,8 @@ def optimize(
                 input_uncertainty=input_uncertainty,
             ) as result,
         ):
-            output.show(SearchStudy(problem, result, contour, pool))
+            output.show(study := SearchStudy(problem, result, contour, pool))
+        if study.contour_fault:
+            remark(f"No contour plot: {study.contour_fault}")
         if not result.feasible:
             raise InfeasibleError("the search found no decision that meets the constraints")

@@ -90,7 +90,7 @@ def _callers(resource: Any) -> Iterator[FrameType]:
     while frame is not None:
         code = frame.f_code
         module = frame.f_globals.get("__name__", "")
-        ours = module.startswith(("desim.resources", "desim.adoption", "simpy."))
+        ours = module.startswith(("desim.", "simpy.")) and not module.startswith("desim.models.")
         if found and ours:
             return
         if not ours and (found or not _constructs(frame, code, resource)):

@@ -5,6 +5,7 @@ import pytest
 
 SOURCE = """
 import math
+import desim
 from desim import Constraint, Problem
 from desim.optimizers import Box, FixedSum
 
@@ -38,7 +39,7 @@ def test_json_is_alone_on_standard_output_and_repeats(desim_cli, source):
     result = desim_cli(*arguments).json
     assert result["solution"] == pytest.approx([1, 2], abs=0.1)
     assert result["best"]["mean"] < 0.05 < result["start"]["mean"]
-    assert (result["format_version"], result["seed"], result["method"]) == (1, 4, "trust-region")
+    assert (result["format_version"], result["seed"], result["method"]) == (1, 4, "surrogate")
     assert result["replications"] <= 300
     assert desim_cli(*arguments).json == result
 
@@ -89,7 +90,7 @@ def test_a_failing_model_says_how_to_run_it_again(desim_cli, source):
         ("absent", [], "defines no 'absent'"),
         ("spaceless", [], "no feasible set"),
         ("problem", ["--method", "newton"], "trust-region"),
-        ("problem", ["--budget", 3], "too small"),
+        ("problem", ["--method", "trust-region", "--budget", 3], "too small"),
         ("problem", ["--clean-up", -1], "-1"),
         ("problem", ["--resume"], "--resume needs --out"),
         ("problem", ["--contour"], "--contour needs --out"),
@@ -101,3 +102,25 @@ def test_bad_input(desim_cli, source, name, flags, message):
     assert ran.code == 2
     assert message in ran.err
     assert "Traceback" not in ran.err
+
+
+def test_an_adopted_model_gives_a_plan_by_name(desim_cli, tmp_path):
+    source = tmp_path / "shop.py"
+    source.write_text(
+        "import desim\n"
+        "from desim.optimizers import Choice, Integer, Parameters\n"
+        "def shop(tills, rule):\n"
+        "    return {'profit': (rule == 'b') - abs(tills - 3), 'tills open': tills}\n"
+        "space = Parameters(tills=Integer(1, 4), rule=Choice('a', 'b'))\n"
+        "start = {'tills': 1, 'rule': 'a'}\n"
+        "problem = desim.Problem(desim.adopt(shop), 'profit', space, start=start, maximize=True)\n"
+    )
+    result = desim_cli("optimize", source, "--budget", 60, "--out", tmp_path, "--json").json
+    assert result["parameters"] == {"tills": 3, "rule": "b"}
+    assert (result["best"]["mean"], result["gain"]["mean"]) == (1, 3)
+    assert result["measures"]["tills open"]["change"]["mean"] == 2
+    assert (tmp_path / "plan.csv").read_text() == "variable,start,value\ntills,1,3\nrule,a,b\n"
+
+
+def test_the_version(desim_cli):
+    assert desim_cli("--version").out == f"desim {desim.__version__}\n"

@@ -101,7 +101,7 @@ def test_drawing_at_the_start_of_service_agrees_in_the_mean():
 def test_a_replay_that_does_not_hold_gives_way_to_real_runs():
     # Those who balk keep the queue so short that two at the counter will do; the replay says 3.
     limits = [desim.Constraint("counter.wait", at_most=0.8)]
-    result = minimize(staffing("balks", limits), budget=400, final_replications=10)
+    result = minimize(staffing("balks", limits), budget=220, final_replications=10)
     assert result.parameters == {"front": 2, "back": 1}
     assert any("does not hold" in note and "went on" in note for note in result.notes)
 
