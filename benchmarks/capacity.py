@@ -72,7 +72,11 @@ if __name__ == "__main__":
         runs = [in_plain_runs(lambda: searched(staffing(limit), seed)) for seed in range(10)]  # noqa: B023
         right = sum(np.array_equal(x, best) for x, _ in runs)
         times = [cost for _, cost in runs]
-        print(f"waits of {limit}: the optimum {best} in {right} of 10 seeds, in the time of", end=" ")
+        print(
+            f"waits of {limit}: the optimum {best} in {right} of 10 seeds, in the time of", end=" "
+        )
         print(f"{np.median(times):.0f} plain runs (most {max(times):.0f})")
-    found, cost = in_plain_runs(lambda: frontier(staffing(5), range(12, 32), objective="patient.time"))
+    found, cost = in_plain_runs(
+        lambda: frontier(staffing(5), range(12, 32), objective="patient.time")
+    )
     print(f"a frontier of {len(found.points)} budgets: {cost:.0f} plain runs")

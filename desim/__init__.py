@@ -60,6 +60,8 @@ from desim.stock import Stock, StockAttempt, StockFailure, StockLevel, StockOpen
 from desim.streams import Streams
 from desim.trace import Table, Trace
 
+__version__ = "0.2.0"
+
 __all__ = [
     "Beta",
     "BudgetExhaustedError",

@@ -6,7 +6,6 @@ They schedule the same events in the same order as SimPy's, in a third of the ca
 
 from __future__ import annotations
 
-from functools import lru_cache
 from heapq import heappush
 from typing import TYPE_CHECKING, Any
 
