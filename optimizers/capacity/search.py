@@ -42,9 +42,6 @@ class CapacitySearch(Optimizer):
     name: ClassVar[str] = "capacity-replay"
     _capacities: CapacityMap | None = field(default=None, init=False, repr=False, compare=False)
 
-    def default_budget(self, problem: Problem) -> int:
-        return _ordinary(problem).default_budget(problem)
-
     def search(self, runner: Runner, rng: np.random.Generator) -> Iterator[Step]:
         problem = runner.problem
         x = problem.start
@@ -57,7 +54,9 @@ class CapacitySearch(Optimizer):
             doubt = f"The model is not replayed, since {error}."
         if not doubt:
             return
-        method = _ordinary(problem)
+        from desim.optimizers.methods import choose
+
+        method, _ = choose(problem, replay=False)
         yield Step(x, note=f"{doubt} The search went on by {method.name}, with real runs.")
         runner.problem = copy.copy(problem)
         runner.problem._start = x
@@ -123,9 +122,3 @@ def _known_value(problem: Problem) -> Callable[[Array], float] | None:
     if problem.objective is not None:
         return None
     return lambda x: float(problem.costs @ x)
-
-
-def _ordinary(problem: Problem) -> Optimizer:
-    from desim.optimizers.methods import choose
-
-    return choose(problem, replay=False)[0]

@@ -3,6 +3,8 @@ import json
 
 import pytest
 
+import desim
+
 SOURCE = """
 import math
 import desim
