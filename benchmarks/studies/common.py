@@ -1,11 +1,13 @@
 """What the studies share."""
 
+from unittest.mock import patch
+
 import numpy as np
 
-from desim import Estimate, Outcome, Problem, Trace
+from desim import Estimate, Problem, Sample
 from desim.optimizers import Optimizer, Step
 
-RANDOM = Trace({}, drew=True)
+BLOCK = 500
 
 
 class Direct(Problem):
@@ -37,23 +39,36 @@ class Tour(Optimizer):
         yield Step(np.array([0]))
 
 
-def drawn(function, rng, space=None, **options):
-    """A problem whose replication is ``function(x, row)``: a value, or measures by name.
+class Bulk(Problem):
+    """A problem whose replications are ``function(x, r)``: values, or measures by name.
 
-    A row holds four standard normal numbers and four uniform ones, fixed by the replication.
+    ``r`` has a column for each replication: four standard normal numbers, then four uniform ones.
+    It runs only within ``in_bulk()``.
     """
-    rows = {}
 
-    def outcome(x, _, replication):
-        block, place = divmod(replication, 256)
-        if block not in rows:
-            rows[block] = np.hstack([rng.normal(size=(256, 4)), rng.random((256, 4))]).tolist()
-        found = function(x[0], rows[block][place])
+    def __init__(self, function, rng, space=None, **options):
+        super().__init__(print, print, space, **options)
+        self.model.streams_only = True
+        self.function = function
+        self.rng = rng
+        self.blocks = {}
+
+    def sample(self, x, numbers, seed, gradient):
+        first, last = numbers.start // BLOCK, (numbers.stop - 1) // BLOCK
+        table = np.hstack([self.block(number) for number in range(first, last + 1)])
+        found = self.function(x[0], table[:, numbers.start - first * BLOCK :][:, : len(numbers)])
         if not isinstance(found, dict):
-            return Outcome(found, trace=RANDOM)
-        measures = {name: np.array(value, float) for name, value in found.items()}
-        return Outcome(0.0, measures, trace=RANDOM)
+            return Sample(np.array(found, float), drew=True)
+        measures = {name: np.array(values, float) for name, values in found.items()}
+        return Sample(np.zeros(len(numbers)), measures, drew=True)
 
-    problem = Direct(outcome, space, **options)
-    problem.model.streams_only = True
-    return problem
+    def block(self, number):
+        if number not in self.blocks:
+            shape = (4, BLOCK)
+            self.blocks[number] = np.vstack([self.rng.normal(size=shape), self.rng.random(shape)])
+        return self.blocks[number]
+
+
+def in_bulk():
+    """Let runners take a ``Bulk`` problem's replications all at once, which is far quicker."""
+    return patch("desim.runner._sample", Bulk.sample)

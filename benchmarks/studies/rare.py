@@ -13,21 +13,21 @@ from desim import Constraint, Estimate, IntervalWarning
 from desim.analysis.audit import audit_gradient
 from desim.gradients import IPA
 from desim.optimizers import Box, Optimizer, Step, check_feasibility, minimize, select_best
-from studies.common import drawn, effort, row, share
+from studies.common import Bulk, effort, in_bulk, row, share
 
 
 def exponential(uniform):
-    return -math.log(1 - uniform)
+    return -np.log(1 - uniform)
 
 
 # Each gives a cost from four normal and four uniform numbers, and has the mean beside it.
 IRREGULAR = {
     "a gain of 10, a loss of 8,600 in 0.5%": (lambda r: -10 + 8600 * (r[4] < 0.005), 33),
     "a gain of 10, a loss of 500 in 3%": (lambda r: -10 + 500 * (r[4] < 0.03), 5),
-    "a share of 1%": (lambda r: float(r[4] < 0.01), 0.01),
+    "a share of 1%": (lambda r: r[4] < 0.01, 0.01),
     "an exponential loss in 5%": (lambda r: (r[4] < 0.05) * exponential(r[5]), 0.05),
-    "lognormal, σ = 1": (lambda r: math.exp(r[0]), math.exp(0.5)),
-    "lognormal, σ = 2": (lambda r: math.exp(2 * r[0]), math.exp(2)),
+    "lognormal, σ = 1": (lambda r: np.exp(r[0]), math.exp(0.5)),
+    "lognormal, σ = 2": (lambda r: np.exp(2 * r[0]), math.exp(2)),
     "Pareto, index 2.5": (lambda r: (1 - r[4]) ** -0.4, 2.5 / 1.5),
     "Pareto, index 1.5": (lambda r: (1 - r[4]) ** (-1 / 1.5), 3),
     "noise, and a loss of 500 in 1%": (lambda r: r[0] - 10 + 500 * (r[4] < 0.01), -5),
@@ -36,10 +36,10 @@ RACED = ["a gain of 10, a loss of 500 in 3%", "an exponential loss in 5%", "logn
 REGULAR = {
     "normal": (lambda r: 3 + r[0], 3),
     "uniform": (lambda r: r[4], 0.5),
-    "a share of 30%": (lambda r: float(r[4] < 0.3), 0.3),
+    "a share of 30%": (lambda r: r[4] < 0.3, 0.3),
     "the sum of four exponentials": (lambda r: sum(map(exponential, r[4:])), 4),
     "exponential": (lambda r: exponential(r[4]), 1),
-    "a newsvendor's sales": (lambda r: min(80, 100 * r[4]), 48),
+    "a newsvendor's sales": (lambda r: np.minimum(80, 100 * r[4]), 48),
 }
 
 
@@ -54,11 +54,11 @@ class Switch(Optimizer):
 
 def change(cost, rng):
     """Decision 1 adds ``cost`` to that of decision 0, which has a noise that both share."""
-    return drawn(lambda x, r: r[3] + (cost(r) if x else 0), rng, Box(0, 1), start=[0])
+    return Bulk(lambda x, r: r[3] + (cost(r) if x else 0), rng, Box(0, 1), start=[0])
 
 
 def by_evaluate(cost, rng):
-    sample = desim.evaluate(drawn(lambda x, r: cost(r), rng), [1])
+    sample = desim.evaluate(Bulk(lambda x, r: cost(r), rng), [1])
     return sample.estimate, bool(sample.notes)
 
 
@@ -70,9 +70,10 @@ def by_compare(cost, rng):
 
 def by_minimize(cost, rng):
     result = minimize(change(cost, rng), Switch(), budget=400)
-    return -result.gain, any("too narrow" in note for note in result.notes)
+    return -result.gain, bool(result.notes)
 
 
+@in_bulk()
 def means(repetitions):
     print("95% intervals that are wrong with no warning, where 7% is the most allowed")
     warnings.simplefilter("ignore", IntervalWarning)
@@ -80,7 +81,7 @@ def means(repetitions):
         print(f" {label}")
         plain = []
         for seed in range(repetitions):
-            problem = drawn(lambda x, r, cost=cost: cost(r), np.random.default_rng(seed))
+            problem = Bulk(lambda x, r, cost=cost: cost(r), np.random.default_rng(seed))
             plain.append(Estimate.student(desim.evaluate(problem, [1]).values))
         row("Student's interval on 100", share([truth not in each for each in plain]))
         width = np.mean([each.half_width for each in plain])
@@ -95,13 +96,13 @@ def means(repetitions):
 
 
 def shortage(chance, r):
-    return {"short": r[4] < chance, "days": 1}
+    return {"short": r[4] < chance, "days": np.ones(len(r[4]))}
 
 
 def overflow(beds, r):
     """Normal demand with mean 20 and variance 20, in whole patients."""
-    arrivals = max(0, round(20 + math.sqrt(20) * r[0]))
-    return {"short": max(0, arrivals - beds), "days": arrivals}
+    arrivals = np.maximum(0, np.rint(20 + math.sqrt(20) * r[0]))
+    return {"short": np.maximum(0, arrivals - beds), "days": arrivals}
 
 
 def turned_away(beds):
@@ -110,6 +111,7 @@ def turned_away(beds):
     return chances @ np.maximum(counts - beds, 0) / (chances @ counts)
 
 
+@in_bulk()
 def verdicts(repetitions):
     print("Wrong verdicts, where 5% is the most allowed")
     rngs = partial(map, np.random.default_rng, range(repetitions))
@@ -122,7 +124,7 @@ def verdicts(repetitions):
         options = {"measures": ["short", "days"]}
         options["constraints"] = [Constraint("short", per="days", at_most=limit)]
         found = [
-            check_feasibility(drawn(day, rng, **options), [[x]], tolerance=level - limit)
+            check_feasibility(Bulk(day, rng, **options), [[x]], tolerance=level - limit)
             for rng in rngs()
         ]
         passed = share([bool(each.feasible) for each in found])
