@@ -8,6 +8,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import islice
 
 from desim.errors import InputError
@@ -22,6 +23,7 @@ _SPACES, _ONE_COLUMN = " ", "\x1f"
 _UNTIDY = 2**17
 _DECLARED = re.compile(rb'"?sep=([\t!#-~])"?[,;\t]*\n', re.IGNORECASE)
 _COMMA_NUMBER = re.compile(rb"[-+]?\d[\d.]*(,\d+([eE][-+]?\d+)?)?|[-+]?\d{1,3}(,\d{3})+\.\d+")
+_WRAPPED = re.compile(rb'"(?=.*,)(?:[^"]|"")*+"')
 _BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]")
 
 
@@ -34,6 +36,8 @@ def delimited_grid(source: Source, options: ReadOptions) -> Grid:
         raise InputError(f"{label} is not a table: use CSV, TSV, xlsx, Parquet, gz or zip")
     if re.match(rb"\s*<(!doctype|html|\?xml)", start, re.IGNORECASE):
         raise InputError(f"{label} is a web page or XML, not a table")
+    if _is_wrapped(start):
+        return delimited_grid(_unwrapped(source), options)
     declared = _DECLARED.match(start)
     separator = declared[1].decode("latin-1") if declared else _separator(start, label, options)
     head = [
@@ -64,6 +68,26 @@ def delimited_grid(source: Source, options: ReadOptions) -> Grid:
     decimal = None if separator == ";" else "."
     titles = titles_of(head, header)
     return Grid(label, header, head[header.skip :], blocks, source.size, decimal, titles=titles)
+
+
+def _is_wrapped(start: bytes) -> bool:
+    """A spreadsheet that opened the file as one column saves each line inside quotation marks."""
+    lines = [line for line in start.split(b"\n", HEAD_ROWS)[:HEAD_ROWS] if line.strip()]
+    wrapped = [line for line in lines if _WRAPPED.fullmatch(line)]
+    if 2 * len(wrapped) <= len(lines) or wrapped[0] != lines[0]:
+        return False
+    # One column of numbers such as "1,234,567" has no header that is cut alike.
+    return b',""' in wrapped[-1] or (
+        lines[0].count(b",") == wrapped[-1].count(b",") and bool(re.search(rb"[A-Za-z]", lines[0]))
+    )
+
+
+def _unwrapped(source: Source) -> Source:
+    sources.check_size(source.label, source.size, sources.MAX_WHOLE_BYTES)
+    lines = b"".join(_pieces(source, sources.BLOCK)).split(b"\n")
+    bare = (line[1:-1].replace(b'""', b'"') if _WRAPPED.fullmatch(line) else line for line in lines)
+    content = b"\n".join(bare)
+    return Source(source.label, partial(io.BytesIO, content), len(content), source.named)
 
 
 def _clear_titles(head: list[list[str]]) -> None:

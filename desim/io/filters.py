@@ -28,7 +28,11 @@ _ANY_COLUMN = {
 # These words are too common to mean much, but for the name of their column.
 _BY_NAME = [
     ("outbound or internal calls", "direction,call type", r"out|o|internal|manual|preview"),
-    ("contacts that are not calls", "media,channel", r"e ?mail|(web ?)?chat|sms|message|task"),
+    (
+        "contacts that are not calls",
+        "media,channel",
+        r"e ?mail|(\w+ ?)?chat(bot)?|sms|text|messag\w+|whats ?app|social( media)?|web|task|fax",
+    ),
     (
         "trips by staff",
         "member,membership,user,pass,passholder,subscription,role,account",

@@ -82,3 +82,9 @@ def test_accents_survive_an_ascii_terminal(monkeypatch):
     printed = stream.buffer.getvalue().decode()
     assert tomllib.loads(printed) == {"name": "Réclamations 😀"}
     assert "+/-" in printed
+
+
+@pytest.mark.parametrize("text", ['"a,b"\n"1,2"\n"3,4"\n', '"a,""b"""\n"1,""2"""\n"3,""4"""\n'])
+def test_lines_that_a_spreadsheet_wrapped_in_quotes(sheet_of, text):
+    assert sheet_of(text).numbers("b").tolist() == [2, 4]
+    assert sheet_of('wait\n"1,5"\n"2,5"\n').numbers("wait").tolist() == [1.5, 2.5]
