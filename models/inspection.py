@@ -150,7 +150,8 @@ def _tables(source: Source, options: ReadOptions, path: str) -> Iterator[_Table]
 
 
 def _reading(sheet: Sheet, path: str) -> _Table:
-    found, problems = [], []
+    found: list[_Table] = []
+    problems: list[str] = []
     nearest = sheet
     for package, subject in _READERS.items():
         if package == "outputs" and (found or problems):

@@ -37,10 +37,11 @@ class Wording:
             for each in self.prefixes
         ]
 
-    def is_in(self, sheet: Sheet) -> bool:
-        """Whether some column fits, without giving it the role."""
+    def candidates(self, sheet: Sheet) -> list[str]:
+        """The free columns that fit, best first, without giving any the role."""
         groups = closest(sheet.unused, self.spelt_out(), self.without.split(","))
-        return any(sheet.holds(name, *self.holds) for group in groups for name in group)
+        names = dict.fromkeys(name for group in groups for name in group)
+        return [name for name in names if sheet.holds(name, *self.holds)]
 
     def find(self, sheet: Sheet) -> str | None:
         """The role's column, unless it has one already."""

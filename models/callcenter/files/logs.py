@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from desim.io import Sheet
+from desim.io.checks import WARN_FROM
 from desim.io.decoding import is_missing, key
 from desim.io.matching import naming
 from desim.io.names import says
@@ -56,7 +57,7 @@ def read_log(sheet: Sheet, starts: Starts, types: Array, within_seconds: float) 
     _leave_out_odd(sheet, handle, wait)
     earlier = _merge_legs(sheet, starts, answered)
     wait = wait + earlier
-    sheet.drop(~answered & (wait == 0), "a caller who hung up before joining the queue")
+    _leave_out_unqueued(sheet, ~answered & (wait == 0))
     day, second = np.divmod(DAY * starts.day + starts.second - earlier, DAY)
     return Records.of(
         is_log=True,
@@ -77,9 +78,9 @@ def read_log(sheet: Sheet, starts: Starts, types: Array, within_seconds: float) 
 
 
 def _find_columns(sheet: Sheet, stamped: bool) -> None:
-    find_outcomes(sheet)
     if not columns.HANDLE.find(sheet) and not stamped:
         columns.DURATION.find(sheet)
+    find_outcomes(sheet)
     for wording in (columns.WRAP, columns.ABANDON_WAIT, columns.WAIT):
         wording.find(sheet)
     if says(sheet.roles.get("handle", ""), "talk", "interaction") or columns.is_given(
@@ -131,6 +132,17 @@ def _leave_out_midnights(sheet: Sheet, starts: Starts) -> None:
     if starts.step < 60 and midnight.sum() > max(_BY_CHANCE * len(sheet), 3):
         advice = f"Name a column that has every call's time with {naming('start')}."
         sheet.reject(midnight, "a time of exactly midnight", sheet.roles["start"], advice)
+
+
+def _leave_out_unqueued(sheet: Sheet, rows: Array) -> None:
+    if (count := int((rows & sheet.kept).sum())) >= WARN_FROM * len(
+        sheet
+    ) and "wait" in sheet.roles:
+        sheet.notes.append(
+            f"Warning: left out {count:,} abandoned calls with a wait of 0, as never queued. If "
+            f"{sheet.roles['wait']!r} is not their wait, give {naming('wait', None)}."
+        )
+    sheet.drop(rows, "a caller who hung up before joining the queue")
 
 
 def _leave_out_odd(sheet: Sheet, handle: Array, wait: Array) -> None:

@@ -37,6 +37,7 @@ _NOT_INBOUND = re.compile(
     r"|sortant)( .*)?"
 )
 _WORDS_LISTED = 8
+_ODD_HANG_UPS = 0.25  # Some callers hang up just as an agent answers, but not this share.
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,9 @@ def keep_inbound(sheet: Sheet) -> None:
 
 def find_outcomes(sheet: Sheet) -> None:
     """Give roles to the columns that say what became of each call."""
+    rivals = columns.WAS_ANSWERED.candidates(sheet)
+    if rivals[1:] and "handle" in sheet.roles and "answered" not in sheet.options.columns:
+        _choose_by_talk(sheet, rivals)
     for wording in (columns.WAS_ANSWERED, columns.WAS_ABANDONED, columns.ANSWERED_IN_WORDS):
         wording.find(sheet)
     if columns.OUTCOME.find(sheet) or is_switched_off(sheet, "outcome"):
@@ -99,6 +103,18 @@ def find_outcomes(sheet: Sheet) -> None:
         telling = [name for name in sheet.unused if _tells_outcomes(sheet.sample(name))]
         if len(telling) == 1:
             sheet.use("outcome", telling[0])
+
+
+def _choose_by_talk(sheet: Sheet, rivals: list[str]) -> None:
+    """Of several columns called "answered", take the one that agrees with the handle times."""
+    talked = sheet.durations(sheet.roles["handle"], strict=False) > 0
+    agreement = {}
+    for name in rivals:
+        codes, labels = sheet.categories(name, strict=False)
+        agreement[name] = (np.array([flag(label) for label in labels])[codes] == talked).mean()
+        sheet.use("answered", name)
+        sheet.release("answered")
+    sheet.use("answered", max(rivals, key=agreement.__getitem__))
 
 
 def _tells_outcomes(cells: list[str]) -> bool:
@@ -120,6 +136,14 @@ def read_answered(sheet: Sheet, signs: Signs) -> Array:
         return _without_outcomes(sheet, signs)
     role = min(roles, key=lambda each: not is_given(sheet, each))
     answered = _by_words(sheet, role, signs)
+    if signs.served is not None and "handle" in sheet.roles:
+        odd = int((signs.served & ~answered & sheet.kept).sum())
+        if odd > _ODD_HANG_UPS * (~answered & sheet.kept).sum():
+            sheet.notes.append(
+                f"Warning: {odd:,} calls count as abandoned by {sheet.roles[role]!r}, though they "
+                "show an agent and a handle time. If they were answered, give "
+                f"{naming(role, None)} or say what the words mean with `outcomes=`."
+            )
     if role == "abandoned" and signs.handle is not None:
         idle = np.isnan(signs.handle)
         if signs.reached is not None:

@@ -30,7 +30,7 @@ def read_queue_log(sheet: Sheet, within_seconds: float) -> Records:
     wait, handle = np.full((2, len(sheet)), np.nan)
     agent = np.full(len(sheet), "", object)
     joined: dict[tuple[str, str], int] = {}
-    for row in np.flatnonzero(sheet.kept):
+    for row in np.flatnonzero(sheet.kept).tolist():
         if events[row] == "ENTERQUEUE":
             joined[ids[row], queues[row]] = row
         elif (call := joined.get((ids[row], queues[row]))) is not None:

@@ -86,7 +86,7 @@ def has_times(sheet: Sheet) -> bool:
     if by_name(sheet.names, sheet.options.named("start")):
         return True
     moments = any(sheet.holds(name, "moment") for name in sheet.names)
-    return moments or columns.START.is_in(sheet) or columns.HOUR.is_in(sheet)
+    return moments or bool(columns.START.candidates(sheet) or columns.HOUR.candidates(sheet))
 
 
 def _is_about_calls(sheet: Sheet) -> bool:
@@ -137,7 +137,7 @@ def _is_report(sheet: Sheet, starts: Starts, types: Array) -> bool:
     if columns.is_given(sheet, "calls"):
         return bool(sheet.find("calls"))
     spaced = starts.step >= _SHORTEST_INTERVAL or not starts.step
-    spaced &= not any(each.is_in(sheet) for each in (columns.CALL_ID, columns.OUTCOME))
+    spaced &= not any(each.candidates(sheet) for each in (columns.CALL_ID, columns.OUTCOME))
     wordings = [columns.VOLUME, columns.COUNT] if spaced else [columns.PLAIN_VOLUME]
     if volume := columns.first_of(sheet, wordings):
         return _counts_calls(sheet, volume, starts)
@@ -147,7 +147,7 @@ def _is_report(sheet: Sheet, starts: Starts, types: Array) -> bool:
         sheet.release("answered")
     if columns.is_switched_off(sheet, "calls") or not _on_the_clock(starts):
         return False
-    if any(each.is_in(sheet) for each in _OF_ONE_CALL):
+    if any(each.candidates(sheet) for each in _OF_ONE_CALL):
         return False
     moments = set(
         zip(starts.day[sheet.kept], starts.second[sheet.kept], types[sheet.kept], strict=True)
@@ -155,7 +155,7 @@ def _is_report(sheet: Sheet, starts: Starts, types: Array) -> bool:
     numeric = [name for name in sheet.unused if sheet.holds(name, "number")]
     if not numeric and (len(moments) < sheet.kept.sum() or len(sheet.names) > 2):
         return False
-    if len(numeric) == len(sheet.unused) == 1 and not columns.HANDLE.is_in(sheet):
+    if len(numeric) == len(sheet.unused) == 1 and not columns.HANDLE.candidates(sheet):
         sheet.use("calls", numeric[0])
         return True
     choices = " or ".join(naming("calls", name) for name in numeric[:5]) or naming("calls")

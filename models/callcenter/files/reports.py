@@ -128,7 +128,7 @@ def _volumes(sheet: Sheet, answered: Array, abandoned: Array) -> Array:
         sheet.drop(empty & np.isnan(calls), "an empty volume")
     advice = f"Name the column of volumes with {naming('calls')}."
     sheet.reject(np.isnan(calls), "no volume that can be read", column, advice)
-    return calls
+    return np.asarray(calls)
 
 
 def _interval_starts(sheet: Sheet, starts: Starts, types: Array) -> tuple[Array, Array]:

@@ -296,3 +296,11 @@ def test_a_workbooks_summaries_and_copies_are_passed_over(tmp_path):
     found = read_files(tmp_path / "calls.xlsx", None, 20)
     assert [len(part.day) for part in found.parts] == [30, 30]
     assert re.search(r"\[Cleaned\] repeats.*\[Sheet\] has no times", " ".join(found.notes))
+
+
+def test_outcomes_are_checked_against_the_handle_times(read):
+    rows = ["01:07,Y,1,200,ann", "02:09,Y,0,200,bo", "04:01,N,0,0,"]
+    lines = ["start,Answered (Y/N),Answered,talk,agent", *(f"2024-06-17 09:{r}" for r in rows)]
+    assert summary(read(lines)) == (True, 3, 1, 200)
+    read(lines, "--columns answered=Answered")
+    assert "1 calls count as abandoned by 'Answered'" in read.notes
