@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from desim.io.figures import BLUE as BLUE
 from desim.io.figures import GREEN as GREEN
 from desim.io.figures import GREY as GREY
@@ -26,4 +28,8 @@ def plot_progress(history: list[tuple[int, Estimate]], label: str, ax: Axes | No
     ax.step(used, mean, where="post", color=BLUE, marker="." if len(used) < 3 else "")
     ax.set(xlabel="replications used", ylabel=label)
     ax.set_xlim(left=0)
+    # The first steps rest on two or three replications, and their bands would flatten the rest.
+    reach = max(float(np.ptp(mean)) / 2, 2 * float(np.median(np.subtract(high, low))))
+    if 0 < reach < np.inf:
+        ax.set_ylim(min(mean) - reach, max(mean) + reach)
     return ax

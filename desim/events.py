@@ -30,6 +30,9 @@ class Event:
                 "choose another, such as 'duration'"
             )
 
+    def __repr__(self) -> str:
+        return "Event()"
+
 
 def field_types(kind: type[Event]) -> dict[str, str]:
     """Each field of an event type, in order, with the name of its annotation."""

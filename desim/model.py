@@ -201,7 +201,20 @@ def simulate(
     replication: int = 0,
     observers: Iterable[Observer] = (),
 ) -> Trace:
-    """Run one replication of a model or of a function ``build(sim, x)``, and return its trace."""
+    """Run one replication of a model, or of a function ``build(sim, x)`` that ends at ``until``.
+
+    Args:
+        x: the decision, or the model's parameters by name.
+        observers: hear the events as they happen.
+
+    Returns:
+        The ``Trace``.
+
+    >>> def kettle(sim, minutes):
+    ...     yield sim.timeout(minutes)
+    >>> simulate(kettle, {"minutes": 3}).end
+    3.0
+    """
     run = partial(as_model(model, until).run, seed=seed, replication=replication)
     if isinstance(x, Mapping):
         return run(parameters=x, observers=observers)

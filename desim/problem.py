@@ -45,6 +45,14 @@ class Problem:
         maximize: maximise ``objective − costs @ x`` instead. Results keep that sign.
         warmup: the time from which measures count. The state built up by then is kept.
         parameters: fixed values for parameters of the model that are not decisions.
+
+    >>> from desim.optimizers import Integer, Parameters
+    >>> def shop(sim, tills):
+    ...     yield sim.timeout(60 / tills)
+    >>> space = Parameters(tills=Integer(1, 6))
+    >>> problem = Problem(shop, lambda trace: trace.end, space, costs={"tills": 5})
+    >>> problem.replicate({"tills": 4}).value
+    35.0
     """
 
     sign = 1.0

@@ -47,7 +47,7 @@ class StockFailure(Event):
 
 
 def stock_failures(trace: Trace) -> int:
-    """The number of failed attempts at all stocks: an objective for ``Problem``."""
+    """Return the number of failed attempts at all stocks: an objective for ``Problem``."""
     return len(trace[StockFailure])
 
 
@@ -70,6 +70,9 @@ class Stock:
         self._level_handlers = sim.row_handlers(StockLevel)
         sim.emit(StockOpened(self.id, self._level, self._capacity))
         sim.emit(StockLevel(self.id, self._level))
+
+    def __repr__(self) -> str:
+        return f"Stock(level={self._level}, capacity={self._capacity:g})"
 
     @property
     def level(self) -> int:

@@ -31,6 +31,9 @@ class _JobCount:
         sizes = [len(roster.kinds)] * by_kind + [self.edges.size - 1] * (self.edges.size > 2)
         self.shape, self.size = tuple(sizes), math.prod(sizes)
 
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(shape={self.shape}, pool={self.pool})"
+
     def elements(self, kind: Array, arrived: Array) -> Array:
         """Where in the flattened measure each job counts, or −1 if nowhere."""
         periods = self.edges.size - 1
@@ -117,7 +120,7 @@ class Offered(_JobCount):
 
 
 def server_utilization(trace: Trace, pool: int = 0, group: int | None = None) -> float:
-    """Time busy over time on duty, overtime included in both; 0 if nobody was on duty."""
+    """Return time busy over time on duty, overtime included in both; 0 if nobody was on duty."""
     totals = busy_and_present(trace, pool, 0 if group is None else group + 1)
     busy, present = totals.sum(axis=1) if group is None else totals[:, group]
     return float(busy / present) if present else 0.0

@@ -57,6 +57,9 @@ class ServerPool:
         """The servers at work now, busy or idle."""
         return sum(server.on_duty for server in self.servers)
 
+    def __repr__(self) -> str:
+        return f"<ServerPool {self.id} of {self.roster!r}>"
+
     def serve(self, work: float, kind: str | None = None, patience: float = math.inf) -> Job:
         """``served = yield pool.serve(work)``: True when the job is done, False if it gave up.
 

@@ -134,6 +134,9 @@ class Roster:
         self.shape = len(self.groups), len(self.shifts)
         self.size = math.prod(self.shape)
 
+    def __repr__(self) -> str:
+        return f"Roster({len(self.groups)} groups, {len(self.shifts)} shifts)"
+
     def kind(self, name: str) -> int:
         """The number that stands for this kind of job in events."""
         if name not in self.kinds:
