@@ -86,7 +86,7 @@ class Distribution(ABC):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if "sample" in vars(cls):
-            cls.sample = _watched(cls.sample)  # type: ignore[method-assign, assignment]
+            cls.sample = _watched(cls.sample)  # type: ignore[method-assign]
 
     @abstractmethod
     def sample(self, rng: np.random.Generator, size: int) -> Array:

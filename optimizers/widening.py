@@ -98,6 +98,6 @@ def _stored(pair: Comparison) -> dict[str, Any]:
 
 
 def _loaded(stored: Mapping[str, Any]) -> Comparison:
-    return Comparison(
-        **{key: stored[key] and Estimate.from_dict(stored[key]) for key in _ESTIMATES}
-    )
+    first, second, difference = (Estimate.from_dict(stored[key]) for key in _ESTIMATES[:3])
+    relative = stored["relative"] and Estimate.from_dict(stored["relative"])
+    return Comparison(first, second, difference, relative)

@@ -103,7 +103,8 @@ def plot_tradeoff(
     points = np.array([[a.mean, b.mean] for a, b in zip(across, up, strict=True)])
     best = _frontier(points * [-1 if name in larger else 1 for name in (x, y)])
     ax = axes_or_new(ax, height=4.4)
-    ax.errorbar(*points.T, _bars(up), _bars(across), "o", color=GREY, markersize=4, linewidth=1)
+    xs, ys = points.T
+    ax.errorbar(xs, ys, _bars(up), _bars(across), "o", color=GREY, markersize=4, linewidth=1)
     ax.plot(*points[best].T, "o-", color=BLUE, zorder=3, label="frontier")
     for i in best if len(points) > _MOST_LABELS // 2 else range(len(points)):
         if len(best) <= _MOST_LABELS and np.isfinite(points[i]).all():

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from desim.analysis.experiments.plots import _literal
 from desim.analysis.figures import BLUE, GREY, ORANGE, new_figure
 from desim.inputs import Fitted, FittedArrivals
 from desim.inputs.laws import Tabled
@@ -141,7 +142,3 @@ def _plot_totals(fitted: FittedArrivals, ax: Axes) -> None:
 
 def _thinned(count: int) -> Array:
     return np.unique(np.linspace(0, count - 1, min(count, _MOST_POINTS)).round().astype(int))
-
-
-def _literal(text: str) -> str:
-    return text.replace("$", r"\$")  # Between two of them matplotlib reads a formula.

@@ -98,7 +98,8 @@ class Outputs:
         resampled: Runs | None = None,
     ) -> Outputs:
         """Sum up a scenario's replications, and those on resampled inputs if there are any."""
-        sample, again = runs.sample(), resampled and resampled.sample()
+        sample = runs.sample()
+        again = resampled.sample() if resampled else None
         outputs = cls(drew=runs.drew)
         other = _flattened(again) if again else {}
         for name, values in _flattened(sample).items():

@@ -10,12 +10,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from desim.errors import InputError
 from desim.experiments.scenarios import NAME
 from desim.io import ReadOptions, Sheet, read_document, read_sheet
 from desim.io.decoding import key
 
-_WORDS = {"true": True, "false": False, "none": None}
+_WORDS = {"true": True, "false": False}
 _NUMBER = r"[-+]?\d+(?:\.\d+)?"
 _RANGE = re.compile(rf"({_NUMBER})\.\.({_NUMBER})(?::({_NUMBER}))?")
 
@@ -97,12 +99,17 @@ def _rows(sheet: Sheet) -> list[dict[str, Any]]:
 
 
 def _values(sheet: Sheet, column: str) -> list[Any]:
-    values = []
-    for cell, number in zip(sheet.text(column), sheet.numbers(column, strict=False), strict=True):
+    values, cells = [], sheet.text(column)
+    for cell, number in zip(cells, sheet.numbers(column, strict=False), strict=True):
         if math.isnan(number) or cell.startswith(("(", "[")):
             values.append(parse_value(cell))
         elif number % 1:
             values.append(float(number))
         else:
             values.append(int(number))
+    bare = np.array(
+        [isinstance(v, str) and v == c != "" for v, c in zip(values, cells, strict=True)]
+    )
+    if sheet.holds(column, "number"):
+        sheet.refuse(bare, column, "is not a number like the others; put text in single quotes")
     return values

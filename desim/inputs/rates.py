@@ -128,7 +128,7 @@ class FittedArrivals(FromData[Profile]):
     def __str__(self) -> str:
         rows = [["from", "arrivals"]]
         halves = self._half_widths() * self.period
-        for i in np.flatnonzero(self._fit.means):
+        for i in np.flatnonzero(self._fit.means).tolist():
             rows.append([self._cycles.label(i), f"{self._fit.means[i]:.2f} ± {halves[i]:.2f}"])
         return "\n".join([self._describe(), *self.notes, "", *aligned(rows)])
 

@@ -72,7 +72,8 @@ def count_cycles(
         counts, kept, word, np.array([times.min(), times.max()]) % cycle / period
     )
     weekend = weekday_of(dates[kept]) >= WEEKDAYS.index("saturday")
-    return Cycles(counts[kept], period, unit, notes, daily and weekend.any() and not weekend.all())
+    mixed = bool(daily and weekend.any() and not weekend.all())
+    return Cycles(counts[kept], period, unit, notes, mixed)
 
 
 def _word(minutes: float) -> str:

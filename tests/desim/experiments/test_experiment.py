@@ -223,6 +223,12 @@ def test_scenarios_come_from_a_file(tmp_path, name, text):
     }
 
 
+def test_a_stray_word_among_numbers_is_refused(tmp_path):
+    (tmp_path / "s.csv").write_text("order,price\n4,2\n5,3\n6,#DIV/0!\n")
+    with pytest.raises(InputError, match="row 4, column 'price'"):
+        experiment(STALL, tmp_path / "s.csv")
+
+
 def test_values_are_read_from_text():
     assert parse_values("1..3, 0..0.3:0.1") == [1, 2, 3, 0, 0.1, 0.2, 0.3]
     assert parse_values("fifo,true,[1, 2],'a,b',08:00") == ["fifo", True, [1, 2], "a,b", "08:00"]
