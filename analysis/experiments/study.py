@@ -29,8 +29,10 @@ class ExperimentStudy(Study):
     selection: Any = None
 
     def __str__(self) -> str:
-        chosen = "" if self.selection is None else f"\n\n{self.selection}"
-        return f"{self.table}{chosen}"
+        if self.selection is None:
+            return str(self.table)
+        lines = [line for line in str(self.selection).splitlines() if line not in self.table.notes]
+        return "\n".join([str(self.table), "", *lines])
 
     @property
     def interrupted(self) -> bool:
@@ -82,15 +84,18 @@ class ExperimentStudy(Study):
         table, verdicts = self.table, self.table.verdicts
         means, changes = [], []
         for i, scenario in enumerate(table.scenarios):
-            row: list[Any] = [scenario.name, *(table._column(m, i).estimate for m in measures)]
-            means.append([*row, verdicts[scenario.name]] if verdicts else row)
+            row: list[Any] = (
+                [scenario.name, verdicts[scenario.name]] if verdicts else [scenario.name]
+            )
+            means.append([*row, *(table._column(m, i).estimate for m in measures)])
             if table.baseline not in (None, i):
                 changes.append([scenario.name, *(table._show_change(m, i) for m in measures)])
-        header = ["scenario", *measures]
-        report.add_table("Scenarios", [*header, "constraints"] if verdicts else header, means)
+        header = ["scenario", "constraints"] if verdicts else ["scenario"]
+        report.add_table("Scenarios", [*header, *measures], means)
         if changes and table.baseline is not None:
             heading = f"Differences from {table.scenarios[table.baseline].name}"
-            report.add_table(heading, header, changes, "Paired by replication; * is significant.")
+            caption = "Paired by replication; * is significant."
+            report.add_table(heading, ["scenario", *measures], changes, caption)
 
 
 def _csv(frame: pd.DataFrame) -> str:

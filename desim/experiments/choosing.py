@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from desim.errors import InfeasibleError, InputError
 from desim.experiments.cases import Case
@@ -35,19 +36,24 @@ class Contest:
         if maximize is None:
             maximize = measure == first.objective and first.problem.sign < 0
         names, notes = _eligible(table)
-        decisions = {name: [position(table.scenarios, name)] for name in names}
-        for name in decisions:
+        for name in names:
             column = table._column(measure, name)
             if column.derived or table.estimate(measure, name).count < table.replications:
                 raise InputError(f"selection needs a value of {measure} from every replication")
         if any(column.design for column in table._outputs[0].columns.values()):
             notes.append("The selection takes the fitted inputs as exact.")
-        cases = [replace(c, readers={measure: measure} | dict(c.readers)) for c in table._cases]
-        known = measure == first.objective and first.problem.objective is None
-        value = _Value(cases, measure, known)
-        problem = Problem.from_function(value, name=measure, maximize=maximize)
+        options: dict[str, Any] = {"name": measure, "maximize": maximize}
+        if measure == first.objective and first.problem.objective is None:
+            # Known costs need no simulation: a decision marks its scenario with a one.
+            costs = [table.estimate(measure, name).mean * (-1 if maximize else 1) for name in names]
+            problem = Problem.from_function(_nothing, objective=None, costs=costs, **options)
+            decisions = {name: [int(name == other) for other in names] for name in names}
+        else:
+            cases = [replace(c, readers={measure: measure, **c.readers}) for c in table._cases]
+            problem = Problem.from_function(_Value(cases, measure), **options)
+            decisions = {name: [position(table.scenarios, name)] for name in names}
         # A case's own model seeds what it needs, and draws out of this problem's sight.
-        problem.model.streams_only = not known and any(each.drew for each in table._outputs)
+        problem.model.streams_only = any(each.drew for each in table._outputs)
         return cls(problem, decisions, [*notes, *table.warnings])
 
 
@@ -55,18 +61,17 @@ class Contest:
 class _Value:
     cases: Sequence[Case]
     measure: str
-    known: bool
-    """Whether the measure is a cost that needs no simulation."""
 
     def __call__(self, x: Array, streams: Streams) -> float:
-        case = self.cases[int(x[0])]
-        if self.known:
-            return float(case.problem.sign * case.problem.costs @ case.x)
-        measures = case.read(streams.seed, streams.replication).measures
+        measures = self.cases[int(x[0])].read(streams.seed, streams.replication).measures
         if self.measure in measures:
             return float(measures[self.measure])
         name, _, index = self.measure.removesuffix("]").rpartition("[")
         return float(measures[name].flat[int(index)]) if name in measures else math.nan
+
+
+def _nothing(x: Array, streams: Streams) -> float:
+    return 0.0
 
 
 def _eligible(table: Experiment) -> tuple[list[str], list[str]]:

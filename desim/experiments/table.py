@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT_VERSION = 1
-_LEADING = re.compile(r"\.(wait|gave_up|utilization|level)$")
+_LEADING = re.compile(r"\.(wait|utilization|level)$")
 _OWN_COLUMNS = (NAME, "measure", "mean", "half_width", "count", "replication", "significant")
 
 
@@ -60,8 +60,9 @@ class Experiment:
 
     @property
     def leading(self) -> list[str]:
-        """The measures that are printed: the main ones, waits, utilisations and levels."""
+        """Those printed: the main ones, waits, utilisations, levels and giving up."""
         chosen = {name for name in self.measures if name in self.main or _LEADING.search(name)}
+        chosen |= {name for name in self.measures if name.endswith(".gave_up") and self._seen(name)}
         beside = {companion(name) for name in chosen}
         return [name for name in self.measures if name in chosen | beside] or self.measures
 
@@ -185,8 +186,7 @@ class Experiment:
         """The means, then any differences. Built-in measures that are always 0 are only named."""
         everyone = range(len(self.scenarios))
         columns = {name: [self._column(name, i) for i in everyone] for name in measures}
-        zero = [name for name, row in columns.items() if not any(c.values.any() for c in row)]
-        zero = [name for name in zero if name not in self.main]
+        zero = [name for name in measures if name not in self.main and not self._seen(name)]
         shown = [name for name in measures if name not in zero]
         names = [each.name for each in self.scenarios]
         cells = {name: [showing.cell(each.estimate) for each in columns[name]] for name in shown}
@@ -200,6 +200,9 @@ class Experiment:
             title = f"Differences from {names[self.baseline]} (* is significant)"
             grids.append(showing.Grid(title, [names[i] for i in others], changes))
         return grids
+
+    def _seen(self, measure: str) -> bool:
+        return any(self._column(measure, i).values.any() for i in range(len(self.scenarios)))
 
     def _show_change(self, measure: str, scenario: int) -> str:
         change = self._change(measure, scenario, None)

@@ -241,6 +241,8 @@ def test_the_best_is_selected_among_those_that_meet_the_constraints():
     table = experiment(cheapest, {"order": [4, 9, 20]})
     found = select_best(table, delta=0.5)
     assert found.best == "order=9"
+    assert found.estimates["order=20"].mean == 20
     assert "miss a constraint: order=4" in found.notes[0]
+    assert "deterministic" not in repr(found)
     assert select_best(table, measure="value", maximize=True, delta=2).best == "order=9"
     assert select_best(table, measure="value", delta=2).best == "order=20"
