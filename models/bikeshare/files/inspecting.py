@@ -11,7 +11,7 @@ from desim.models.bikeshare.files.stations import stations_of
 from desim.models.bikeshare.files.status import counts_bikes, status_columns
 from desim.models.bikeshare.files.trips import TripFile, joined_trips
 
-_BIKE_WORDS = ("dock", "rack", "stand", "slot", "bike", "dpcapacity", "kapasiteet", "station id")
+_BIKE_WORDS = ("dock", "rack", "stand", "slot", "bike", "dpcapacity", "kapasiteet", "capacity")
 
 
 def interpret(sheet: Sheet) -> Interpretation | None:
@@ -25,7 +25,7 @@ def interpret(sheet: Sheet) -> Interpretation | None:
         row = "a reading of a station's bikes"
         command = "bikes fit TRIPS --stations STATIONS --status FILE"
         return Interpretation("bike status", row, command, [f"{len(sheet):,} readings."])
-    if not any(says(name, *_BIKE_WORDS) for name in sheet.names) or len(sheet) > 100_000:
+    if not any(says(name, *_BIKE_WORDS, "station id") for name in sheet.names):
         return None
     if any(says(name, "ambulance", "incident", "call") for name in sheet.names):
         return None

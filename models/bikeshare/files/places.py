@@ -49,8 +49,8 @@ class Places:
             )
         # Both ends must go by the same kind of label, or each station would be two.
         by_id = all(_id_column(sheet, each) for each in (start, end))
-        ends, starts = (self._add_end(sheet, each, by_id) for each in (end, start))
-        return [starts, ends]
+        destinations = self._add_end(sheet, "end", end, by_id)
+        return [self._add_end(sheet, "start", start, by_id), destinations]
 
     def stations(self) -> Stations:
         """Return the stations so far, numbered as ``add`` numbered them."""
@@ -65,15 +65,17 @@ class Places:
             (f"With no station file, the trips' own {len(self._places):,} stations are used.",),
         )
 
-    def _add_end(self, sheet: Sheet, end: End, by_id: bool) -> Array:
+    def _add_end(self, sheet: Sheet, side: str, end: End, by_id: bool) -> Array:
         import pandas as pd
 
         positions = positions_of(sheet, end)
         named = next((name for name in end.labels if name != _id_column(sheet, end)), None)
         column = _id_column(sheet, end) if by_id else named or next(iter(end.labels), None)
-        codes, labels = (
-            sheet.categories(column, strict=False) if column else _spots(sheet, positions)
-        )
+        if column:
+            sheet.use(f"{side}_station", column)
+            codes, labels = sheet.categories(column, strict=False)
+        else:
+            codes, labels = _spots(sheet, positions)
         names = sheet.text(named, strict=False) if named else labels[codes]
         docks = sheet.numbers(end.capacity, strict=False) if end.capacity else np.nan
         # Bikes with GPS report where they stood, so a station is at the middle of its reports.

@@ -24,6 +24,7 @@ from desim.models.bikeshare.records import Stations, Trips
 from desim.types import Array
 
 _REPEATED = "already in another file"
+_SIDES = ("start", "end")
 _IDS = ("trip id", "ride id", "rental id", "journey id", "id viaje", "viaje id", "id recorrido")
 _ROWS_CHECKED_FOR_IDS = 1_000_000  # In a larger file, only if its first rows repeat an id.
 _TIME_ADVICE = "Check the columns chosen, and see `columns=`, `date_order=` and `duration_unit=`."
@@ -52,7 +53,8 @@ class TripFile:
         ends = columns.origin, columns.destination
         if isinstance(stations, Places):
             origins, destinations = stations.add(sheet, *ends)
-            joined = f"{((origins >= 0) & (destinations >= 0)).sum():,} have both stations"
+            by = " and ".join(repr(sheet.roles.get(f"{s}_station", "position")) for s in _SIDES)
+            joined = f"{((origins >= 0) & (destinations >= 0)).sum():,} have both stations, by {by}"
         elif not all(end.labels for end in ends):
             if not all(end.position for end in ends):
                 columns = trip_columns(sheet, need_positions=True)
