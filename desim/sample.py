@@ -54,7 +54,7 @@ class Sample:
 
     @classmethod
     def join(cls, parts: Sequence[Sample]) -> Sample:
-        """The replications of all the parts, in order."""
+        """Return the replications of all the parts, in order."""
         rows = [part.gradients for part in parts if part.gradients is not None]
         sums = [part.gradient_sum for part in parts if part.gradient_sum is not None]
         names = dict.fromkeys(name for part in parts for name in part.measures)
@@ -115,7 +115,7 @@ class Sample:
         raise InputError("this sample was taken without a gradient")
 
     def measure(self, name: str) -> Estimate:
-        """The mean of a measure that is one number a replication, with its 95% interval."""
+        """Return the mean of a measure that is one number a replication, with its interval."""
         if name not in self.measures:
             raise unknown_name("measure", name, self.measures)
         if name in self.widened:

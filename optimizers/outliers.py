@@ -15,7 +15,7 @@ import numpy as np
 from desim.estimate import Comparison, Estimate, mean_bounds
 from desim.estimate.comparison import share_of
 from desim.optimizers.selection.clean_up import Visits
-from desim.runner import FinalPair
+from desim.runner.final import FinalPair
 from desim.sample import Sample
 from desim.types import Array
 

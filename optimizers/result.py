@@ -265,7 +265,7 @@ class Result:
 
 
 def _cells(sides: Mapping[str, Estimate]) -> dict[str, float]:
-    cells = {}
+    cells: dict[str, float] = {}
     for side, estimate in sides.items():
         cells |= {side: estimate.mean, f"{side}_half_width": estimate.half_width}
     return cells

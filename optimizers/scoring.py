@@ -11,7 +11,8 @@ from desim.estimate.shape import is_constant
 from desim.optimizers.levels import constraint_levels
 from desim.optimizers.outliers import Outlier, confirmed_outliers, suspects
 from desim.optimizers.selection.clean_up import Visits
-from desim.runner import FinalPair, Runner
+from desim.runner import Runner
+from desim.runner.final import FinalPair
 from desim.sample import Sample
 from desim.types import Array
 

@@ -15,7 +15,7 @@ def gap_bound(
     bias: float = 0.0,
     relative_bias: float = 0.0,
 ) -> float:
-    """A bound on f(x) − min f for a strongly convex f, from an estimate of its gradient at x.
+    """Bound f(x) − min f for a strongly convex f, from an estimate of its gradient at x.
 
     This is Eckman and Henderson's (2020) Proposition 1. Without ``noise`` it is Jian's (2017)
     Theorem 5, and with ``relative_bias`` her Corollary 6. Lengths are Euclidean.
@@ -26,6 +26,12 @@ def gap_bound(
         noise: a bound on the distance from that estimate to the estimator's mean.
         bias: with ``relative_bias``, a bound on the distance from that mean to the true gradient:
             ``bias + relative_bias * |∇f(x)|``.
+
+    Returns:
+        (gradient + noise + bias)² / (2σ (1 − relative_bias)²).
+
+    >>> gap_bound(2.0, gradient=0.5, bias=0.5)
+    0.25
     """
     if not 0 < convexity < math.inf:
         raise InputError(f"the strong convexity must be finite and positive, not {convexity}")

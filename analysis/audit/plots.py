@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING
 
 from desim.analysis.audit.verdict import Audit
 from desim.analysis.figures import BLUE, GREY, ORANGE, axes_or_new
+from desim.estimate import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 def plot_audit(audit: Audit, ax: Axes | None = None) -> Axes:
-    """Each partial derivative at each point against the reference. Unbiased means on the line."""
+    """Return a plot of each slope at each point against the reference. Unbiased is on the line."""
     ax = axes_or_new(ax, 6.0, 4.6)
     pairs = [pair for p in audit.points for pair in zip(p.reference, p.estimate, strict=True)]
     opposed = [r.high < 0 < e.low or e.high < 0 < r.low for r, e in pairs]
@@ -21,8 +22,8 @@ def plot_audit(audit: Audit, ax: Axes | None = None) -> Axes:
             ax.errorbar(
                 [r.mean for r, _ in chosen],
                 [e.mean for _, e in chosen],
-                xerr=[r.half_width for r, _ in chosen],
-                yerr=[e.half_width for _, e in chosen],
+                xerr=_reaches([r for r, _ in chosen]),
+                yerr=_reaches([e for _, e in chosen]),
                 fmt="o",
                 markersize=4,
                 linewidth=1,
@@ -36,3 +37,7 @@ def plot_audit(audit: Audit, ax: Axes | None = None) -> Axes:
     ax.set(xlabel="central differences", ylabel=audit.estimator, xlim=ends, ylim=ends)
     ax.legend(frameon=False)
     return ax
+
+
+def _reaches(estimates: list[Estimate]) -> list[list[float]]:
+    return [[e.mean - e.low for e in estimates], [e.high - e.mean for e in estimates]]

@@ -50,7 +50,7 @@ class Audit:
     """Of the variables. Slopes are in the problem's own sign, also if it maximises."""
 
     def gap(self, convexity: float, *, relative_bias: float = 0.0) -> float:
-        """A bound on the optimality gap wherever the estimator's mean is zero.
+        """Return a bound on the optimality gap wherever the estimator's mean is zero.
 
         It holds if the objective is strongly convex with σ = ``convexity``, and if nowhere the bias
         passes the largest at the points audited, after ``relative_bias`` of the gradient's length.
@@ -59,7 +59,7 @@ class Audit:
         return gap_bound(convexity, bias=max(0, *excess), relative_bias=relative_bias)
 
     def gaps(self, convexity: float) -> list[float]:
-        """A bound on the optimality gap at each point, if σ = ``convexity``."""
+        """Return a bound on the optimality gap at each point, if σ = ``convexity``."""
         return [
             gap_bound(
                 convexity,
@@ -71,7 +71,7 @@ class Audit:
         ]
 
     def table(self) -> tuple[list[str], list[list[str]]]:
-        """The header, and a row of text for each point."""
+        """Return the header, and a row of text for each point."""
         header = ["x", "relative bias", "angle in degrees", "variance", "variance of differences"]
         return header, [
             [
@@ -85,7 +85,7 @@ class Audit:
         ]
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields by name."""
+        """Return the fields by name."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def to_pandas(self) -> pd.DataFrame:

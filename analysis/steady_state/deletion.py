@@ -17,7 +17,7 @@ _CHUNK = 2**15  # Small enough for the processor's cache.
 
 
 def mser_curve(series: ArrayLike) -> Array:
-    """MSER(d), the squared deviations after deleting d over (m − d)², for d from 0 to m // 2."""
+    """Return MSER(d), the squared deviations after deleting d over (m − d)², for d up to m // 2."""
     values = observations(series)
     size, stop = len(values), len(values) // 2 + 1
     curve, total, squares = np.empty(stop), 0.0, 0.0
@@ -35,10 +35,13 @@ def mser_curve(series: ArrayLike) -> Array:
 
 
 def mser(series: ArrayLike, rule: Rule = "global") -> int:
-    """The number of observations to delete from the start.
+    """Return the number of observations that MSER would delete from the start (Nelson 2015).
 
     ``"global"`` takes the least MSER in the first half of the run, and ``"first"`` its first
-    local minimum, which deletes less.
+    local minimum, which deletes less. Neither asks whether there is a warm-up at all.
+
+    >>> mser([9, 8, 7] + [1, 2] * 50)
+    3
     """
     if rule not in get_args(Rule):
         raise InputError(f"the rule is 'global' or 'first', not {rule!r}")

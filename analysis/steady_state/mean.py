@@ -43,14 +43,14 @@ class SteadyState:
     """Whether the model was run here, drew no random numbers, and gave one mean every time."""
 
     def effort_for(self, *, absolute: float | None = None, relative: float | None = None) -> float:
-        """About how many times the present output this precision takes; up to 1 if it is met."""
+        """Return how many times the present output this precision takes; up to 1 if it is met."""
         target = half_width_wanted(self.estimate, absolute, relative)
         if not self.estimate.half_width:
             return 0.0
         return (self.estimate.half_width / target) ** 2 if target else math.inf
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything but the curve."""
+        """Return everything but the curve."""
         return {
             "mean": self.estimate.mean,
             "half_width": self.estimate.half_width,
@@ -67,14 +67,14 @@ class SteadyState:
         }
 
     def describe_deletion(self) -> str:
-        """The warm-up in words."""
+        """Return the warm-up in words."""
         each = f" of each of {self.replications:,} replications" if self.replications > 1 else ""
         if self.time_weighted:
             return f"the first {self.deleted:,.6g} of {self.length:,.6g} units of time{each}"
         return f"the first {self.deleted:,} of {self.length:,} observations{each}"
 
     def describe_interval(self) -> str:
-        """Where the interval comes from."""
+        """Return where the interval comes from."""
         source = "batch means" if self.replications == 1 else "replications"
         return f"{100 * self.estimate.confidence:g}% interval from {self.estimate.count:,} {source}"
 

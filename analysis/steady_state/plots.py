@@ -18,7 +18,7 @@ _POINTS = 400
 
 
 def plot_mean(result: SteadyState, label: str = "output", ax: Axes | None = None) -> Axes:
-    """The mean across replications, smoothed by batching, with the warm-up and the estimate."""
+    """Return a plot of the mean across replications, with the warm-up and the estimate."""
     ax = axes_or_new(ax)
     means, sizes = batched(result.curve, _POINTS)
     places = result.start + (np.cumsum(sizes) - sizes / 2) * result.length / len(result.curve)
@@ -71,7 +71,7 @@ def plot_cumulative_mean(
 
 
 def plot_mser(result: SteadyState, ax: Axes | None = None) -> Axes:
-    """The MSER statistic against the amount deleted, with the amount that was."""
+    """Return a plot of the MSER statistic against the amount deleted, with the amount that was."""
     ax = axes_or_new(ax)
     curve = mser_curve(result.curve)
     # Closer together near the start, where the minimum usually is.

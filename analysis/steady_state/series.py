@@ -39,8 +39,11 @@ class TimeWeighted:
     def __len__(self) -> int:
         return len(self.values)
 
+    def __repr__(self) -> str:
+        return f"<TimeWeighted: {len(self):,} levels from {self.start:g} to {self.end:g}>"
+
     def averages(self, edges: ArrayLike) -> Array:
-        """The mean level between each of these rising times and the next."""
+        """Return the mean level between each of these rising times and the next."""
         edges, times = np.asarray(edges, dtype=float), np.append(self.times, self.end)
         shift = self.values[-1]
         areas = np.append(0, np.cumsum((self.values - shift) * np.diff(times)))

@@ -50,6 +50,19 @@ class Checkpoint:
         self.interval = interval
         self._begin({})
 
+    def _begin(self, settings: dict[str, Any]) -> None:
+        self._settings = settings
+        self._journal = Journal([])
+        self._positions: dict[str, list[int]] = defaultdict(list)
+        self._checks = SpotChecks()
+        self._origin = ""
+        self._distrusted = False
+        self._calculators: dict[type, bool] = {}
+        self._used = 0
+        self._pending: list[dict[str, Any]] = []
+        self._parts = 0
+        self._written_at = time.monotonic()
+
     def __repr__(self) -> str:
         return f"Checkpoint({str(self.folder)!r}, resume={self.resume})"
 
@@ -155,19 +168,6 @@ class Checkpoint:
             path.unlink(missing_ok=True)
         with suppress(OSError):
             self.folder.rmdir()
-
-    def _begin(self, settings: dict[str, Any]) -> None:
-        self._settings = settings
-        self._journal = Journal([])
-        self._positions: dict[str, list[int]] = defaultdict(list)
-        self._checks = SpotChecks()
-        self._origin = ""
-        self._distrusted = False
-        self._calculators: dict[type, bool] = {}
-        self._used = 0
-        self._pending: list[dict[str, Any]] = []
-        self._parts = 0
-        self._written_at = time.monotonic()
 
     def _manifest(self) -> dict[str, Any]:
         from desim.io.stored import read_json

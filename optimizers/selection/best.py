@@ -28,7 +28,8 @@ from desim.optimizers.selection.scenarios import (
 from desim.optimizers.selection.sequential import BUDGET, Triangle, check_first_stage, next_stage
 from desim.optimizers.selection.verdicts import Selection
 from desim.problem import Problem
-from desim.runner import MOST_FINAL, Runner
+from desim.runner import Runner
+from desim.runner.final import MOST_FINAL
 from desim.sample import any_drew
 from desim.types import Array
 from desim.workers import Workers
