@@ -119,10 +119,14 @@ class Model(ABC):
         return self.build
 
     @property
+    def _root(self) -> Any:
+        return self._builder
+
+    @property
     def _memory(self) -> Memory:
         memory: Memory | None = vars(self).get("_remembered")
         if memory is None or not memory.reach.is_current:
-            memory = vars(self)["_remembered"] = Memory(Reach(self._builder), self._vary_seeds)
+            memory = vars(self)["_remembered"] = Memory(Reach(self._root), self._vary_seeds)
         return memory
 
     @cached_property

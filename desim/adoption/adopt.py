@@ -118,7 +118,7 @@ class AdoptedModel(Model):
             raise InputError("until= is for a function whose first argument is env")
         self._seed = seed
         if seed is not None:
-            self._slot(seed)
+            self._slots(seed)
         elif "seed" in arguments.names:
             self._seed = "seed"
         elif isinstance(function, Script):
@@ -130,13 +130,17 @@ class AdoptedModel(Model):
         sim.has_run = True
 
     def check_parameters(self, names: Iterable[str]) -> None:
-        keywords = [name for name in names if self._slot(name) is None]
+        keywords = [name for name in names if not self._slots(name)]
         if not isinstance(self.function, Script):
             self._arguments.check(keywords, filter(None, [self._seed, self._environment]))
 
     @property
     def _builder(self) -> Callable[..., Any]:
         return self.function
+
+    @property
+    def _root(self) -> Any:
+        return self.function.code if isinstance(self.function, Script) else self.function
 
     def _record(self, sim: Simulation, x: Array) -> Trace:
         if x.size and not sim.parameters:
@@ -179,25 +183,26 @@ class AdoptedModel(Model):
         """Set the parameters that are globals or attributes, and return the others."""
         keywords = {}
         for name, value in parameters.items():
-            if slot := self._slot(name):
+            slots = self._slots(name)
+            for slot in slots:
                 patches.fill(slot, value)
-            else:
+            if not slots:
                 keywords[name] = value
         return keywords
 
-    def _slot(self, name: str) -> Slot | None:
-        """Where a parameter lives, or None if it is an argument."""
+    def _slots(self, name: str) -> list[Slot]:
+        """Where a parameter lives: nowhere if it is an argument."""
         if isinstance(self.function, Script):
             if name not in self.function.names:
                 raise unknown_name("parameter", name, self.function.names)
-            return None
+            return []
         if name in self._arguments.names:
-            return None
+            return []
         settings = _settings(self._memory.reach)
         if name in settings:
             return settings[name]
         if self._arguments.takes_any:
-            return None
+            return []
         own = [each for each in self._arguments.names if each != self._environment]
         raise unknown_name("parameter", name, [*own, *settings])
 
@@ -207,18 +212,21 @@ class _Nowhere(TextIOBase):
         return len(text)
 
 
-def _settings(reach: Reach) -> dict[str, Slot]:
+def _settings(reach: Reach) -> dict[str, list[Slot]]:
     """The globals, and attributes of classes and global objects, that the model's code reads."""
-    found: dict[str, Slot] = {}
+    found: dict[str, list[Slot]] = {}
     for slot in reach.slots:
         value = slot.get()
         if slot.name not in reach.read or value is MISSING:
             continue
         if not (callable(value) or isinstance(value, ModuleType | property | classmethod)):
-            found.setdefault(slot.label, slot)
+            # After "from settings import NURSES", several modules hold the one value.
+            same = found.setdefault(slot.label, [])
+            if not same or same[0].get() is value:
+                same.append(slot)
         if is_users(type(value).__module__) and not isinstance(value, type):
             for name in reach.read.intersection(public(getattr(value, "__dict__", {}))):
-                found.setdefault(f"{slot.label}.{name}", Slot(vars(value), name, name))
+                found.setdefault(f"{slot.label}.{name}", [Slot(vars(value), name, name)])
     return found
 
 

@@ -68,6 +68,7 @@ class _Uses:
     names: set[str] = field(default_factory=set)
     read: set[str] = field(default_factory=set)
     fixed_seeds: list[str] = field(default_factory=list)
+    imports: set[str] = field(default_factory=set)
 
 
 class Reach:
@@ -93,14 +94,15 @@ class Reach:
         """Whether its functions and generators are still in place. A notebook replaces them."""
         return all(slot.get() is value for slot, value in self._followed)
 
-    def _add(self, holder: Any, name: str, label: str, depth: int) -> None:
+    def _add(self, holder: Any, name: str, label: str, depth: int, listed: bool = True) -> None:
         if (id(holder), name) in self._seen:
             return
         self._seen[id(holder), name] = holder
         slot = Slot(holder, name, label)
         value = slot.get()
-        self.slots.append(slot)
-        if isinstance(value, (FunctionType, type, *GENERATORS)):
+        if listed:
+            self.slots.append(slot)
+        if not listed or isinstance(value, (FunctionType, type, *GENERATORS)):
             self._followed.append((slot, value))
         self._visit(value, label, depth)
 
@@ -113,6 +115,8 @@ class Reach:
                 self.generators[label] = value
         elif isinstance(value, FunctionType):
             self._visit_function(value)
+        elif isinstance(value, CodeType):
+            self._visit_code(value)
         elif isinstance(value, type):
             self._visit_class(value)
         elif isinstance(value, ModuleType):
@@ -127,10 +131,7 @@ class Reach:
         self._visit(getattr(function, "__wrapped__", None), function.__name__, 0)
         if not is_users(function.__globals__.get("__name__", "")):
             return
-        uses = uses_of(function.__code__)
-        self.names |= uses.names
-        self.read |= uses.read
-        self.fixed_seeds += uses.fixed_seeds
+        uses = self._visit_code(function.__code__)
         for name in sorted(uses.names & function.__globals__.keys()):
             self._add(function.__globals__, name, name, 0)
         cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
@@ -138,6 +139,15 @@ class Reach:
             self._add(cell, name, name, 0)
         for default in [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]:
             self._visit(default, f"a default argument of {function.__name__}", 1)
+
+    def _visit_code(self, code: CodeType) -> _Uses:
+        uses = uses_of(code)
+        self.names |= uses.names
+        self.read |= uses.read
+        self.fixed_seeds += uses.fixed_seeds
+        for name in sorted(uses.imports):
+            self._add(sys.modules, name, name, 0, listed=False)
+        return uses
 
     def _visit_class(self, kind: type) -> None:
         for base in kind.__mro__:
@@ -176,6 +186,10 @@ def uses_of(code: CodeType) -> _Uses:
     uses = _Uses(set(code.co_names) | set(code.co_freevars))
     steps = [each for each in dis.get_instructions(code) if each.opname != "PUSH_NULL"]
     for this, following in pairwise(steps):
+        if this.opname == "IMPORT_NAME":
+            uses.imports.add(this.argval)
+        if this.opname == "IMPORT_FROM":
+            uses.read.add(this.argval)
         if not this.opname.startswith("LOAD_") or this.opname == "LOAD_CONST":
             continue
         if this.opname.startswith((*_LOADS, "LOAD_ATTR")) and following.argval not in _ADDS_ONLY:
@@ -190,6 +204,7 @@ def uses_of(code: CodeType) -> _Uses:
             nested = uses_of(inner)
             uses.names |= nested.names
             uses.read |= nested.read
+            uses.imports |= nested.imports
             uses.fixed_seeds += nested.fixed_seeds
     return uses
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,7 +30,7 @@ def fresh_start(reach: Reach) -> Iterator[None]:
     """
     bound: list[tuple[Slot, Any]] = []
     kept: dict[int, _Kept] = {}
-    _keep(reach.owner, "self", kept, in_closure=True, depth=0)
+    _keep(reach.owner, "self", kept, in_closure=False, depth=0)
     for slot in reach.slots:
         value = slot.get()
         in_closure = isinstance(slot.holder, CellType)
@@ -39,9 +40,11 @@ def fresh_start(reach: Reach) -> Iterator[None]:
             bound.append((slot, value))
         if slot.name in reach.read:
             _keep(value, slot.label, kept, in_closure, 0)
+    modules = len(sys.modules)
     try:
         yield
     finally:
+        _forget_modules_after(modules)
         for each in kept.values():
             each.restore()
         for slot, value in bound:
@@ -95,6 +98,18 @@ def _keep(value: Any, label: str, kept: dict[int, _Kept], in_closure: bool, dept
             kept[id(value)] = _Kept(value, value.copy(), label, only_if_grown=in_closure)
     elif is_users(type(value).__module__) or type(value).__name__ == "SimpleNamespace":
         _keep(getattr(value, "__dict__", None), label, kept, in_closure, depth)
+
+
+def _forget_modules_after(count: int) -> None:
+    """The user's modules that a replication imports are read anew by the next, globals and all."""
+    if len(sys.modules) <= count:
+        return
+    for name in list(sys.modules)[count:]:
+        file = getattr(sys.modules[name], "__file__", None) or ""
+        if file.endswith(".py") and name != "__main__" and is_users(name):
+            parent, _, child = name.rpartition(".")
+            getattr(sys.modules.get(parent), "__dict__", {}).pop(child, None)
+            del sys.modules[name]
 
 
 def _position(counter: count[Any]) -> list[float]:

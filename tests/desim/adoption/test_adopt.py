@@ -1,5 +1,7 @@
+import importlib
 import random
 import runpy
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -66,6 +68,22 @@ def test_globals_start_afresh_and_reneging_is_counted():
     assert trace.measure("window.gave_up") == pytest.approx(plain["left"])
     assert trace.measure("window.within_2") == pytest.approx(plain["within"])
     assert (main.__globals__["waits"], main.__globals__["WINDOWS"]) == ([], 2)
+
+
+@pytest.mark.parametrize("loaded", [False, True])
+def test_a_module_imported_inside_the_function_starts_afresh(loaded, monkeypatch):
+    monkeypatch.syspath_prepend(PLAIN)
+    if loaded:
+        importlib.import_module("post_office")
+
+    def model():
+        import post_office
+
+        return post_office.main()
+
+    plain, adopted = load("post_office.py", "main")(), desim.adopt(model)
+    assert [run(adopted).measure("wait") for _ in range(3)] == [plain["wait"]] * 3
+    sys.modules.pop("post_office", None)
 
 
 def test_results_of_an_earlier_plain_run_are_pointed_out():
