@@ -1,13 +1,12 @@
 """The ambulance model against reference values, and its searches on examples and real places.
 
-    python benchmarks/ambulances.py [DATA]
+    python benchmarks/ambulances.py [DATA [PART ...]]
 
-DATA is a folder with the Virginia Beach, Montgomery and Piedmont files; it is optional.
+DATA is a folder with the Virginia Beach and Montgomery files. The parts are named at the end.
 """
 
 import sys
 import time
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -68,55 +67,54 @@ def gradient_cost():
         show(f"two-bases, {name} over a plain run", "", f"{times[name] / times['plain']:.2f}")
 
 
-def relocate(case, read, **counts):
-    began = time.process_time()
-    problem = ambulance.relocation_problem(read(), **counts)
-    result = minimize(problem, ambulance.Relocation(), final_replications=200)
-    measured = f"{result.start} to {result.best}, gain {result.describe_gain()}"
-    show(case, "a significant gain", f"{measured}, {time.process_time() - began:.0f} s")
-    return problem, result
+def plan(case, system, **request):
+    """Search, and tell the search's processor time from the back-test's by the last step."""
+    began, last_step = time.process_time(), []
+    study = ambulance.optimize(
+        system, callback=lambda step: last_step.append(time.process_time()), **request
+    )
+    search, rest = last_step[-1] - began, time.process_time() - last_step[-1]
+    pair = study.comparison
+    show(case, "simulated", f"{pair.first} to {pair.second}, gain {pair.difference}")
+    if study.backtest:
+        show("", "back-test", study.backtest)
+    if study.access:
+        show("", "largest loss", f"{study.access.to_dict()['minutes']:.1f} minutes")
+    show("", "time", f"search {search:.0f} s; final estimates and back-test {rest / search:.0%}")
+    return study
 
 
 def virginia_beach(data):
-    def read():
-        calls, bases, roads = (
-            data / f"virginia_beach_{part}.csv" for part in ("calls", "stations", "road_edges")
-        )
-        return ambulance.fit_service(calls, bases, roads=roads).system
-
-    def with_calls(system, part):
-        demand = system.demand
-        return replace(system, demand=ambulance.ResampledCalls(part, demand.per_day, demand.days))
-
-    problem, _ = relocate("Virginia Beach on roads, moving 3 of 16", read, move=3)
-    early, late = np.array_split(problem.system.demand.points, 2)
-    half = partial(with_calls, problem.system, early)
-    problem, result = relocate("  fitted to the earlier half of the calls", half, move=3)
-    unseen = ambulance.AmbulanceProblem(with_calls(problem.system, late))
-    show("  and scored on the later half", "", desim.compare(unseen, unseen.start, result.solution))
+    calls, bases, roads = (
+        data / f"virginia_beach_{part}.csv" for part in ("calls", "stations", "road_edges")
+    )
+    system = ambulance.fit_service(calls, bases, roads=roads).system
+    plan("Virginia Beach on roads, moving 3 of 16", system, move=3)
+    plan("  losing at most 2 minutes anywhere", system, move=3, max_loss=2)
 
 
-def other_places(data):
-    def piedmont():
-        # The graph comes with no calls, so there is one at each node.
-        roads = ambulance.read_roads(data / "piedmont_ca.graphml")
-        bases = [ambulance.Base(*point) for point in roads.points[[0, -1]].tolist()]
-        region = roads.points.min(axis=0), roads.points.max(axis=0)
-        calls = ambulance.ResampledCalls(roads.points, per_day=5, days=100)
-        return ambulance.AmbulanceSystem(bases, calls, desim.Gamma(4, 7.5), region, travel=roads)
+def montgomery(data):
+    """Does a search on days that vary do better on recorded days? The folds are the same."""
+    tests = []
+    for case, spread in [("Montgomery, placing 20", None), ("  with days all alike", 0)]:
+        assumed = ambulance.Assumptions(day_spread=spread)
+        fitted = ambulance.fit_service(data / "montgomery_calls.csv", assumptions=assumed)
+        tests.append(plan(case, fitted, add=20).backtest)
+        demand = fitted.system.demand
+        runs = (demand.draw(desim.Streams(0, i))[0] // 1440 for i in range(500))
+        counts = np.concatenate([np.bincount(days.astype(int)) for days in runs])
+        recorded = tests[-1].weights[1:-1].std(ddof=1)  # The first and last days are partial.
+        show("", "sd of calls a day", f"{counts.std():.1f}; recorded {recorded:.1f}")
+    varied, alike = tests
+    gain = desim.Estimate.ratio((alike.after - varied.after) * alike.weights, alike.weights)
+    show("  minutes gained by varying the days", "", gain)
 
-    def montgomery():
-        return ambulance.fit_service(data / "montgomery_calls.csv").system
 
-    relocate("Piedmont on roads, moving 1 of 2 made-up bases", piedmont, move=1)
-    relocate("Montgomery, placing 20 from the middle", montgomery, add=20)
-
+PARTS = {"references": references, "searches": searches, "gradient": gradient_cost}
+PLACES = {"virginia-beach": virginia_beach, "montgomery": montgomery}
 
 if __name__ == "__main__":
-    show("case", "target", "measured")
-    references()
-    searches()
-    gradient_cost()
     if len(sys.argv) > 1:
-        virginia_beach(Path(sys.argv[1]))
-        other_places(Path(sys.argv[1]))
+        PARTS |= {name: partial(place, Path(sys.argv[1])) for name, place in PLACES.items()}
+    for name in sys.argv[2:] or PARTS:
+        PARTS[name]()

@@ -72,7 +72,7 @@ class Backtest:
     @property
     def gains(self) -> NDArray[np.float64]:
         """How much better each day was under the plan."""
-        saved = np.asarray(self.before, float) - np.asarray(self.after, float)
+        saved: NDArray[np.float64] = np.asarray(self.before, float) - np.asarray(self.after, float)
         return 0.0 - saved if self.maximize else saved
 
     @cached_property
@@ -144,7 +144,9 @@ class Backtest:
         """Return a plotly figure of each day's gain, with the mean and its interval."""
         import plotly.graph_objects as go
 
-        rows = sorted(self._rows(), key=lambda row: row["day"])
+        rows = self._rows()
+        if all(row["day"][:4].isdigit() for row in rows):  # Dates, perhaps fold by fold.
+            rows.sort(key=lambda row: row["day"])
         bars = go.Bar(
             x=[row["day"] for row in rows],
             y=[row["gain"] for row in rows],

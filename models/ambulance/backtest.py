@@ -20,6 +20,7 @@ from desim.types import Array
 
 FOLDS = 3  # Each plan sees two days in three. More folds would each get a poorer search.
 _FEWEST_DAYS = 12  # However small the budget, an interval needs some days.
+_FEWEST_CALLS = 2000  # These take a moment, so a short log is replayed whole.
 _FIRST_REPLICATION = 3 * 10**9  # Past those of searches and of final estimates.
 
 
@@ -72,7 +73,7 @@ class Replay:
         load = len(self.dates) / len(self.days) * min(1, demand.per_day / self.rate)
         load += max(0, demand.per_day - self.rate)
         self._chance = np.random.default_rng(seed).permutation(len(self.days))
-        self._most_days = max(_FEWEST_DAYS, most_calls / load)
+        self._most_days = max(_FEWEST_DAYS, max(most_calls, _FEWEST_CALLS) / load)
 
     def of_plan(self, before: AmbulanceSystem, after: AmbulanceSystem) -> Backtest | None:
         """Return the recorded days under one given plan."""

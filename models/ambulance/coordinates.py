@@ -119,4 +119,4 @@ def _unprojected(sheet: Sheet, points: Array) -> Array:
         return points
     sheet.notes.append(f"Took the positions in {sheet.label} as Web Mercator (EPSG:3857).")
     latitudes = np.arctan(np.sinh(np.where(mercator, y, np.nan) / _EARTH_RADIUS))
-    return np.degrees(np.column_stack([x / _EARTH_RADIUS, latitudes]))
+    return np.column_stack([np.degrees(x / _EARTH_RADIUS), np.degrees(latitudes)])

@@ -59,12 +59,15 @@ def assumed(fitted: Fitted) -> list[str]:
             f"{given.transport_share:.0%} of patients go to the nearest hospital, for "
             f"{given.handover:g} minutes on average (`transport_share=`, `handover=`)"
         )
+    days = "days differ only by chance"
+    if given.day_spread:
+        days = f"a day's rate varies by {given.day_spread:.0%}, beyond chance"
     limits = ", ".join(f"{name} within {limit:g}" for name, limit in given.priorities.items())
     fleets = zip(given.shifts.items(), fitted.system.on_duty.sum(axis=1), strict=False)
     shifts = ", ".join(f"{count} in {name} from {start}" for (name, start), count in fleets)
     return [
         f"{given.calls_per_day:,.4g} calls a day, {source}, {hours} (`calls_per_day=`)",
-        f"a day's rate varies by {given.day_spread:.0%}, beyond chance (`day_spread=`)",
+        f"{days} (`day_spread=`)",
         f"{f'priorities, with minutes: {limits}' if limits else 'one priority'} (`priorities=`)",
         f"ambulances at a base whose row does not say: {given.ambulances} (`ambulances=`)",
         f"on duty: {shifts or 'the same ambulances at all hours'} (`shifts=`)",

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from os import PathLike
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -285,9 +285,8 @@ def _posed(system: Service, objective: str | None, limit: float | None) -> Ambul
     return AmbulanceProblem(system, objective or goal, limit=minutes if limit is None else limit)
 
 
-def _planned(
-    given: AmbulanceProblem, plan: Location | AmbulanceStudy | Sequence[Base] | ArrayLike
-) -> AmbulanceSystem:
+def _planned(given: AmbulanceProblem, plan: Any) -> AmbulanceSystem:
+    """The service under a plan in any of the forms that ``evaluate`` takes."""
     system = given.system
     if isinstance(plan, AmbulanceStudy):
         plan = plan.plan
@@ -307,7 +306,7 @@ def _bases_of(
     assumed = known.assumptions if known else Assumptions()
     if isinstance(given, str | PathLike):
         label = str(given)
-        given = read_bases(given, known and known.options, assumed.ambulances, shifts)
+        given = read_bases(given, known.options if known else None, assumed.ambulances, shifts)
     if not len(given) or not all(isinstance(base, Base) for base in given):
         raise InputError(f"{label} must be a file, or a list of one Base or more")
     if system.geographic:

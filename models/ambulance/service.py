@@ -40,7 +40,7 @@ def service_table(problem: AmbulanceProblem, samples: dict[str, Sample]) -> list
     columns = [measures(system, sample) for sample in samples.values()]
 
     def row(label: str, spec: str, *path: str) -> list[str]:
-        cells = columns
+        cells: list[Any] = columns
         for step in path:
             cells = [cell[step] for cell in cells]
         return [label, *(_shown(cell, spec) for cell in cells)]

@@ -78,7 +78,7 @@ def test_names_are_text_in_tooltips_legends_and_axes(page):
         shown = close_up.locator(".hovertext .line").all_text_contents()
         assert shown == [name, f"{ODD[1]}: {i - 5}"]
     assert page.locator(".legendtext").all_text_contents() == ["moves", ODD[0]]
-    assert page.locator(".chart .xtick").all_text_contents() == sorted(ODD)
+    assert page.locator(".chart .xtick").all_text_contents() == ODD
     assert page.locator(".chart .ytitle").text_content() == f"gain in {ODD[2]}"
     assert page.locator("b, a[href], svg a").count() == 0
 
