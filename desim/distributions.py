@@ -197,7 +197,7 @@ class Uniform(Distribution):
 
 @dataclass(frozen=True)
 class Beta(Distribution):
-    """Beta(a, b), stretched to lie between ``low`` and ``high``."""
+    """The beta distribution with shapes ``a`` and ``b``, stretched from ``low`` to ``high``."""
 
     a: float
     b: float

@@ -60,7 +60,7 @@ def widened(result: Result, problem: Problem, amount: bool | int, workers: Worke
         return replace(result, interrupted=True)
     notes = renoted(result.notes, table)
     if COVERED not in notes:
-        return replace(result, notes=notes, interrupted=result.interrupted or table.interrupted)
+        return replace(result, notes=notes)
     before, after = table._outputs
     levels = [
         replace(

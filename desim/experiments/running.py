@@ -84,7 +84,7 @@ def experiment(
         callback: called now and then with the replications done and those planned.
 
     Returns:
-        The table of estimates. Its notes are also issued as an ``IntervalWarning``.
+        The table of estimates. Notes that cast doubt on it are also issued as an ``IntervalWarning``.
 
     >>> stall = Problem.from_function(lambda price, streams: price * streams["sales"].poisson(9))
     >>> list(experiment(stall, {"price": [2, 3]}).to_pandas())
@@ -174,7 +174,7 @@ class Plan:
         self.warnings += notes.undefined(main, outputs)
         if resampled:
             remarks.append(COVERED)
-        if not any(each.drew for each in outputs):
+        if not (bench.has_fitted_inputs or any(each.drew for each in outputs)):
             remarks.append(DETERMINISTIC)
         return Experiment(
             scenarios=scenarios,

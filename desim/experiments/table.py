@@ -225,8 +225,11 @@ class Experiment:
 
     def _change(self, measure: str, scenario: Which | None, baseline: Which | None) -> Column:
         base = self._base(baseline)
-        column, other = self._column(measure, scenario), self._column(measure, base)
-        return column.minus(other, self._outputs[base].drew and column is not other)
+        i = position(self.scenarios, scenario)
+        first, second = self._cases[i], self._cases[base]
+        same = first.problem is second.problem and np.array_equal(first.x, second.x)
+        drew = self._outputs[base].drew and not same
+        return self._column(measure, i).minus(self._column(measure, base), drew)
 
     def _changes(self, baseline: Which | None) -> Iterator[tuple[int, str, Estimate | None]]:
         base = self._base(baseline)

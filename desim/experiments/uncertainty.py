@@ -78,8 +78,6 @@ def input_uncertainty(
     readers = {} if measure is None else {measure: measure}
     plan = Plan(fitted, input_uncertainty=each - fitted, confidence=confidence)
     table = resampled_table(problem, decisions, plan, seed, workers, readers)
-    if table.interrupted:
-        raise KeyboardInterrupt
     if NONE_FITTED in table.notes:
         raise InputError(NONE_FITTED)
     if baseline is None:
@@ -135,7 +133,10 @@ def resampled_table(
         Case(scenario.name, problem, x, objective_name(problem), readers or {})
         for scenario, x in zip(scenarios, decisions, strict=True)
     ]
-    return plan.run(scenarios, cases, list(readers or {}), seed, workers)
+    table = plan.run(scenarios, cases, list(readers or {}), seed, workers)
+    if table.interrupted:
+        raise KeyboardInterrupt
+    return table
 
 
 def gain_of(table: Experiment, problem: Problem, better: int, worse: int) -> InputUncertainty:

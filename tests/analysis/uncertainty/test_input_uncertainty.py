@@ -110,6 +110,7 @@ def test_evaluate_and_compare_take_the_argument_too():
     assert "cover the error" in repr(sample)
     pair = desim.compare(problem, [2], [1], input_uncertainty=200)
     assert pair.difference.half_width == pytest.approx(1.96 * np.sqrt(OF_WIDE), rel=0.35)
+    assert desim.compare(problem, [2], [2], input_uncertainty=80).difference.half_width == 0
 
 
 def test_a_model_with_no_fitted_input_is_told_so_and_keeps_its_search():
