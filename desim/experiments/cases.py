@@ -111,7 +111,10 @@ class Case:
         others = every_measure(trace)
         if _is_measure(self.problem, "value") and self.objective != "value":
             others.pop("value", None)  # It is shown as the objective.
-        return Reading(measures | others | measures, main, trace.notes, trace.drew)
+        notes = trace.notes
+        if self.problem.warmup and (own := outputs(trace)):
+            notes += (f"The warm-up is still in what the model returns itself: {', '.join(own)}.",)
+        return Reading(measures | others | measures, main, notes, trace.drew)
 
 
 def as_source(

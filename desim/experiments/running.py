@@ -84,7 +84,7 @@ def experiment(
         callback: called now and then with the replications done and those planned.
 
     Returns:
-        The table of estimates. Notes that cast doubt on it are also issued as an ``IntervalWarning``.
+        The table of estimates. Doubts about it are also issued as an ``IntervalWarning``.
 
     >>> stall = Problem.from_function(lambda price, streams: price * streams["sales"].poisson(9))
     >>> list(experiment(stall, {"price": [2, 3]}).to_pandas())

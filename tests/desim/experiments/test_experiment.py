@@ -135,6 +135,11 @@ def test_those_still_waiting_stand_beside_a_wait():
     assert table.estimate("till.waiting").mean == pytest.approx(10, abs=1)
 
 
+def test_a_warmup_cannot_reach_what_a_model_returns_and_says_so():
+    with pytest.warns(IntervalWarning, match="warm-up is still in .*: days"):
+        experiment(lambda: shop() or {"days": 1}, warmup=5, replications=2)
+
+
 def test_a_measure_that_is_sometimes_undefined_is_counted():
     def sometimes(chance, streams):
         return {"value": 0.0, "wait": 5 + u if (u := streams["u"].random()) < chance else np.nan}
