@@ -63,7 +63,7 @@ class Result:
     outliers: list[Outlier] = field(default_factory=list)
     """Rare outcomes that the search met and the final samples did not. Intervals allow for them."""
     remarks: list[str] = field(default_factory=list)
-    """Why an estimate has no error, if one has none. Unlike ``notes``, they call for no action."""
+    """What to know about the estimates that, unlike ``notes``, calls for no action."""
     input_uncertainty: Widened | None = None
     """The intervals with the error of fitted inputs, if that was asked for."""
 
@@ -102,9 +102,12 @@ class Result:
         )
         named = {"the gain": result.gain, "the solution's value": result.best}
         samples = [result.start_sample, result.best_sample]
-        result.notes[:0] = cautions(samples, named, "Raise `final_replications`.")
+        doubts = cautions(samples, named, "Raise `final_replications`.")
+        result.notes[:0] = doubts
         if not outliers:
             result.remarks = exactness(samples[0], samples[1], result._stays) + score.remarks
+        if result.start.doubt and not doubts:
+            result.remarks.append(f"At the start, {result.start.doubt}.")
         return result
 
     @cached_property

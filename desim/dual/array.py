@@ -89,7 +89,7 @@ def has_dual(thing: Any) -> bool:
 
 
 def value_of(thing: Any) -> Any:
-    """A number, array, list or tuple without its gradients. Anything plain comes back as it is."""
+    """Return a number, array, list or tuple without its gradients. Anything plain is unchanged."""
     if type(thing) is Dual:
         return thing.value
     if type(thing) in (list, tuple):
