@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import PurePath
 
 import numpy as np
@@ -44,7 +46,7 @@ def read_bases(
     shifts: Collection[str] = (),
     notes: list[str] | None = None,
 ) -> list[Base]:
-    """Return the bases of a file, or a plan, or allowed sites.
+    """Return the bases of a file.
 
     Those whose row names no number of ambulances get ``ambulances``. Each of ``shifts`` has a
     column of its own. Sentences on how the file was read are added to ``notes``.
@@ -54,6 +56,21 @@ def read_bases(
     if notes is not None:
         notes += sheet.notes
     return bases
+
+
+def read_plan(
+    path: Location, options: ReadOptions | None, ambulances: int, shifts: Collection[str]
+) -> list[Base]:
+    """Return a plan or sites. Columns named for the present bases need not be there too."""
+    sheet = read_sheet(path, options and options.unfiltered())
+    given = sheet.options
+    columns = {
+        role: name
+        for role, name in given.columns.items()
+        if name is None or by_name(sheet.names, given.named(role))
+    }
+    sheet.options = replace(given, columns=columns)
+    return _bases_in(sheet, ambulances, shifts)
 
 
 def read_hospitals(path: Location, options: ReadOptions | None = None) -> list[tuple[float, float]]:
@@ -103,7 +120,8 @@ def _bases_in(sheet: Sheet, ambulances: int, shifts: Collection[str]) -> list[Ba
         raise InputError(f"{sheet.label} has no bases")
     ids = np.arange(1, len(sheet) + 1).astype(str)
     if column := sheet.find("base_id", _IDS, required=False):
-        ids = sheet.text(column)
+        # A spreadsheet or a GIS may have made 7.0 of 7.
+        ids = np.array([re.sub(r"^(\d+)\.0+$", r"\1", cell) for cell in sheet.text(column)])
         repeated = np.ones(len(ids), bool)
         repeated[np.unique(ids, return_index=True)[1]] = False
         advice = f"; number the rows instead with {naming('base_id', None)}"

@@ -18,7 +18,7 @@ from desim.models.ambulance import service
 from desim.models.ambulance.assumptions import Assumptions
 from desim.models.ambulance.backtest import FOLDS, Replay, why_no_backtest
 from desim.models.ambulance.demand import Demand
-from desim.models.ambulance.files import read_bases
+from desim.models.ambulance.files import read_plan
 from desim.models.ambulance.fit import Fitted, require_near
 from desim.models.ambulance.plan import Plan
 from desim.models.ambulance.problem import AmbulanceProblem
@@ -306,7 +306,7 @@ def _bases_of(
     assumed = known.assumptions if known else Assumptions()
     if isinstance(given, str | PathLike):
         label = str(given)
-        given = read_bases(given, known.options if known else None, assumed.ambulances, shifts)
+        given = read_plan(given, known.options if known else None, assumed.ambulances, shifts)
     if not len(given) or not all(isinstance(base, Base) for base in given):
         raise InputError(f"{label} must be a file, or a list of one Base or more")
     if system.geographic:

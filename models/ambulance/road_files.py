@@ -137,6 +137,9 @@ def _marked_directed(edges: Sheet) -> bool | None:
 def _from_tables(nodes: Sheet, edges: Sheet, oneway: bool | None) -> nx.Graph:
     import networkx as nx
 
+    for sheet, what in [(nodes, "nodes"), (edges, "edges")]:
+        if sheet.is_empty:
+            raise InputError(f"{sheet.label} has no {what}")
     graph = nx.MultiDiGraph()
     column = node_column(nodes)
     ids = _ids(nodes, column)
@@ -227,10 +230,12 @@ def _roads(edges: Sheet) -> list[dict[str, Any]]:
         found["highway"] = edges.text(column)
     # A GIS's own Shape_Length is in whatever unit its map has.
     lengths = ["length", "distance", "dist", "len"]
-    if column := edges.find("length", lengths, False, holds="number", without=["shape"]):
+    if column := edges.find("length", lengths, False, holds="anything", without=["shape"]):
         units = [metres for names, metres in _METRES_IN.items() if terms(column) & terms(names)]
         found["length"] = _amounts(edges, column, edges.numbers) * (*units, 1)[0]
-    if column := edges.find("speed", ["speed", "kph", "mph"], False, holds="number"):
+    if column := edges.find(
+        "speed", ["speed", "kph", "mph"], False, holds="anything", without=["category", "class"]
+    ):
         unit = KM_PER_MILE if says(column, "mph") else 1
         found["speed_kph"] = _amounts(edges, column, edges.numbers) * unit
     if column := edges.find("travel_time", ["travel time"], False, holds="anything"):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Collection, Mapping
 from functools import lru_cache
 from typing import Any
@@ -101,8 +102,9 @@ def _classes(road: Mapping[str, Any]) -> tuple[str, ...]:
 
 @lru_cache(maxsize=4096)
 def _split(text: str) -> tuple[str, ...]:
+    plain = unicodedata.normalize("NFKC", text).lower()
     separators = "[,;|]" if text.startswith(("[", "(")) else "[;|]"
-    values = (part.strip(" '\"[]()").lower() for part in re.split(separators, text))
+    values = (part.strip(" .'\"[]()") for part in re.split(separators, plain))
     return tuple(value for value in values if value not in ("", "nan"))
 
 

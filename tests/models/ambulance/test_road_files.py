@@ -49,6 +49,12 @@ def test_a_table_with_a_row_for_each_direction_keeps_its_one_way_streets(streets
     assert roads.table(roads.points, roads.points) == pytest.approx(metres / 1000)
 
 
+@pytest.mark.parametrize(("rows", "cause"), [([], "no edges"), (["a,b,5 m"], "'5 m' is not a num")])
+def test_edges_that_cannot_be_read(write, rows, cause):
+    with pytest.raises(InputError, match=cause):
+        read_roads([write("n.csv", *NODES), write("e.csv", "u,v,length", *rows)])
+
+
 def test_arcs_that_may_be_either_bring_a_question(write):
     paths = write("n.csv", *NODES), write("e.csv", "from,to,km length", "a,b,1", "b,c,1", "c,a,1")
     with pytest.raises(InputError, match=r"`oneway=True` .* `oneway=False`"):
