@@ -15,6 +15,7 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 import numpy as np
 
 from desim.errors import DesimError, InputError
+from desim.randomness import dumps
 
 Workers: TypeAlias = Any
 """A number of local processes (−1 for one a core), or a ``dask.distributed.Client``."""
@@ -123,10 +124,8 @@ def connected(workers: int, scheduler: str | None) -> Iterator[Workers]:
 
 
 def _pack(shared: Any) -> bytes:
-    import cloudpickle
-
     try:
-        return bytes(cloudpickle.dumps(shared))
+        return dumps(shared)
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(
             f"the problem cannot be sent to workers ({error}): create such objects inside the "

@@ -1,120 +1,260 @@
-"""Simulated annealing on the surrogate. It simulates nothing."""
+"""Simulated annealing on the surrogate. It simulates nothing.
+
+A move takes a unit from one variable, gives a unit to one, or both. A decision's energy is its
+cost, plus a penalty on the shortfall that the surrogate predicts.
+"""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from desim.compiled import compiled
 from desim.types import Array
 
-_HOT, _COLD = 0.02, 0.0003  # Temperatures, in units of the mean cost of a variable.
-_MILD, _STERN = 1.3, 4.0  # A shortfall costs this many times its price: first, and last.
-_FORBIDDEN = 1e6
+_NONE = -1  # In place of a variable, in a move that only adds or only removes.
+_ROUNDING = 1e-9
+
+# These are in units of the mean cost of a variable.
+_HOT = 0.02  # The first temperature: about the difference in cost between similar shifts.
+_COLD = 0.0003  # The last.
+_FORBIDDEN = 1e6  # For each unit outside the headcount that is asked for.
+_INFEASIBLE = 1e3  # So that any decision that meets the needs beats all that do not.
+_NEARNESS = 1e-4  # For each unit of distance: of equals, the nearer is better predicted.
+
+_MILD = 1.3  # At first a shortfall costs this many times its price, so that it can be crossed.
+_STERN = 4.0  # And at last.
+_SPARE_WORTH = 0.05  # Of its price: slack to spare settles ties, and can pay for a saving later.
+
+# The chances of each kind of move, accumulated. The rest move a unit to anywhere.
+_ADD = 0.05
+_REMOVE = 0.1
+_MOVE_HOME = 0.2  # To a variable that the anchor uses.
+_MOVE_IN_ROW = 0.6  # To another shift of the same group.
+_MOVE_IN_COLUMN = 0.9  # To another group on the same shift.
+
+
+class Region(NamedTuple):
+    """The decisions allowed: in the feasible set, near ``anchor``, and of some headcount."""
+
+    lower: Array
+    upper: Array
+    uses: Array  # What a unit of each variable, by row, takes of each limit.
+    limits: Array
+    anchor: Array
+    radius: int
+    fewest: float
+    most: float
+    rows: int  # As in ``Margins``.
+
+
+class Logistic(NamedTuple):
+    """The surrogate's arrays. The weights of parts in elements are compressed sparse rows."""
+
+    up: Array  # What one more of each variable multiplies each part's odds by.
+    down: Array
+    total: Array
+    row_start: Array
+    row_part: Array
+    row_weight: Array
+
+
+class Goal(NamedTuple):
+    """What is minimised, and the decisions not to return: those whose ``keys @ x`` is ``seen``."""
+
+    costs: Array
+    needed: Array
+    prices: Array
+    keys: Array
+    seen: Array
+
+
+class Found(NamedTuple):
+    """The best decision met. A lower score is better."""
+
+    score: float
+    x: Array
+
+
+class _Move(NamedTuple):
+    source: int
+    target: int
+    slot: int  # The source's place in the list of units.
+
+
+class _Totals(NamedTuple):
+    cost: float
+    units: int
+    distance: int
+    mark: int
+
+
+class _Standing(NamedTuple):
+    shortfall: float  # The price of all the slack that is missing.
+    spare: float  # The price of the slack of the tightest element.
 
 
 @compiled
 def anneal(
     first: Array,
     odds: Array,
-    costs: Array,
-    bounds: tuple[Array, Array, Array, Array],
-    region: tuple[Array, int, float, float, int],
-    model: tuple[Array, Array, Array, Array, Array, Array],
-    needs: tuple[Array, Array],
-    seen: tuple[Array, Array],
+    region: Region,
+    model: Logistic,
+    goal: Goal,
     steps: int,
     rng: np.random.Generator,
-) -> tuple[float, Array]:
-    """The best decision met, with its score. Any that meets the needs beats all that do not.
-
-    ``seen`` is a random key for each variable, and ``keys @ x`` for decisions not to be returned.
-    """
-    keys, marks = seen
-    lower, upper, sums, limits = bounds
-    anchor, radius, fewest, most, rows = region
-    up, down, total, row_start, row_part, row_weight = model
-    needed, prices = needs
-    size, columns, unit = costs.size, costs.size // rows, costs.mean()
-    x, odds = first.copy(), odds.copy()
-    # A unit is an entry in ``held``, so that variables give up units in proportion to their size.
-    held, homes = np.empty(x.sum() + 2 * radius + 1, np.int64), np.empty(anchor.sum(), np.int64)
-    units, placed, distance, mark, cost, used = 0, 0, 0, 0, 0.0, np.zeros(limits.size)
-    for v in range(size):
-        held[units : units + x[v]], homes[placed : placed + anchor[v]] = v, v
-        units, placed, mark = units + x[v], placed + anchor[v], mark + keys[v] * x[v]
-        distance, cost = distance + abs(x[v] - anchor[v]), cost + costs[v] * x[v]
-        for r in range(limits.size):
-            used[r] += sums[v, r] * x[v]
-
-    same, value = np.ones(total.size, np.float32), np.empty(total.size)
-    best, best_score, base, short = x.copy(), np.inf, np.inf, 0.0
+) -> Found:
+    """Return the best decision met on a walk from ``first``, where the parts have these odds."""
+    x = first.copy()
+    odds = odds.copy()
+    unit = goal.costs.mean()
+    # Drawing from a list of units makes variables give them up in proportion to their size.
+    held = _list_units(x, 2 * region.radius + 1)
+    homes = _list_units(region.anchor, 0)
+    used = (region.uses * x.reshape(-1, 1)).sum(axis=0)
+    distance = np.abs(x - region.anchor).sum()
+    totals = _Totals((goal.costs * x).sum(), x.sum(), distance, (goal.keys * x).sum())
+    same = np.ones(odds.size, np.float32)
+    parts = np.empty(odds.size)
+    best = Found(np.inf, x.copy())
+    energy = np.inf  # Without the shortfall, whose penalty grows.
+    shortfall = 0.0
+    move = _Move(_NONE, _NONE, 0)  # The first step only scores where it starts.
     for step in range(steps):
-        out, into, slot = -1, -1, 0
-        if step:  # The first step only scores the decision that it starts from.
-            move, slot, into = rng.random(), int(rng.random() * units), int(rng.random() * size)
-            if units and move > 0.05:
-                out = held[slot]
-                if move < 0.1:
-                    into = -1
-                elif move < 0.2 and placed:
-                    into = homes[int(rng.random() * placed)]
-                elif move < 0.6:
-                    into = out - out % columns + into % columns
-                elif move < 0.9 and rows > 1:
-                    into = into - into % columns + out % columns
-            if out == into or (out >= 0 and x[out] <= lower[out]):
+        if step:
+            move = _draw_move(held, totals.units, homes, x.size, region.rows, rng)
+            if not _is_allowed(move, x, used, region):
                 continue
-            if into >= 0 and x[into] >= upper[into]:
-                continue
-        new_distance, new_cost, new_units, fits = distance, cost, units, True
-        if out >= 0:
-            new_distance += 1 if x[out] <= anchor[out] else -1
-            new_cost, new_units = new_cost - costs[out], new_units - 1
-        if into >= 0:
-            new_distance += 1 if x[into] >= anchor[into] else -1
-            new_cost, new_units = new_cost + costs[into], new_units + 1
-            for r in range(limits.size):
-                fits &= used[r] + sums[into, r] - sums[out, r] * (out >= 0) <= limits[r] + 1e-9
-        if new_distance > radius or not fits:
+        after = _totals_after(move, totals, x, region.anchor, goal)
+        if after.distance > region.radius:
             continue
-
         progress = step / steps
         penalty = _MILD * (_STERN / _MILD) ** progress
         luck = unit * _HOT * (_COLD / _HOT) ** progress * rng.standard_exponential()
-        outside = max(fewest - new_units, new_units - most, 0.0)
-        new_base = new_cost + unit * (_FORBIDDEN * outside + 1e-4 * new_distance)
-        if new_base > base + penalty * short + luck:
+        bar = energy + penalty * shortfall + luck
+        outside = max(region.fewest - after.units, after.units - region.most, 0.0)
+        new_energy = after.cost + unit * (_FORBIDDEN * outside + _NEARNESS * after.distance)
+        if new_energy > bar:
             continue
-        raised, lowered = up[into] if into >= 0 else same, down[out] if out >= 0 else same
-        for b in range(total.size):
-            value[b] = total[b] - total[b] / (1 + odds[b] * raised[b] * lowered[b])
-        new_short, least = 0.0, np.inf
-        for e in range(needed.size):
-            surplus = -needed[e]
-            for i in range(row_start[e], row_start[e + 1]):
-                surplus += row_weight[i] * value[row_part[i]]
-            new_short += prices[e] * max(-surplus - 1e-9 * abs(needed[e]), 0.0)
-            least = min(least, prices[e] * surplus)
-        # Slack to spare settles ties, and can pay for a saving later.
-        new_base -= 0.05 * min(max(least, 0.0), unit)
-        score = new_base + (_STERN * new_short + 1e3 * unit) * (new_short > 0)
-        accepted = new_base + penalty * new_short <= base + penalty * short + luck
-        new_mark = mark + keys[into] * (into >= 0) - keys[out] * (out >= 0)
-        if score < best_score and not (marks == new_mark).any():
-            best_score, best = score, x.copy()
-            best[out] -= out >= 0
-            best[into] += into >= 0
-        if not accepted:
-            continue
+        raised = same if move.target == _NONE else model.up[move.target]
+        lowered = same if move.source == _NONE else model.down[move.source]
+        standing = _predict(odds, raised, lowered, model, goal, parts)
+        new_energy -= _SPARE_WORTH * min(max(standing.spare, 0.0), unit)
+        score = new_energy
+        if standing.shortfall > 0:
+            score += _STERN * standing.shortfall + _INFEASIBLE * unit
+        if score < best.score and not (goal.seen == after.mark).any():
+            best = Found(score, _moved(x, move))
+        if new_energy + penalty * standing.shortfall <= bar:
+            for part in range(odds.size):
+                odds[part] *= raised[part] * lowered[part]
+            _make(move, x, held, totals.units, used, region.uses)
+            totals = after
+            energy = new_energy
+            shortfall = standing.shortfall
+    return best
 
-        for b in range(total.size):
-            odds[b] *= raised[b] * lowered[b]
-        if out >= 0:
-            x[out], held[slot] = x[out] - 1, held[units - 1]
-        if into >= 0:
-            x[into], held[new_units - 1] = x[into] + 1, into
-        for r in range(limits.size):
-            used[r] += sums[into, r] * (into >= 0) - sums[out, r] * (out >= 0)
-        mark = new_mark
-        distance, cost, units, base, short = new_distance, new_cost, new_units, new_base, new_short
-    return best_score, best
+
+@compiled
+def _list_units(x: Array, room: int) -> Array:
+    units = np.empty(x.sum() + room, np.int64)
+    count = 0
+    for variable in range(x.size):
+        units[count : count + x[variable]] = variable
+        count += x[variable]
+    return units
+
+
+@compiled
+def _draw_move(
+    held: Array, units: int, homes: Array, size: int, rows: int, rng: np.random.Generator
+) -> _Move:
+    kind = rng.random()
+    slot = int(rng.random() * units)
+    target = int(rng.random() * size)
+    if units == 0 or kind <= _ADD:
+        return _Move(_NONE, target, slot)
+    source = held[slot]
+    columns = size // rows
+    if kind < _REMOVE:
+        target = _NONE
+    elif kind < _MOVE_HOME and homes.size:
+        target = homes[int(rng.random() * homes.size)]
+    elif kind < _MOVE_IN_ROW:
+        target = source - source % columns + target % columns
+    elif kind < _MOVE_IN_COLUMN and rows > 1:
+        target = target - target % columns + source % columns
+    return _Move(source, target, slot)
+
+
+@compiled
+def _is_allowed(move: _Move, x: Array, used: Array, region: Region) -> bool:
+    if move.source == move.target:
+        return False
+    if move.source != _NONE and x[move.source] <= region.lower[move.source]:
+        return False
+    if move.target == _NONE:
+        return True
+    for limit in range(used.size):
+        wanted = used[limit] + region.uses[move.target, limit]
+        if move.source != _NONE:
+            wanted -= region.uses[move.source, limit]
+        if wanted > region.limits[limit] + _ROUNDING:
+            return False
+    return bool(x[move.target] < region.upper[move.target])
+
+
+@compiled
+def _totals_after(move: _Move, totals: _Totals, x: Array, anchor: Array, goal: Goal) -> _Totals:
+    cost, units, distance, mark = totals
+    for variable, change in ((move.source, -1), (move.target, 1)):
+        if variable != _NONE:
+            offset = x[variable] - anchor[variable]
+            cost += change * goal.costs[variable]
+            units += change
+            distance += abs(offset + change) - abs(offset)
+            mark += change * goal.keys[variable]
+    return _Totals(cost, units, distance, mark)
+
+
+@compiled
+def _predict(
+    odds: Array, raised: Array, lowered: Array, model: Logistic, goal: Goal, parts: Array
+) -> _Standing:
+    total = model.total
+    for part in range(total.size):
+        parts[part] = total[part] - total[part] / (1 + odds[part] * raised[part] * lowered[part])
+    shortfall = 0.0
+    spare = np.inf
+    for element in range(goal.needed.size):
+        needed = goal.needed[element]
+        surplus = -needed
+        for entry in range(model.row_start[element], model.row_start[element + 1]):
+            surplus += model.row_weight[entry] * parts[model.row_part[entry]]
+        shortfall += goal.prices[element] * max(-surplus - _ROUNDING * abs(needed), 0.0)
+        spare = min(spare, goal.prices[element] * surplus)
+    return _Standing(shortfall, spare)
+
+
+@compiled
+def _moved(x: Array, move: _Move) -> Array:
+    moved = x.copy()
+    if move.source != _NONE:
+        moved[move.source] -= 1
+    if move.target != _NONE:
+        moved[move.target] += 1
+    return moved
+
+
+@compiled
+def _make(move: _Move, x: Array, held: Array, units: int, used: Array, uses: Array) -> None:
+    if move.source != _NONE:
+        units -= 1
+        held[move.slot] = held[units]
+        x[move.source] -= 1
+        used -= uses[move.source]
+    if move.target != _NONE:
+        held[units] = move.target
+        x[move.target] += 1
+        used += uses[move.target]

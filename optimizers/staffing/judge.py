@@ -2,11 +2,26 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from desim.constraints import slacks
-from desim.optimizers.staffing.task import Task
+from desim.optimizers.staffing.task import TINY, Task
 from desim.types import Array
+
+_ALIKE = 0.7  # An element with this share of the reference's spread takes the reference's margin.
+
+
+@dataclass
+class _Record:
+    x: Array
+    slack: Array
+    surplus: Array
+
+    @property
+    def holds(self) -> bool:
+        return bool((self.surplus >= 0).all())
 
 
 class Judge:
@@ -17,59 +32,58 @@ class Judge:
     """
 
     def __init__(self, task: Task, size: int) -> None:
-        self.task, self.size = task, size
+        self.task = task
+        self.size = size
         self._numbers = task.runner.fresh(size)
-        self._decisions: dict[bytes, Array] = {}
-        self._slack: dict[bytes, Array] = {}
-        self._surplus: dict[bytes, Array] = {}
+        self._records: dict[bytes, _Record] = {}
         self._reference: Array | None = None
 
     def calibrate(self, x: Array) -> None:
         """Simulate ``x`` on all the replications, and judge the others by it from now on."""
         self.surplus(x, self.size)
-        self._reference = self._slack[x.tobytes()]
-        self._surplus = {key: self._estimate(slack) for key, slack in self._slack.items()}
+        self._reference = self._records[x.tobytes()].slack
+        for record in self._records.values():
+            record.surplus = self._estimate(record.slack)
 
     def surplus(self, x: Array, days: int) -> Array:
-        """Its mean slack less what it needs, from at least that many replications."""
+        """Return its mean slack less what it needs, from at least that many replications."""
         key = x.tobytes()
-        known = [self._slack[key]] if key in self._slack else []
+        known = [self._records[key].slack] if key in self._records else []
         if numbers := self._numbers[sum(map(len, known)) : days]:
             more = slacks(self.task.problem.constraints, self.task.runner.evaluate(x, numbers))
-            self._decisions[key], self._slack[key] = x, np.vstack([*known, more])
-            self._surplus[key] = self._estimate(self._slack[key])
-        return self._surplus[key]
+            slack = np.vstack([*known, more])
+            self._records[key] = _Record(x, slack, self._estimate(slack))
+        return self._records[key].surplus
 
     def failures(self, days: int) -> list[Array]:
-        """The decisions that fell short on that many replications or more."""
-        return [
-            x
-            for key, x in self._decisions.items()
-            if len(self._slack[key]) >= min(days, self.size) and (self._surplus[key] < 0).any()
-        ]
+        """Return the decisions that fell short on that many replications or more."""
+        days = min(days, self.size)
+        records = self._records.values()
+        return [each.x for each in records if len(each.slack) >= days and not each.holds]
 
     def cheapest(self, days: int) -> Array | None:
-        """The cheapest decision that holds on ``days`` replications, as far as the budget goes.
+        """Return the cheapest decision that holds on ``days`` replications, if the budget allows.
 
         Whichever looks best gets twice as many as it has had, so the lucky drop out cheaply.
         """
-        days, costs = min(days, self.size), self.task.costs
-        while hopeful := [key for key, surplus in self._surplus.items() if (surplus >= 0).all()]:
-            key = min(hopeful, key=lambda each: round(costs @ self._decisions[each], 9))
-            x, had = self._decisions[key], len(self._slack[key])
+        days = min(days, self.size)
+        while hopeful := [each for each in self._records.values() if each.holds]:
+            best = min(hopeful, key=lambda each: self.task.cost(each.x))
+            had = len(best.slack)
             if had >= days:
-                return x
+                return best.x
             if min(2 * had, days) - had > self.task.spare:
                 return None
-            self.surplus(x, min(2 * had, days))
+            self.surplus(best.x, min(2 * had, days))
         return None
 
     def _estimate(self, slack: Array) -> Array:
-        mean, needed = slack.mean(axis=0), self.task.needed(slack)
+        mean = slack.mean(axis=0)
+        needed = self.task.needed(slack)
         if (reference := self._reference) is not None:
             # In proportion to the spread: an element that no longer varies needs no correction.
             head = reference[: len(slack)]
-            share = np.minimum(slack.std(axis=0) / (head.std(axis=0) + 1e-12), 1)
+            share = np.minimum(slack.std(axis=0) / (head.std(axis=0) + TINY), 1)
             mean = mean + share * (reference.mean(axis=0) - head.mean(axis=0))
-            needed = np.where(share > 0.7, self.task.needed(reference), needed)
+            needed = np.where(share > _ALIKE, self.task.needed(reference), needed)
         return np.asarray(mean - needed)

@@ -21,6 +21,13 @@ from desim.problem import Problem
 from desim.types import Array
 
 _GOLDEN = 2 / (1 + math.sqrt(5))
+_FEWEST_DAYS = 2
+
+# The multiplier, on the scale of Jian (2017), whose bound is some 30 times the costs there.
+_TOP = 1000.0
+_TOP_IN_COSTS = 30
+_PRECISE = 0.01  # Bisection ends at this width,
+_PRECISE_SHARE = 0.05  # or at this share of the multiplier.
 
 
 @dataclass(kw_only=True)
@@ -28,8 +35,8 @@ class LagrangianSearch(StaffingOptimizer):
     """Golden section on the headcount (Algorithm 10), bisection on the multiplier (11), and moves
     of units between variables (Heuristic 12), for one constraint.
 
-    In place of a problem's ``PoolReplay`` it takes the thesis's own ``LateAndLast``, unless
-    ``gradient`` is given. Unlike the thesis, it simulates a move even if none is predicted to gain.
+    In place of a problem's ``PoolReplay`` it takes Jian's own ``LateAndLast``, unless
+    ``gradient`` is given. Unlike Jian's, it simulates a move even if none is predicted to gain.
 
     Args:
         headcount: bounds on the sum of the decision; by default from half the start's to twice it.
@@ -52,13 +59,15 @@ class LagrangianSearch(StaffingOptimizer):
             raise InputError("the settings of LagrangianSearch must be at least 1")
 
     def improve(self, task: Task, rng: np.random.Generator) -> Generator[Step, None, Array]:
-        run, total = _Run(self, task, rng), int(task.problem.start.sum())
+        run = _Run(self, task, rng)
+        total = int(task.problem.start.sum())
         low, high = self.headcount or (total // 2, 2 * total + 2)
-        low, high = max(low, 1, int(task.lower.sum())), int(min(high, task.upper.sum()))
+        low = max(low, 1, int(task.lower.sum()))
+        high = int(min(high, task.upper.sum()))
         least: dict[int, float] = {}
         with suppress(BudgetExhaustedError):
             run.trial(task.problem.start)
-            while low <= high and not least.keys() >= set(range(low, high + 1)):
+            while any(n not in least for n in range(low, high + 1)):
                 left = math.floor(_GOLDEN * low + (1 - _GOLDEN) * high)
                 right = math.ceil((1 - _GOLDEN) * low + _GOLDEN * high)
                 for n in (left, right):
@@ -66,12 +75,13 @@ class LagrangianSearch(StaffingOptimizer):
                         least[n] = run.bisect(n)
                         yield task.step(run.answer)
                     if least[n] == math.inf:
-                        low = n + 1
                         break
+                if least[n] == math.inf:  # Too few, and so are fewer.
+                    low = n + 1
+                elif least[left] <= least[right]:
+                    high = right - 1
                 else:
-                    low, high = (
-                        (low, right - 1) if least[left] <= least[right] else (left + 1, high)
-                    )
+                    low = left + 1
         return run.answer
 
     def _gradient(self, problem: Problem) -> MarginalGradient:
@@ -90,8 +100,10 @@ class _Trial(NamedTuple):
 
 class _Run:
     def __init__(self, settings: LagrangianSearch, task: Task, rng: np.random.Generator) -> None:
-        self.settings, self.task, self.rng = settings, task, rng
-        days = max(2, task.spare // (settings.trials * task.gradient_cost))
+        self.settings = settings
+        self.task = task
+        self.rng = rng
+        days = max(_FEWEST_DAYS, task.spare // (settings.trials * task.gradient_cost))
         self.numbers = task.runner.fresh(days)
         self.trials: dict[bytes, _Trial] = {}
         self.size = 1.0
@@ -107,7 +119,8 @@ class _Run:
             if task.spare < len(self.numbers) * task.gradient_cost:
                 raise BudgetExhaustedError
             sample = task.runner.evaluate(x, self.numbers, task.gradient)
-            surplus, margins = task.surplus(sample), task.learn(x, sample)
+            surplus = task.surplus(sample)
+            margins = task.learn(x, sample)
             if surplus.size > 1:
                 raise InputError(
                     f"lagrangian keeps to one constraint, and here are {surplus.size}; "
@@ -115,58 +128,71 @@ class _Run:
                 )
             constraint = task.problem.constraints[0]
             self.size = abs(sample.measures[constraint.per or constraint.measure].mean()) or 1.0
-            slopes = margins.gains[0], margins.losses[0]
-            self.trials[x.tobytes()] = _Trial(x, task.costs @ x, surplus[0], *slopes)
+            self.trials[x.tobytes()] = _Trial(
+                x, task.costs @ x, surplus[0], margins.gains[0], margins.losses[0]
+            )
         return self.trials[x.tobytes()]
 
     def bisect(self, n: int) -> float:
         """The least cost of a feasible decision that sums to ``n``; infinite if none is found."""
         now = self.trial(self._resize(self.answer, n))
-        # The thesis's bound of 1,000 on the multiplier of a level is some 30 times its costs.
-        scale = 30 * now.cost / self.size / 1000
-        low, high = 0.0, 1000.0
+        scale = _TOP_IN_COSTS * now.cost / self.size / _TOP
+        low = 0.0
+        high = _TOP
         now = self._descend(now, high * scale)
-        while now.surplus >= 0 or high < 1000:
-            if high - low < max(0.01, 0.05 * high):
-                break
+        reachable = now.surplus >= 0
+        while reachable and high - low >= max(_PRECISE, _PRECISE_SHARE * high):
             beta = low + (high - low) / max(2, math.log2(high - low))
             now = self._descend(now, beta * scale)
-            low, high = (beta, high) if now.surplus < 0 else (low, beta)
+            if now.surplus < 0:
+                low = beta
+            else:
+                high = beta
+            reachable = high < _TOP
         costs = (t.cost for t in self.trials.values() if t.surplus >= 0 and t.x.sum() == n)
         return min(costs, default=math.inf)
 
     def _descend(self, now: _Trial, beta: float) -> _Trial:
-        matches, failures = self.settings.matches, 0
+        matches = self.settings.matches
+        failures = 0
         while matches and (x := self._move(now, beta, matches)) is not None:
-            moved, trial = int(np.abs(x - now.x).sum()) // 2, self.trial(x)
+            moved = int(np.abs(x - now.x).sum()) // 2
+            trial = self.trial(x)
             failures += 1
             if trial.cost - beta * trial.surplus < now.cost - beta * now.surplus:
-                now, failures = trial, 0
+                now = trial
+                failures = 0
             if failures == self.settings.max_failures:
-                matches, failures = min(matches, moved) // 2, 0
+                matches = min(matches, moved) // 2
+                failures = 0
         return now
 
     def _move(self, now: _Trial, beta: float, matches: int) -> Array | None:
-        task, x, choices = self.task, now.x.copy(), self.settings.choices
+        task = self.task
+        x = now.x.copy()
         forward = task.costs - beta * now.gains
         backward = np.where(x > task.lower, beta * now.losses - task.costs, math.inf)
         for _ in range(matches):
             forward[~task.can_add(x)] = math.inf
-            ins, outs = (np.argsort(side, kind="stable")[:choices] for side in (forward, backward))
+            ins = np.argsort(forward, kind="stable")[: self.settings.choices]
+            outs = np.argsort(backward, kind="stable")[: self.settings.choices]
             # The estimates err on the side of standing still, so one move is always tried.
             bar = math.inf if np.array_equal(x, now.x) else 0
             pairs = [(i, o) for i in ins for o in outs if i != o and forward[i] + backward[o] < bar]
             if not pairs:
                 break
             into, out = pairs[self.rng.integers(len(pairs))]
-            x[into], x[out] = x[into] + 1, x[out] - 1
+            x[into] += 1
+            x[out] -= 1
             forward[[into, out]] = backward[[into, out]] = math.inf
         return None if np.array_equal(x, now.x) else x
 
     def _resize(self, x: Array, n: int) -> Array:
-        task, floor = self.task, self.task.lower.astype(np.int64)
+        task = self.task
+        floor = task.lower.astype(np.int64)
         if n < x.sum():
             return np.asarray(floor + apportion(x - floor, n - int(floor.sum())))
         while x.sum() < n and task.can_add(x).any():
-            x = task.widen(x, (n - x.sum() - 0.5) / max(1, x.sum()))
+            missing = n - x.sum() - 0.5  # Less a half, since widening rounds up.
+            x = task.widen(x, missing / max(1, x.sum()))
         return x

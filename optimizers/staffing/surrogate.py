@@ -2,16 +2,29 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
 
 from desim.gradients.margins import Margins
-from desim.optimizers.staffing.task import Task
+from desim.optimizers.staffing.task import TINY, Task
 from desim.types import Array
 
-_SMOOTHING = 0.002
-_WORK, _FEWEST_STEPS, _MOST_STEPS = 5e7, 5_000, 400_000
+_PADDING = 0.002  # Of a part's range, added at each end so that its odds are finite.
+_FLATTEST = 1e-3  # Where nothing moves an element, doubling the cost is taken to gain this share.
+_MOST_LOG_ODDS = 200  # Far from overflow, and far beyond any level that matters.
+_HEADCOUNT_REACH = 2  # What a walk with one unit more or fewer may add to the radius.
+_KEY_RANGE = 2**40  # Keys this large make it unlikely that two decisions share a mark.
+
+# A walk tries each variable this often for each unit of its radius and a few more, within a limit
+# on work. A step's work is a term for each part, half one for each weight, and some overhead.
+_STEPS_EACH = 100
+_EXTRA_RADIUS = 10
+_MOST_WORK = 5e7
+_OVERHEAD = 60
+_FEWEST_STEPS = 5_000
+_MOST_STEPS = 400_000
 
 
 class Surrogate:
@@ -19,71 +32,91 @@ class Surrogate:
 
     So returns diminish, and a unit taken from one variable and given to another that serves the
     same parts changes little, which the sum of a gain and a loss would get wrong.
+
+    Attributes:
+        sizes: the range of each element's slack.
+        prices: what a unit of each element's slack costs at the margin.
     """
 
     def __init__(self, task: Task, centre: Array, margins: Margins) -> None:
         from scipy.sparse import csr_array
 
-        self.task, self.centre, self.rows = task, centre, margins.rows
-        pad = _SMOOTHING * (margins.level + margins.room) + 1e-9
-        level, room = ((end + pad).astype(np.float32) for end in (margins.level, margins.room))
-        self.total, self.odds = (level + room).astype(float), (level / room).astype(float)
-
-        least = pad.astype(np.float32)
-
-        def odds_ratio(change: Array) -> Array:
-            above, below = (np.maximum(end, least / 2) for end in (level + change, room - change))
-            return np.asarray(above / below * room / level)
-
-        ratio = odds_ratio(margins.add) / odds_ratio(-margins.remove)
-        if margins.typical is not None:
-            # The padding does not answer to the decision, so lend it the typical answer.
-            ratio *= np.exp(2 * margins.typical * np.minimum(least / level + least / room, 1))
-        self.up = np.ascontiguousarray(np.sqrt(ratio), np.float32)
-        self.down = 1 / self.up
-        self.weights = csr_array(margins.weights)
-        # What a unit of each element's slack costs at the margin. Where nothing moves it, a guess.
+        self.task = task
+        self._centre = centre
+        self._rows = margins.rows
+        padding = _PADDING * (margins.level + margins.room) + TINY
+        level = (margins.level + padding).astype(np.float32)
+        room = (margins.room + padding).astype(np.float32)
+        self._total = (level + room).astype(float)
+        self._centre_odds = (level / room).astype(float)
+        self._up = _odds_factors(margins, level, room, padding.astype(np.float32))
+        self._down = 1 / self._up
+        self._weights = csr_array(margins.weights)
+        self.sizes = np.maximum(margins.weights @ self._total, TINY)
         best = (np.maximum(margins.gains, margins.losses) / task.costs).max(axis=1)
-        self.sizes = np.maximum(margins.weights @ self.total, 1e-9)
-        guess = 1e-3 * self.sizes / (task.costs @ centre + task.costs.mean())
-        self.prices = 1 / np.maximum(np.maximum(best, guess), 1e-9)
+        guess = _FLATTEST * self.sizes / (task.cost(centre) + task.costs.mean())
+        self.prices = 1 / np.maximum(np.maximum(best, guess), TINY)
 
     def predict(self, x: Array) -> Array:
-        """The slack of each element at ``x``, up to a constant."""
-        return np.asarray(self.weights @ (self.total - self.total / (1 + self._odds(x))))
+        """Return the slack of each element at ``x``, up to a constant."""
+        return np.asarray(self._weights @ (self._total - self._total / (1 + self._odds(x))))
 
     def cheapest(
         self, x: Array, surplus: Array, radius: int, seen: Iterable[Array], rng: np.random.Generator
     ) -> Array:
-        """The best new decision within about ``radius`` unit changes of ``x``.
+        """Return the best new decision within about ``radius`` unit changes of ``x``.
 
         The model is shifted to agree with the ``surplus`` that was observed there.
         """
-        from desim.optimizers.staffing._annealing import anneal
+        from desim.optimizers.staffing._annealing import Found, Goal, Logistic, Region, anneal
 
-        task, weights = self.task, self.weights
-        bounds = task.lower, task.upper, np.ascontiguousarray(task.sums.T), task.limits
-        model = self.up, self.down, self.total, weights.indptr, weights.indices, weights.data
-        needs = self.predict(x) - surplus, self.prices
-        steps = min(_WORK / (self.total.size + weights.nnz / 2 + 60), 100 * x.size * (radius + 10))
-        steps = int(np.clip(steps, _FEWEST_STEPS, _MOST_STEPS))
+        task = self.task
+        sparse = self._weights
+        model = Logistic(
+            self._up, self._down, self._total, sparse.indptr, sparse.indices, sparse.data
+        )
+        keys = rng.integers(_KEY_RANGE, size=x.size)
+        marks = np.array([keys @ y for y in seen], np.int64)
+        goal = Goal(task.costs, self.predict(x) - surplus, self.prices, keys, marks)
+        uses = np.ascontiguousarray(task.sums.T)
+        steps = self._steps(radius)
 
-        keys = rng.integers(2**40, size=x.size)
-        known = keys, np.array([keys @ y for y in seen], np.int64)
+        def walk(first: Array, reach: int, fewest: float = 0.0, most: float = math.inf) -> Found:
+            region = Region(
+                task.lower, task.upper, uses, task.limits, x, reach, fewest, most, self._rows
+            )
+            return anneal(first, self._odds(first), region, model, goal, steps, rng)
 
-        def run(first: Array, reach: int, fewest: float, most: float) -> tuple[float, Array]:
-            region = x, reach, float(fewest), float(most), self.rows
-            odds = self._odds(first)
-            return anneal(first, odds, task.costs, bounds, region, model, needs, known, steps, rng)
+        # One unit more or fewer is too high a hill for the annealing, so those get walks apart.
+        free = walk(x, radius)
+        headcount = float(free.x.sum())
+        fewer = walk(free.x, radius + _HEADCOUNT_REACH, most=headcount - 1)
+        more = walk(free.x, radius + _HEADCOUNT_REACH, fewest=headcount + 1)
+        return min(free, fewer, more, key=lambda found: found.score).x
 
-        # One unit more or fewer is too high a hill for the annealing, so those get runs apart.
-        free = run(x, radius, 0, np.inf)
-        found = free[1]
-        fewer = run(found, radius + 2, 0, found.sum() - 1)
-        more = run(found, radius + 2, found.sum() + 1, np.inf)
-        return min(free, fewer, more, key=lambda each: each[0])[1]
+    def _steps(self, radius: int) -> int:
+        affordable = _MOST_WORK / (self._total.size + self._weights.nnz / 2 + _OVERHEAD)
+        wanted = _STEPS_EACH * self._centre.size * (radius + _EXTRA_RADIUS)
+        return int(np.clip(min(affordable, wanted), _FEWEST_STEPS, _MOST_STEPS))
 
     def _odds(self, x: Array) -> Array:
-        moved = np.flatnonzero(x != self.centre)
-        change = (x - self.centre)[moved] @ np.log(self.up[moved].astype(float))
-        return np.asarray(self.odds * np.exp(np.clip(change, -200, 200)))
+        moved = np.flatnonzero(x != self._centre)
+        change = (x - self._centre)[moved] @ np.log(self._up[moved].astype(float))
+        bounded = np.clip(change, -_MOST_LOG_ODDS, _MOST_LOG_ODDS)
+        return np.asarray(self._centre_odds * np.exp(bounded))
+
+
+def _odds_factors(margins: Margins, level: Array, room: Array, padding: Array) -> Array:
+    """What one more of each variable multiplies each part's odds by: the mean of both sides."""
+
+    def odds_ratio(change: Array) -> Array:
+        above = np.maximum(level + change, padding / 2)
+        below = np.maximum(room - change, padding / 2)
+        return np.asarray(above / below * room / level)
+
+    two_steps = odds_ratio(margins.add) / odds_ratio(-margins.remove)
+    if margins.typical is not None:
+        # The padding does not answer to the decision, so lend it the typical answer.
+        padded_share = np.minimum(padding / level + padding / room, 1)
+        two_steps *= np.exp(2 * margins.typical * padded_share)
+    return np.ascontiguousarray(np.sqrt(two_steps), np.float32)

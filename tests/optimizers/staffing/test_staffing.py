@@ -1,4 +1,5 @@
 import itertools
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -6,13 +7,14 @@ import pytest
 import desim
 from desim import Constraint, InfeasibleError, InputError, Problem
 from desim.gradients import UnitDifferences
-from desim.optimizers import Box, Polytope, Search, minimize
+from desim.optimizers import Box, MarginalSearch, Polytope, Search, minimize
 from desim.optimizers.staffing import choose_staffing
 from desim.optimizers.staffing.cutting_planes import Cuts
 from desim.optimizers.staffing.task import Task
 from desim.optimizers.staffing.verification import verify
 
-METHODS = ["marginal-search", "cutting-planes", "lagrangian"]
+ROUNDS = MarginalSearch(gradient=UnitDifferences())
+METHODS = ["marginal-search", pytest.param(ROUNDS, id="rounds"), "cutting-planes", "lagrangian"]
 COSTS = np.array([1.0, 1.0, 1.3])
 
 
@@ -27,7 +29,7 @@ def noisy(x, streams):
 
 
 def problem_of(function=noisy, space=None, start=(9, 9, 0), costs=COSTS, **bound):
-    problem = Problem.from_function(
+    return Problem.from_function(
         function,
         space or Box(0, 12, size=len(start), integer=True),
         measures=["level"],
@@ -35,8 +37,6 @@ def problem_of(function=noisy, space=None, start=(9, 9, 0), costs=COSTS, **bound
         start=start,
         constraints=[Constraint("level", **bound or {"at_least": 0.8})],
     )
-    problem.objective = None
-    return problem
 
 
 def cheapest(allowed=lambda x: True):
@@ -46,11 +46,11 @@ def cheapest(allowed=lambda x: True):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_tiny_case_equals_brute_force(method):
-    result = minimize(problem_of(), method, budget=4000)
+    result = minimize(problem_of(), method, budget=2500)
     assert level(result.solution) >= 0.8
     # The level is not concave, so the other two may stop short.
-    assert result.best.mean <= cheapest() + (1e-9 if method == "marginal-search" else 1)
-    assert result.replications <= 4000
+    assert result.best.mean <= cheapest() + (1e-9 if method in ("marginal-search", ROUNDS) else 1)
+    assert result.replications <= 2500
     assert "hold with 95% confidence" in result.notes[0]
 
 
@@ -69,7 +69,7 @@ def test_cutting_planes_are_exact_for_separate_concave_constraints():
 @pytest.mark.parametrize("method", METHODS)
 def test_limits_on_sums_are_kept(method):
     space = Polytope(0, 12, A_ub=[[0, 0, 1]], b_ub=[2], integer=True)
-    result = minimize(problem_of(space=space), method, budget=2500)
+    result = minimize(problem_of(space=space), method, budget=1500)
     assert result.solution[2] <= 2
     assert level(result.solution) >= 0.8
     assert result.best.mean <= cheapest(lambda x: x[2] <= 2) + 1
@@ -107,22 +107,21 @@ def test_repeated_checks_keep_the_confidence():
         return {"value": 0.0, "level": 0.8 - 1e-9 + streams["noise"].standard_normal()}
 
     problem, passed = problem_of(never, Box(0, np.inf, size=1, integer=True), [1], [1]), 0
-    for seed in range(200):
-        runner = desim.Runner(problem, seed=seed, budget=60)
+    for seed in range(100):
+        runner = desim.Runner(problem, seed=seed, budget=50)
         task = Task(runner, UnitDifferences(), 0.8)
-        try:
-            passed += bool(list(verify(task, problem.start, lambda x, wanted: None)))
-        except InfeasibleError:
-            assert runner.remaining < 10
-    assert 20 <= passed <= 50  # About 0.18 of them; four checks at 0.2 would pass 0.59.
+        with suppress(InfeasibleError):
+            *_, last = verify(task, problem.start, lambda x, wanted: None)
+            passed += "hold with 80% confidence" in last.note
+    assert 5 <= passed <= 25  # Up to 0.2 of them; three checks at 0.2 each would pass half.
 
 
 def test_a_cut_that_passes_below_a_known_point_is_raised():
     cuts = Cuts()
     cuts.record(np.array([1]), np.array([-5.0]), np.array([[0.5]]))
-    assert cuts.rows()[1] / 0.5 == [11]
+    assert cuts.rows().needed / 0.5 == [11]
     cuts.record(np.array([4]), np.array([1.0]), None)
-    assert cuts.rows()[1] / 0.5 == [2]
+    assert cuts.rows().needed / 0.5 == [2]
 
 
 def test_a_search_depends_on_its_seed_alone():

@@ -1,0 +1,132 @@
+"""Trying decisions on common random numbers, each for only as long as it is in doubt."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from desim.errors import BudgetExhaustedError
+from desim.optimizers.staffing.evidence import Evidence, Standard
+from desim.runner import Runner
+from desim.sample import Sample
+from desim.types import Array
+
+FIRST = 3
+"""The replications that a decision gets at first: the fewest that show a spread."""
+
+_MOST = 10**7  # The replication numbers set aside, far more than any decision gets.
+_REAL = 2.0  # An effect of this many standard errors is taken to be real.
+_UNSEEN_GAIN = 0.5  # Returns diminish: one more is guessed to gain this share of one fewer's loss.
+_LEAST_GAIN = 0.05  # A variable that matters gains at least this share of that guess.
+
+
+@dataclass(frozen=True, eq=False)
+class _Effect:
+    mean: Array
+    real: Array
+    seen: Array  # Whether the costlier decision's replications had any harm to lessen.
+
+
+class Trials:
+    """Simulates every decision on the first so many of the same replications, and remembers.
+
+    Attributes:
+        keep: the replications that must be left in the budget. A request that would take them
+            raises ``BudgetExhaustedError``.
+    """
+
+    def __init__(self, runner: Runner) -> None:
+        self.keep = 0
+        self._runner = runner
+        self._numbers = range(0)
+        self._known: dict[bytes, Evidence] = {}
+        self._event_sizes: Array | float = 0.0
+
+    def read(self, sample: Sample) -> Evidence:
+        """Return the evidence of any sample, in the light of the rare harms seen so far."""
+        evidence = Evidence(self._runner.problem, sample, self._event_sizes)
+        self._event_sizes = evidence.event_sizes
+        return evidence
+
+    def known(self, x: Array) -> Evidence | None:
+        """Return what has been simulated of ``x``, if anything."""
+        return self._known.get(x.tobytes())
+
+    def evidence(self, x: Array, count: int = FIRST) -> Evidence:
+        """Return the evidence of at least ``count`` replications of ``x``."""
+        known = self.known(x)
+        if known and len(known) >= count:
+            return known
+        self._numbers = self._numbers or self._runner.fresh(_MOST)
+        numbers = self._numbers[len(known or ()) : count]
+        if len(numbers) > self._runner.remaining - self.keep:
+            raise BudgetExhaustedError("the rest of the budget is kept for the feasibility check")
+        sample = self._runner.evaluate(x, numbers)
+        if known:
+            sample = Sample.join([known.sample, sample])
+        self._known[x.tobytes()] = self.read(sample)
+        return self._known[x.tobytes()]
+
+    def meets(self, x: Array, standard: Standard, most: int) -> bool:
+        """Whether ``x`` meets the standard. Its replications double until that is clear.
+
+        After ``most`` the estimate decides. The more that is, the clearer an early verdict must
+        be, so a later and longer race reopens what a short one got wrong.
+        """
+        evidence = self.evidence(x)
+        while True:
+            if len(evidence) >= most:
+                return bool((evidence.surplus(standard) >= 0).all())
+            bounds = evidence.bounds(1 / (2 * most), rough=True)
+            if (bounds.best < 0).any():
+                return False
+            error = evidence.mean - bounds.worst
+            if (bounds.worst >= 0).all() and (evidence.surplus(standard) >= error).all():
+                return True
+            evidence = self.evidence(x, min(2 * len(evidence), most))
+
+    def gains(self, x: Array, can_add: Array, count: int) -> Array:
+        """Estimate the slack from one more of each variable: a row an element.
+
+        That is simulated on ``count`` replications, if there are any. Where one fewer has been
+        tried it says which elements a variable matters to, for its effect is far larger.
+        """
+        gains = np.zeros((x.size, self.evidence(x).mean.size))
+        for variable, unit in enumerate(np.eye(x.size, dtype=x.dtype)):
+            if count >= FIRST and can_add[variable]:
+                self.evidence(x, count)
+                self.evidence(x + unit, count)
+            rise = self._effect(x, x + unit)
+            fall = self._effect(x - unit, x)
+            if fall:
+                harm = np.abs(self.evidence(x).harm).mean(axis=0)
+                guess = _UNSEEN_GAIN * np.minimum(fall.mean, np.where(harm > 0, harm, np.inf))
+                gain = guess
+                if rise:
+                    simulated = np.maximum(np.minimum(rise.mean, fall.mean), _LEAST_GAIN * guess)
+                    gain = np.where(rise.seen, simulated, guess)
+                gains[variable] = gain * fall.real
+            if rise:
+                gains[variable] = np.where(rise.real, rise.mean, gains[variable])
+        return gains.T
+
+    def better(self, x: Array, than: Array) -> Array:
+        """Return a mask of the elements that are clearly better off at ``x``."""
+        effect = self._effect(than, x)
+        assert effect is not None
+        return effect.real
+
+    def _effect(self, before: Array, after: Array) -> _Effect | None:
+        first = self.known(before)
+        second = self.known(after)
+        if first is None or second is None:
+            return None
+        count = min(len(first), len(second))
+        change = second.slack[:count] - first.slack[:count]
+        mean = change.mean(axis=0)
+        real = mean > _REAL * change.std(axis=0, ddof=1) / math.sqrt(count)
+        # A rare or skewed harm gives few standard errors, but a change in it has only one sign.
+        real |= (change >= 0).all(axis=0) & (mean > 0)
+        return _Effect(mean, real, first.harm[:count].any(axis=0))
