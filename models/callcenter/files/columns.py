@@ -161,7 +161,7 @@ WAIT = Wording(
     "asa,speed answer,queue answer time,wait time,queue wait time,wait,queue time,"
     "queue duration,queue seconds,queue minutes,total queue,time to answer,"
     "answer time,answer delay,"
-    "ring time,ring duration",
+    "ring time,ring duration,ringing",
     f"{_NO_SPAN},abandon,agent",
     _MEANS,
 )

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from desim.errors import InputError
 from desim.io import Sheet
-from desim.io.checks import WARN_FROM
+from desim.io.checks import WARN_FROM, listed
 from desim.io.decoding import is_missing, key
 from desim.io.matching import naming
 from desim.io.names import says
@@ -23,6 +24,7 @@ _RANKS |= {"urgent": 3, "critical": 3, "vip": 3}
 _LONGEST_SECONDS = 6 * 3600
 _ONE_CALL_SECONDS = 3600  # Ids come round again, so rows further apart are different calls.
 _BY_CHANCE = 0.02  # Where each line numbers its own calls, a few ids meet.
+_MOST_ANSWERS = 1.5  # A call, on average. Transfers alone do not make more.
 _SAME_SECONDS = 2  # Durations and stamps are rounded apart.
 _MOSTLY = 0.9
 
@@ -176,6 +178,13 @@ def _merge_legs(sheet: Sheet, starts: Starts, answered: Array) -> Array:
     calls = legs.groupby("call")
     last = ~legs.call.duplicated(keep="last")
     kept = (legs.ok & ~legs.duplicated()) | (last & ~calls.ok.transform("any"))
+    if kept.sum() > _MOST_ANSWERS * calls.ngroups:
+        raise InputError(
+            f"{sheet.label} has {kept.sum():,} answered or abandoned rows for {calls.ngroups:,} "
+            f"values of {column!r}, so a row seems to be a stage of a call, such as a menu. Keep "
+            "one row a call with `where=COLUMN=VALUE`; or, if each row is work for an agent, give "
+            f"{naming('call_id', None)}. Its columns are: {listed(sheet.names)}"
+        )
     first = legs[kept].drop_duplicates("call").index
     earlier[first] = (legs.time - calls.time.transform("first"))[first]
     sheet.drop(np.isin(np.arange(len(sheet)), legs.index[~kept]), "another row of the same call")

@@ -29,8 +29,9 @@ from desim.types import Array
 
 _SHORTEST_INTERVAL = 300  # Seconds. Logs are often stamped to the minute, and reports seldom.
 _FEWEST_INTERVALS = 3
+_FEWEST_NUMBERED = 5  # Fewer volumes may rise in steps of one by chance.
 _OF_ONE_CALL = (columns.AGENT, columns.CALL_ID, columns.OUTCOME, columns.WAS_ANSWERED)
-_OF_CALLS = (
+OF_CALLS = (
     *("call", "agent", "queue", "aht", "asa", "abandon", "offered", "handle", "talk", "billsec"),
     *("wait", "volume", "contact", "answered", "llamada", "chamada"),
 )
@@ -96,7 +97,7 @@ def _is_about_calls(sheet: Sheet) -> bool:
         return False
     names = [*sheet.names, sheet.label.split("/")[-1]]
     dated = has_times(sheet) or any(sheet.holds(name, "date") for name in sheet.names)
-    return dated and any(says(name, *_OF_CALLS) for name in names)
+    return dated and any(says(name, *OF_CALLS) for name in names)
 
 
 def _read(sheet: Sheet, within_seconds: float) -> _Reading:
@@ -167,12 +168,15 @@ def _is_report(sheet: Sheet, starts: Starts, types: Array) -> bool:
 
 
 def _counts_calls(sheet: Sheet, column: str, starts: Starts) -> bool:
-    """Some logs have a column of ones, to be summed, and some number their calls."""
+    """Some logs number their calls, and some have a 1 in each row that counts as a call."""
     values = sheet.numbers(column, strict=False)[sheet.kept]
-    numbered = len(values) > 5 and (np.diff(values) == 1).all() and not _on_the_clock(starts)
-    if numbered or ((values == 1).all() and not _on_the_clock(starts)):
-        sheet.release("calls")
-        return False
+    if not _on_the_clock(starts):
+        if len(values) > _FEWEST_NUMBERED and (np.diff(values) == 1).all():
+            sheet.release("calls")
+            return False
+        if np.isin(values, (0, 1)).all() and (starts.step % 60 or values.all()):
+            sheet.drop(sheet.numbers(column, strict=False) == 0, f"0 in {column!r}")
+            return False
     if starts.step % 60:
         raise InputError(
             f"{sheet.label}: {column!r} seems to count calls, but the times are not evenly spaced. "

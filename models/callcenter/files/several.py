@@ -9,9 +9,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from desim.io import ReadOptions, Sheet
+from desim.io.decoding import key
+from desim.io.names import says
 from desim.io.reader import sheets_of
 from desim.io.sources import Location, find_sources
-from desim.models.callcenter.files.reader import has_times, read_records
+from desim.models.callcenter.files.reader import OF_CALLS, has_times, read_records
 from desim.models.callcenter.records import Records
 
 _COPY = 0.9  # A table that shares more of its calls' times with another is a copy of it.
@@ -33,13 +35,13 @@ def read_files(
     """Every table of calls in these files, folders and workbooks.
 
     Beside a table of calls, a workbook's or folder's tables that have no times of day are passed
-    over. So is a log that an earlier one contains.
+    over. So are worksheets with other columns, and a log that an earlier one contains.
     """
     found = CallFiles()
     strays: list[Sheet] = []
     for source in find_sources(paths):
         sheets = list(sheets_of(source, options or ReadOptions()))
-        timed = [sheet for sheet in sheets if has_times(sheet)]
+        timed = _alike([sheet for sheet in sheets if has_times(sheet)])
         if source.named and not timed:
             timed = sheets[:1]  # Reading it says what it lacks.
         strays += [sheet for sheet in sheets if sheet not in timed]
@@ -48,8 +50,17 @@ def read_files(
     if not found.parts:
         first = strays.pop(0)
         _add(found, first, read_records(first, within_seconds))
-    found.notes += [f"{sheet.label} has no times of day and was left out." for sheet in strays]
+    found.notes += [f"{sheet.label} is not a table of calls and was left out." for sheet in strays]
     return found
+
+
+def _alike(sheets: list[Sheet]) -> list[Sheet]:
+    """The worksheet that says most about calls, and those with mostly the same columns."""
+    if len(sheets) < 2:
+        return sheets
+    best = max(sheets, key=lambda sheet: sum(says(name, *OF_CALLS) for name in sheet.names))
+    known = set(map(key, best.names))
+    return [s for s in sheets if 2 * sum(key(name) in known for name in s.names) > len(s.names)]
 
 
 def _add(found: CallFiles, sheet: Sheet, records: Records) -> None:

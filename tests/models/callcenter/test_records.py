@@ -292,10 +292,14 @@ def test_a_workbooks_summaries_and_copies_are_passed_over(tmp_path):
         page.append(["Start", "Talk"])
         for minute in range(30):
             page.append([f"2024-06-{day} 09:{minute:02}:07", 200 + minute])
+    for row in (["Case", "Created"], [1, "2024-06-17 09:00:07"]):
+        (book["Cases"] if "Cases" in book else book.create_sheet("Cases")).append(row)
     book.save(tmp_path / "calls.xlsx")
     found = read_files(tmp_path / "calls.xlsx", None, 20)
     assert [len(part.day) for part in found.parts] == [30, 30]
-    assert re.search(r"\[Cleaned\] repeats.*\[Sheet\] has no times", " ".join(found.notes))
+    assert re.search(
+        r"\[Cleaned\] repeats.*\[Sheet\] is not a table.*\[Cases\] is not", " ".join(found.notes)
+    )
 
 
 def test_outcomes_are_checked_against_the_handle_times(read):
@@ -304,3 +308,14 @@ def test_outcomes_are_checked_against_the_handle_times(read):
     assert summary(read(lines)) == (True, 3, 1, 200)
     read(lines, "--columns answered=Answered")
     assert "1 calls count as abandoned by 'Answered'" in read.notes
+
+
+def test_rows_that_are_stages_of_a_call(read):
+    stages = [("07", 12, 0), ("20", 200, 1)]
+    rows = [f"{i},2024-06-17 09:0{i}:{at},{talk},{n}" for i in range(3) for at, talk, n in stages]
+    assert summary(read(["call id,start,talk,Volume", *rows])) == (True, 3, 0, 200)
+    lines = ["call id,start,talk,Stage", *rows]
+    error = refusal(read, lines)
+    assert "a stage of a call" in str(error)
+    assert summary(read(lines, "--where Stage=1")) == (True, 3, 0, 200)
+    assert read(lines, advice(error)[-1]).calls.sum() == 6
