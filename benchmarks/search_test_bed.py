@@ -19,8 +19,7 @@ from desim import Streams
 from desim.io.stored import read_json, write_json
 from desim.optimizers import Choice, Integer, minimize
 
-SEEDS = 8
-RIVALS_SEEDS = 5  # Their runs take far longer.
+SEEDS = 5
 # A rival's replications a trial are those that give it about this many trials.
 TRIALS = {"TPE": (25, 75, 225), "CMA-ES": (50, 150, 450)}
 # An excess below this share of the start's counts as this share: the problem is solved.
@@ -40,10 +39,10 @@ class Runs:
         return max(np.mean(self.excesses), SOLVED)
 
 
-def timed(label, case, search, seeds):
+def timed(label, case, search):
     began = time.process_time()
-    excesses = [case.excess(search(seed)) for seed in range(seeds)]
-    spent = (time.process_time() - began) / seeds
+    excesses = [case.excess(search(seed)) for seed in range(SEEDS)]
+    spent = (time.process_time() - began) / SEEDS
     began = time.process_time()
     for replication in range(100):
         case.replicate(case.start, Streams(0, replication))
@@ -78,7 +77,7 @@ def theirs(case, rival, cache):
     """One rival's runs, with its best number of replications a trial."""
     tried = []
     for count in sorted({max(1, round(case.budget / trials)) for trials in TRIALS[rival]}):
-        path = cache and cache / f"{case.name}-{rival}-{count}-{RIVALS_SEEDS}.json"
+        path = cache and cache / f"{case.name}-{rival}-{count}-{SEEDS}.json"
         if path and path.exists():
             tried.append(Runs(**read_json(path, "runs", 1)["runs"]))
             continue
@@ -86,19 +85,19 @@ def theirs(case, rival, cache):
         def search(seed, count=count):
             return optuna_search(case, rival, count, seed)
 
-        tried.append(timed(f"{rival} × {count}", case, search, RIVALS_SEEDS))
+        tried.append(timed(f"{rival} × {count}", case, search))
         if path:
             write_json(path, "runs", 1, {"runs": asdict(tried[-1])})
     return min(tried, key=lambda runs: np.mean(runs.excesses))
 
 
-def ours(case, seeds=SEEDS):
+def ours(case):
     def search(seed):
         return minimize(
             case.problem(), budget=case.budget, seed=seed, final_replications=2
         ).solution
 
-    return timed("desim", case, search, seeds)
+    return timed("desim", case, search)
 
 
 def verdict(own, rival):

@@ -16,8 +16,10 @@ _SECONDS_BETWEEN_LINES = 0.2
 class Progress:
     """Shows the best value so far and the time left, in a terminal or notebook but not a pipe.
 
+    >>> from desim.models.textbook import newsvendor
+    >>> from desim.optimizers import minimize
     >>> with Progress() as show:
-    ...     result = minimize(problem, callback=show)
+    ...     result = minimize(newsvendor(), budget=100, callback=show)
     """
 
     def __init__(self) -> None:

@@ -38,7 +38,8 @@ class Step:
 class Optimizer(ABC):
     """Subclass this and write ``search``. Settings belong in fields of a dataclass.
 
-    A subclass that sets ``name`` and needs no arguments can be asked for by that name.
+    A subclass that sets ``name`` and needs no arguments can be asked for by that name: see
+    ``register_method``. ``check_optimizer`` tests that it keeps the contract of an optimiser.
     """
 
     name: ClassVar[str] = ""
@@ -48,12 +49,16 @@ class Optimizer(ABC):
         """Improve on ``runner.problem.start``, yielding a step after each round of simulation.
 
         The last step is the answer. The search may simply run into the end of the budget. It
-        must depend on nothing but ``runner`` and ``rng``, or it cannot be resumed.
+        must depend on nothing but ``runner`` and ``rng``, or it cannot be resumed. It refuses a
+        problem that it cannot take with an ``InputError``, before its first step.
         """
 
     def default_budget(self, problem: Problem) -> int:
-        """The replications to spend when the user names no budget."""
+        """Return the replications to spend on a quick model when the user names no budget."""
         return 1000
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
 
 
 def require_continuous(method: str, space: Space) -> None:

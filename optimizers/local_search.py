@@ -32,7 +32,7 @@ class LocalSearch(Optimizer):
         step: the most moves in one trial; by default the proposer's.
         max_failures: by default the proposer's.
         restarts: by default, until the budget is spent.
-        growth: 1 keeps the number of replications, as the thesis does.
+        growth: 1 keeps the number of replications, as Jian (2017) does.
     """
 
     name = "local-search"

@@ -19,7 +19,6 @@ from desim.optimizers.result import Result
 from desim.optimizers.resuming import open_checkpoint
 from desim.optimizers.scoring import FinalScore
 from desim.optimizers.selection.clean_up import Cleaned, CleanUp, Visits
-from desim.optimizers.staffing.base import StaffingOptimizer
 from desim.optimizers.widening import widened
 from desim.problem import Problem
 from desim.runner import Runner
@@ -38,6 +37,12 @@ class Search:
     """An iterator of steps: stop when you like and ask for ``result()``.
 
     The arguments are those of ``minimize``. Use it in a ``with`` block, which ends its workers.
+
+    >>> from desim.models.textbook import newsvendor
+    >>> with Search(newsvendor(), "adam", budget=100) as search:
+    ...     steps = [next(search) for _ in range(3)]
+    >>> search
+    <Search: adam, 3 of 100 replications>
     """
 
     def __init__(
@@ -64,7 +69,6 @@ class Search:
         self._visits = Visits()
         self.runner.listeners.append(self._visits)
         self._selected: tuple[Array, Cleaned] | None = None
-        self._finished = False
         self._interrupted = False
         self._steps = self.method.search(self.runner, Streams(seed)["desim.optimizers"])
         if checkpoint:
@@ -76,9 +80,6 @@ class Search:
     def __next__(self) -> Step:
         try:
             step = next(self._steps)
-        except StopIteration:
-            self._finished = True
-            raise
         except BudgetExhaustedError as error:
             if not self.history:
                 raise InputError(f"a budget of {self.budget} is too small: {error}") from None
@@ -158,8 +159,6 @@ class Search:
         start = self.problem.start
         if np.array_equal(self._answer, start) or self.history[-1].checked:
             return ""
-        if self._finished and isinstance(self.method, StaffingOptimizer):
-            return ""  # These end with a stricter check of their own.
         most = min(max(self.budget // _BUDGET_FOR_A_PAIR, _FEWEST_PAIRS), _MOST_PAIRS)
         if self._interrupted:
             most = FIRST_PAIRS

@@ -22,6 +22,10 @@ class StockAllocation(Space):
         block: capacity changes in multiples of this.
         max_items_moved: the most items that may change stock.
         max_capacity_moved: the most capacity that may.
+
+    >>> space = StockAllocation([1, 4], [5, 5])
+    >>> [3, 2, 5, 5] in space, [3, 3, 5, 5] in space
+    (True, False)
     """
 
     integer = True
@@ -62,7 +66,7 @@ class StockAllocation(Space):
         self.center()  # Refuses an empty set at once.
 
     def moved(self, x: Array) -> Array:
-        """How many items, and how much capacity, must change stock to get to ``x``."""
+        """Return how many items, and how much capacity, must change stock to get to ``x``."""
         return np.asarray(np.maximum(x - self.present, 0).reshape(2, -1).sum(axis=1))
 
     def violation(self, x: Array) -> str | None:
@@ -87,13 +91,17 @@ class StockAllocation(Space):
         return self.project(self.present)
 
     def project(self, x: ArrayLike) -> Array:
-        """The nearest capacities, then the nearest levels, drawn back to meet limits on moves."""
+        """Return the nearest capacities, then levels, drawn back to meet limits on moves."""
         change = np.asarray(x, dtype=float) - self.present
         while (rounded := self._rounded(change)) not in self:
             if np.abs(change).max() < 0.01:
                 raise InfeasibleError(f"the bounds cannot be met: {self.violation(rounded)}")
             change *= 0.9
         return rounded
+
+    def __repr__(self) -> str:
+        levels, capacities = self.present.reshape(2, -1)
+        return f"StockAllocation({len(levels)} stocks, {levels.sum()} of {capacities.sum()} full)"
 
     def _rounded(self, change: Array) -> Array:
         levels, capacities = self.present.reshape(2, -1)

@@ -13,7 +13,7 @@ from desim.errors import InputError
 from desim.gradients import TraceGradient
 from desim.model import Model
 from desim.models.simopt.library import FIRST_STREAM, create
-from desim.optimizers import Box
+from desim.models.simopt.spaces import feasible_set
 from desim.problem import Problem
 from desim.space import Space
 from desim.streams import Streams
@@ -31,7 +31,8 @@ class SimOptProblem(Problem):
 
     Args:
         source: a short name such as ``"SAN-1"``, or an instance of SimOpt's ``Problem``.
-        space: needed where SimOpt has constraints that it can check but does not state.
+        space: needed for a problem of your own with mixed variables, or with constraints that
+            SimOpt can check but does not state.
         factors: of the problem, if it is given by name.
         model_factors: of its model, likewise.
     """
@@ -59,25 +60,13 @@ class SimOptProblem(Problem):
         super().__init__(
             _Replications(source),
             _Read("value"),
-            space or _bounds(source),
+            space or feasible_set(source),
             start=source.factors["initial_solution"],
             gradient=_OwnGradient() if source.gradient_available else None,
             measures={"constraints": _Read("constraints")} if constrained else None,
             constraints=[Constraint("constraints", at_most=0)] if constrained else (),
             name=f"{source.name}, negated" if source.minmax[0] > 0 else source.name,
         )
-
-
-def _bounds(source: Any) -> Box:
-    if source.variable_type.name == "MIXED":
-        raise InputError(f"{source.name} mixes whole and continuous variables; give it a space")
-    if source.constraint_type.name == "DETERMINISTIC":
-        raise InputError(
-            f"{source.name} has constraints that SimOpt does not state; give them as a space, "
-            "such as a FixedSum or a Polytope"
-        )
-    whole = source.variable_type.name == "DISCRETE"
-    return Box(source.lower_bounds, source.upper_bounds, integer=whole)
 
 
 class _Replications(Model):

@@ -25,7 +25,11 @@ _CONSTRAINTS = {"DETERMINISTIC": "linear constraints", "STOCHASTIC": "simulated 
 
 
 def to_simopt(problem: Problem, budget: int = 1000) -> Any:
-    """``problem`` as an instance of SimOpt's ``Problem``, for SimOpt's own experiments."""
+    """``problem`` as an instance of SimOpt's ``Problem``, for SimOpt's own experiments.
+
+    Returns:
+        An object that SimOpt's solvers take, with this ``budget``.
+    """
     require()
     from desim.models.simopt.adapter import Adapter
 

@@ -48,6 +48,12 @@ def bus_scheduling(rate: float = 30.0, buses: int = 1) -> Problem:
     """Time ``buses`` departures before the one at 1, for the least total wait.
 
     The mean is ``rate / 2`` times the sum of the squared gaps, so even gaps are best.
+
+    Returns:
+        The problem, with central differences as its gradient.
+
+    >>> bus_scheduling(buses=2).space.size
+    2
     """
     if not (0 < rate < math.inf and buses >= 1):
         raise InputError(f"needs a positive rate and at least one bus, not {rate} and {buses}")

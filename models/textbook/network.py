@@ -105,6 +105,12 @@ def activity_network(
     ``x`` lies between ``minimum`` and ``mean``, with ``cost @ (mean − x) <= budget``. Each of the
     three is one number, one an activity, or else the graph's attribute of that name. By default
     means and costs are 1, a mean can be halved, and the budget pays for half of all possible cuts.
+
+    Returns:
+        The problem, with IPA as its gradient.
+
+    >>> activity_network().start
+    array([1., 1., 1., 1., 1.])
     """
     model = ActivityNetwork(graph, on=on, duration=duration)
     means = model.attribute("mean", mean, 1.0)

@@ -66,6 +66,12 @@ def mg1(
 
     ``service`` makes a distribution from its mean. The first ``warmup`` customers are left out of
     the mean wait, which is also the measure ``"wait"``. The load starts at 0.8.
+
+    Returns:
+        The problem, with IPA as its gradient.
+
+    >>> mg1().start
+    array([0.8])
     """
     model = MG1(rate, customers, service)
     if not 0 <= warmup < customers:

@@ -56,6 +56,12 @@ def inventory(
     """Choose whole numbers ``x = (s, S)``, with s ≤ S ≤ ``capacity``, for the least cost a period.
 
     Each unit is paid for when it is demanded, so that no policy gains by ending the run empty.
+
+    Returns:
+        The problem, over a ``Polytope`` of whole numbers.
+
+    >>> [30, 20] in inventory().space
+    False
     """
 
     def cost(trace: Trace) -> Any:

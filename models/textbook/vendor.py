@@ -40,6 +40,13 @@ def newsvendor(
 
     ``demand`` is a distribution, by default exponential with mean 100. The stock lies between 0
     and ``most``, by default a level that demand hardly ever passes.
+
+    Returns:
+        The problem, with IPA as its gradient.
+
+    >>> import desim
+    >>> desim.evaluate(newsvendor(), [60]).mean < 0
+    True
     """
     if not 0 < cost < price < math.inf:
         raise InputError(f"a newsvendor needs 0 < cost < price, not {cost} and {price}")

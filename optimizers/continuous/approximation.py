@@ -115,6 +115,11 @@ class StochasticApproximation(_GradientDescent):
         replications: for each step; by default as few as keep to 500 steps.
         averaging: the share of the latest points whose mean is the answer; 0 takes the last.
         starts: how many descents to make, or the points to make them from.
+
+    >>> from desim.models.textbook import newsvendor
+    >>> from desim.optimizers import minimize
+    >>> minimize(newsvendor(), StochasticApproximation(), budget=200).significant
+    True
     """
 
     name = "stochastic-approximation"
@@ -151,6 +156,11 @@ class Adam(_GradientDescent):
         memory: the weight of the past in the mean squared gradient (β₂).
 
     The other arguments are those of ``StochasticApproximation``.
+
+    >>> from desim.models.textbook import activity_network
+    >>> from desim.optimizers import minimize
+    >>> minimize(activity_network(), Adam(), budget=100).significant
+    True
     """
 
     name = "adam"

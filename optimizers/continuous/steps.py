@@ -14,12 +14,19 @@ class StepRule(ABC):
 
     @abstractmethod
     def size(self, steps: int, reversals: int) -> float:
-        """The next size, after ``steps`` steps of which ``reversals`` turned back."""
+        """Return the next size, after ``steps`` steps of which ``reversals`` turned back."""
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
 
 
 @dataclass(frozen=True)
 class PowerSteps(StepRule):
-    """``first / (1 + steps / delay) ** power``. A power of 0 is constant, and 1 harmonic."""
+    """``first / (1 + steps / delay) ** power``. A power of 0 is constant, and 1 harmonic.
+
+    >>> PowerSteps(0.2, power=1).size(steps=3, reversals=0)
+    0.05
+    """
 
     first: float = 0.1
     power: float = 0.5

@@ -46,6 +46,11 @@ class TrustRegion(Descent):
         radius: of the first round, as a share of each variable's range.
         replications: for each point of the first round.
         starts: how many descents to make, or the points to make them from.
+
+    >>> from desim.models.textbook import bus_scheduling
+    >>> from desim.optimizers import minimize
+    >>> minimize(bus_scheduling(), TrustRegion(), budget=100).solution.round(1)
+    array([0.5])
     """
 
     name = "trust-region"

@@ -24,6 +24,11 @@ class Hyperbox(RandomSearch):
     Args:
         lines: the share of draws on a line through the best decision instead. With many variables
             the box closes early, and these keep the search moving. 0 gives the published method.
+
+    >>> from desim.models.textbook import inventory
+    >>> from desim.optimizers import minimize
+    >>> minimize(inventory(), Hyperbox(), budget=200).significant
+    True
     """
 
     name = "hyperbox"

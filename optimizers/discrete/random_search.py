@@ -51,7 +51,7 @@ class RandomSearch(Optimizer):
             )
 
     def sample(self, best: Array, visited: Array, moves: Moves) -> Array:
-        """One feasible decision to try, given the best and all those ``visited``, a row each."""
+        """Return a feasible decision to try, given the best and those ``visited``, a row each."""
         return moves.near(best)
 
     def default_budget(self, problem: Problem) -> int:

@@ -26,16 +26,19 @@ class Proposer(ABC):
     def propose(
         self, x: Array, sample: Sample, space: Space, step: int, rng: np.random.Generator
     ) -> Array | None:
-        """A trial about ``step`` moves from ``x``, given its sample; None if it sees no gain."""
+        """Return a trial about ``step`` moves from ``x``, or None if its sample shows no gain."""
 
     def gradient(self, problem: Problem) -> Gradient | None:
-        """The calculator whose output ``propose`` reads in the sample."""
+        """Return the calculator whose output ``propose`` reads in the sample."""
         return problem.gradient
 
     def first_step(self, space: Space) -> int:
-        """The step with which a search starts and restarts."""
+        """Return the step with which a search starts and restarts."""
         return 32
 
     def next_step(self, step: int) -> int:
-        """The step to use after this one has stopped gaining; 0 ends the round."""
+        """Return the step to use after this one has stopped gaining; 0 ends the round."""
         return step // 2
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"

@@ -1,4 +1,4 @@
-"""The thesis's proposer: Heuristic 9 of Jian (2017)."""
+"""The proposer of Jian (2017), Heuristic 9."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from desim.types import Array
 class Matches(Proposer):
     """Takes the five matches in turn, each at stocks drawn from the ``shortlist`` best for it.
 
-    A match that the replay expects to do harm is passed over. The shortlist is the thesis's d_R,
+    A match that the replay expects to do harm is passed over. The shortlist is Jian's d_R,
     cut to a third of the stocks in a small system and halved when no match gains.
     """
 

@@ -50,6 +50,9 @@ def optimality_gap(
 
     The bound is valid if ``method`` finds each sample's global minimum, as it does where the
     objective is convex on every sample path. ``replications`` is the size of a batch.
+
+    Returns:
+        An upper confidence bound on how much better than ``x`` any decision is.
     """
     check_confidence(confidence)
     if batches < 2:

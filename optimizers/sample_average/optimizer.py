@@ -28,6 +28,11 @@ class SampleAverage(Optimizer):
         use_gradient: use the problem's gradient, by SLSQP. That suits derivatives of the sample
             path. Without it, or with constraints on simulated measures, COBYQA needs none.
         margin: the sample must clear each such constraint by this many standard errors.
+
+    >>> from desim.models.textbook import activity_network
+    >>> from desim.optimizers import minimize
+    >>> minimize(activity_network(), SampleAverage(replications=10), budget=200).significant
+    True
     """
 
     name = "sample-average"
@@ -41,11 +46,11 @@ class SampleAverage(Optimizer):
             raise InputError(f"needs at least 1 replication and a margin from 0: {self}")
 
     def solve(self, runner: Runner, numbers: range, start: Array) -> tuple[Array, Sample]:
-        """The decision with the least mean on these replications, and its sample."""
+        """Return the decision with the least mean on these replications, and its sample."""
         return Program(runner, numbers, start, self._gradient(runner.problem), self.margin).solve()
 
     def cost(self, problem: Problem) -> int:
-        """About how many times ``solve`` runs each of its replications."""
+        """Return about how many times ``solve`` runs each of its replications."""
         gradient = self._gradient(problem)
         return 15 * gradient.cost(problem) if gradient else 15 * (problem.space.size + 1)
 

@@ -15,6 +15,7 @@ _TOWARDS_A_BOUND = 0.95
 _AT_A_BOUND = 2e-3
 # How far a variable without a bound may go in a round, in units of its size or its journey so far.
 _OPEN_REACH = 2.0
+_STRETCH = 0.01  # A stretched scale starts this share of the range below the lower bound.
 
 
 class Chart:
@@ -22,9 +23,13 @@ class Chart:
 
     A choice keeps its position as its coordinate. Points are rows, in natural units unless they
     are called coordinates.
+
+    Args:
+        stretched: measure each variable that cannot be negative by the logarithm of its distance
+            from just below its lower bound. That suits a response like 1/x, as many rates have.
     """
 
-    def __init__(self, space: Space, start: Array) -> None:
+    def __init__(self, space: Space, start: Array, *, stretched: bool = False) -> None:
         self.space = space
         self.limits = Limits(space)
         self.free = np.flatnonzero(space.lower < space.upper)
@@ -33,17 +38,26 @@ class Chart:
         self.whole = space.whole[self.free]
         self.options = np.where(self.choices, space.upper[self.free] + 1, 0).astype(int)
         self._start = start.astype(float)
-        self._log = space.logarithmic[self.free]
-        self._span = np.ones(self.size)
-        widths = self.coordinates(space.upper) - self.coordinates(space.lower)
-        self._open = ~np.isfinite(widths)
-        guessed = Geometry(space, start).ranges[self.free]
-        self._span = np.where(self.choices, 1.0, np.where(self._open, guessed, widths))
+        self._plain = Chart(space, start) if stretched else self
+        lower, upper = space.lower[self.free], space.upper[self.free]
+        ranges = Geometry(space, start).ranges[self.free]
+        self._open = ~np.isfinite(upper - lower)
+
+        declared = space.logarithmic[self.free]
+        bent = stretched & (lower >= 0) & ~(declared | self.choices)
+        self.stretched = bool(bent.any())
+        offsets = np.maximum(_STRETCH * ranges, self.whole)
+        self._log = declared | bent
+        self._origin = np.where(bent, lower - offsets, 0.0)
+        self._span = np.where(self.choices, 1.0, ranges)
+        self._span[declared] = np.log(upper[declared] / lower[declared])
+        self._span[bent] = np.log1p(ranges / offsets)[bent]
 
     def coordinates(self, points: Array) -> Array:
         """Return the coordinates of points."""
-        values = points[..., self.free].astype(float)
-        values[..., self._log] = np.log(values[..., self._log])
+        values = points[..., self.free] - self._origin
+        # A probe of a slope may fall just outside the bounds.
+        values[..., self._log] = np.log(np.maximum(values[..., self._log], 1e-300))
         return np.asarray(values / self._span)
 
     def points(self, coordinates: Array) -> Array:
@@ -51,7 +65,7 @@ class Chart:
         values = coordinates * self._span
         values[..., self._log] = np.exp(values[..., self._log])
         points = np.tile(self._start, (*values.shape[:-1], 1))
-        points[..., self.free] = values
+        points[..., self.free] = values + self._origin
         return points
 
     def distances(self, points: Array, x: Array, weights: Array | float = 1.0) -> Array:
@@ -62,6 +76,8 @@ class Chart:
 
     def window(self, x: Array) -> Array:
         """Return the least and the greatest coordinates that a round around ``x`` may visit."""
+        if self._plain is not self:
+            return self.coordinates(self._plain.points(self._plain.window(x)))
         here = self.coordinates(x)
         bounds = self.coordinates(np.array([self.space.lower, self.space.upper]))
         gaps = np.abs(bounds - here)

@@ -12,7 +12,7 @@ from desim.sample import Sample
 from desim.types import Array
 
 # Each modelled output costs as much time as the objective. More elements than this are grouped.
-_MOST_CONSTRAINTS = 6
+MOST_CONSTRAINTS = 6
 
 
 @dataclass(eq=False)
@@ -23,7 +23,8 @@ class Readings:
         round: the number of the round.
         count: its replications.
         mean: over those replications.
-        middle: their lower median, which no single large value can move.
+        middle: the height by which its noise is judged, which no single large value may move:
+            their lower median or, with one replication, no more than was expected.
         own: the variance of the noise that the decision does not share with its round.
         shared: the variance of the noise that the round's better decisions share.
         level: how far that shared noise is thought to have lifted the round.
@@ -92,13 +93,21 @@ class Evidence:
         by_round[numbers[rows]] = levels
         objective.level = by_round[numbers]
 
-    def add(self, points: Array, samples: Sequence[Sample], level: float) -> None:
-        """Take in one round, whose shared noise has lifted the objective by about ``level``."""
+    def add(
+        self, points: Array, samples: Sequence[Sample], level: float, expected: Sequence[Array]
+    ) -> None:
+        """Take in one round, whose shared noise has lifted the objective by about ``level``.
+
+        ``expected`` is what the models, if there are any yet, predicted of each output.
+        """
         tables = [np.array([sample.values for sample in samples])]
         if self._constraints:
             tables += self._excesses(samples)
         new = [Readings.of(table, self.rounds) for table in tables]
         new[0].level += level
+        if len(samples[0]) == 1:
+            for readings, values in zip(new, expected, strict=False):
+                readings.middle = np.minimum(readings.middle, values + readings.level)
         self.points = np.vstack([self.points, points])
         for old, more in zip(self.outputs, new, strict=False):
             old.extend(more)
@@ -111,6 +120,6 @@ class Evidence:
         if self._units is None:
             typical = np.median(np.abs(excess), axis=(0, 1))
             self._units = np.where(typical > 0, typical, 1.0)
-        groups = np.array_split(excess / self._units, min(excess.shape[2], _MOST_CONSTRAINTS), 2)
+        groups = np.array_split(excess / self._units, min(excess.shape[2], MOST_CONSTRAINTS), 2)
         each = np.arange(len(samples))
         return [group[each, :, group.mean(axis=1).argmax(axis=1)] for group in groups]

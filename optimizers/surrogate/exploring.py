@@ -52,7 +52,7 @@ def featureless(models: Models) -> bool:
     """Return whether few of the visited points are clearly worse than the best, as on a plateau."""
     if models.constraints:
         return False
-    belief = models.objective.belief(models.chart.coordinates(models.points))
+    belief = models.objective.belief(models.points)
     best = int(belief.mean.argmin())
     worse = belief.mean - belief.mean[best] > CLEAR * belief.deviations_from(best)
     return bool(worse.mean() < _FEW)
@@ -96,11 +96,10 @@ def _promising(models: Models, x: Array, size: int, rng: np.random.Generator) ->
     aims = best - models.objective.unit * np.array(_AIMS)
 
     def chances(points: Array) -> Array:
-        coordinates = chart.coordinates(points)
-        mean, deviation = models.objective.margins(coordinates)
+        mean, deviation = models.objective.margins(points)
         logs = log_ndtr((aims[:, None] - mean) / deviation)
         for response in models.constraints:
-            excess, deviation = response.margins(coordinates)
+            excess, deviation = response.margins(points)
             logs += log_ndtr(-excess / deviation)
         return np.asarray(logs)
 

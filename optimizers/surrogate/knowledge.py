@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from desim.estimate import Estimate
 from desim.optimizers.base import Step
 from desim.optimizers.surrogate.chart import Chart
-from desim.optimizers.surrogate.evidence import Evidence
+from desim.optimizers.surrogate.evidence import MOST_CONSTRAINTS, Evidence
 from desim.optimizers.surrogate.exploring import spread_out
 from desim.optimizers.surrogate.models import Models, capacity
 from desim.runner import Runner
@@ -23,6 +24,7 @@ _ALWAYS_KEPT = 0.5
 # A reading counts as nearer by this power of its replications, so that precise ones are kept.
 _PRECISION_POWER = 0.25
 _CLOSEST = 5
+_CLEARLY_BETTER = 9.0  # In twice the log density: a Bayes factor of 90.
 
 
 class Knowledge:
@@ -32,7 +34,7 @@ class Knowledge:
         problem = runner.problem
         self.runner = runner
         self.start = problem.start.astype(float)
-        self.chart = Chart(problem.space, self.start)
+        self._charts = [Chart(problem.space, self.start)] * (1 + MOST_CONSTRAINTS)
         self.evidence = Evidence(problem.constraints, len(self.start))
         self.capacity = capacity(self.chart.size)
         self._wide: Models | None = None
@@ -40,13 +42,16 @@ class Knowledge:
         self._latest: Models | None = None
         self._used = 0
 
+    @property
+    def chart(self) -> Chart:
+        """The objective's chart, in which points are drawn."""
+        return self._charts[0]
+
     def wide(self) -> Models:
         """Return models of readings that cover the whole feasible set."""
         evidence = self.evidence
         if not (self._wide and self._wide.seen == len(evidence.points)):
-            order = np.argsort(evidence.heights, kind="stable")
-            rows = spread_out(self.chart, evidence.points, order, self.capacity)
-            self._wide = Models.fit(self.chart, evidence, rows, self._wide)
+            self._wide = self._fit(self._covering(), self._wide)
         self._latest = self._wide
         return self._wide
 
@@ -63,9 +68,27 @@ class Knowledge:
             towering = heights > _TOWERING * last.objective.noise_there
             towering[: int(_ALWAYS_KEPT * self.capacity)] = False
             rows = np.sort(order[~towering][: self.capacity])
-            self._near = Models.fit(self.chart, evidence, rows, last)
+            self._near = self._fit(rows, last)
         self._latest = self._near
         return self._near
+
+    def choose_charts(self) -> None:
+        """Give each output the stretched chart, if that explains its readings clearly better."""
+        stretched = Chart(self.chart.space, self.start, stretched=True)
+        if not stretched.stretched:
+            return
+        last, rows = self.wide(), self._covering()
+        plain, other = (
+            Models.fit([chart] * len(self._charts), self.evidence, rows, last, retune=True)
+            for chart in (self.chart, stretched)
+        )
+        chosen = [
+            second if second.misfit < first.misfit - _CLEARLY_BETTER else first
+            for first, second in zip(plain.responses, other.responses, strict=True)
+        ]
+        self._charts = [response.chart for response in chosen]
+        self._wide = replace(plain, objective=chosen[0], constraints=chosen[1:])
+        self._near = None
 
     def leave_basin(self) -> None:
         """Forget the near model, since the search goes on somewhere else."""
@@ -77,8 +100,11 @@ class Knowledge:
 
     def record(self, points: Array, samples: Sequence[Sample]) -> None:
         """Take in a round, with a first guess at how far its shared noise has lifted it."""
-        level = self._latest.objective.level_of(points[0], samples[0]) if self._latest else 0.0
-        self.evidence.add(points, samples, level)
+        level, expected = 0.0, []
+        if models := self._latest:
+            level = models.objective.level_of(points[0], samples[0])
+            expected = [each.unwarped(each.mean(points)) for each in models.responses]
+        self.evidence.add(points, samples, level, expected)
         self._used += len(points) * len(samples[0])
 
     def decisions(self, points: Array) -> Array:
@@ -87,6 +113,15 @@ class Knowledge:
 
     def step(self, x: Array, models: Models) -> Step:
         """Return a step that recommends ``x``, with what the models believe of it."""
-        mean, deviation = models.objective.margins(self.chart.coordinates(x[None]))
+        mean, deviation = models.objective.margins(x[None])
         value = float(models.objective.unwarped(mean)[0])
         return Step(self.decisions(x), Estimate(value, 2 * float(deviation[0]), self._used))
+
+    def _fit(self, rows: Array, last: Models | None) -> Models:
+        models = Models.fit(self._charts, self.evidence, rows, last)
+        self.evidence.set_levels(rows, models.objective.levels())
+        return models
+
+    def _covering(self) -> Array:
+        order = np.argsort(self.evidence.heights, kind="stable")
+        return spread_out(self.chart, self.evidence.points, order, self.capacity)

@@ -13,6 +13,8 @@ _HEIGHT_RIDGE = 0.5
 _PLACE_RIDGE = 10.0
 # No decision's variance is taken to be below or above the typical by more than e to this power.
 _LOG_RANGE = 25.0
+# Noise grows by at most this share of the height, so that a high reading is never explained away.
+_STEEPEST = 0.25
 # A point's own variance is worth at most this many degrees of freedom, since the model is rough.
 _MOST_FREEDOM = 8
 
@@ -52,7 +54,12 @@ class Noise:
         """Return the standard deviation of the unshared noise at decisions with these values."""
         if not self._typical:
             return np.zeros(len(places))
-        return np.asarray(np.sqrt(self._typical * self._ratios(self._columns(places, values))))
+        fitted, at_the_bottom = (
+            np.sqrt(self._typical * self._ratios(self._columns(places, each)))
+            for each in (values, np.full(len(values), self._lowest))
+        )
+        heights = np.maximum(values - self._lowest, 0)
+        return np.asarray(np.minimum(fitted, np.hypot(at_the_bottom, _STEEPEST * heights)))
 
     def _ratios(self, columns: Array) -> Array:
         return np.asarray(np.exp((columns @ self._slopes).clip(-_LOG_RANGE, _LOG_RANGE)))

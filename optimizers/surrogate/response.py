@@ -19,6 +19,7 @@ _UNWARPED = 3.0
 # Variances, as multiples of the data's: of the constant, and the most for a round's level.
 _CONSTANT = 10.0
 _FREE_LEVEL = 100.0
+_UNEVEN, _FAINT = 2.0, 0.1
 _JITTER = 1e-9
 _PRIOR_DEVIATIONS = 4.0  # Bounds on the hyperparameters.
 _KNEE_STEP = 1e-5
@@ -109,8 +110,10 @@ class Response:
         self._warped = self._warp(self.logs[Part.KNEE])
         # A level that dwarfs the rest is as good as free, and a wider prior would only lose digits.
         self._shared = min(noise.shared, _FREE_LEVEL * self._warped.unit**2)
+        self.misfit = math.inf
+        """Twice the negative log posterior density of the hyperparameters, if they were fitted."""
         if iterations:
-            self.logs = self._most_probable(iterations)
+            self._tune(iterations)
         self._factorise(self.logs)
 
     @property
@@ -123,6 +126,12 @@ class Response:
         """The standard deviation of the warped readings."""
         return self._warped.unit
 
+    @property
+    def has_uneven_noise(self) -> bool:
+        """Whether the noise matters, and differs so much that it must be measured as it comes."""
+        quiet, loud = np.quantile(self._own, [0.1, 0.9])
+        return bool(loud > max(_UNEVEN * quiet, _FAINT * self.unit))
+
     def levels(self) -> Array:
         """Return, for each reading, how far shared noise has most probably lifted its round."""
         found = self._shared * self._together @ self._weights / self.unit
@@ -133,27 +142,27 @@ class Response:
         shared, coordinates = self.noise.shared, self.chart.coordinates(x[None])
         if not shared:
             return 0.0
-        mean, doubt = self.margins(coordinates)
+        mean, doubt = self.margins(x[None])
         expected = self.unwarped(mean)
         unshared = self.noise.deviations(coordinates, expected) ** 2 + len(sample) * doubt**2
         return float(((sample.mean - expected) * shared / (shared + unshared))[0])
 
-    def mean(self, coordinates: Array) -> Array:
+    def mean(self, points: Array) -> Array:
         """Return the posterior mean."""
-        _, cross = self._cross(coordinates)
+        _, cross = self._cross(points)
         return np.asarray(self._warped.center + self.unit * (cross @ self._weights))
 
-    def margins(self, coordinates: Array) -> Array:
+    def margins(self, points: Array) -> Array:
         """Return two rows: the posterior means, and their standard deviations."""
-        features, cross = self._cross(coordinates)
+        features, cross = self._cross(points)
         variances = self.kernel.variances(features, self.logs) + self._constant() + self._rough()
         variances -= (self._whitened(cross) ** 2).sum(axis=0)
         mean = self._warped.center + self.unit * (cross @ self._weights)
         return np.array([mean, self.unit * np.sqrt(np.maximum(variances, _JITTER))])
 
-    def belief(self, coordinates: Array) -> Belief:
+    def belief(self, points: Array) -> Belief:
         """Return the joint posterior."""
-        features, cross = self._cross(coordinates)
+        features, cross = self._cross(points)
         pairs = self.kernel.pairs(features, features, self.logs)
         covariance = self.kernel.covariance(features, features, pairs, self.logs) + self._constant()
         whitened = self._whitened(cross)
@@ -161,7 +170,7 @@ class Response:
         covariance.flat[:: len(covariance) + 1] += self._rough()
         mean = self._warped.center + self.unit * (cross @ self._weights)
 
-        values = self.unwarped(mean)
+        values, coordinates = self.unwarped(mean), self.chart.coordinates(points)
         own = self.noise.deviations(coordinates, values)
         own /= 1 + np.maximum(values - self._floor, 0) / self._warped.knee
         closeness = self.kernel.closeness(self.kernel.features(coordinates))
@@ -175,8 +184,9 @@ class Response:
         above, knee = np.maximum(values - self._floor, 0), self._warped.knee
         return np.asarray(values - above + knee * np.expm1(np.minimum(above / knee, 50)))
 
-    def _cross(self, coordinates: Array) -> tuple[Features, Array]:
-        features = self.kernel.scaled(self.kernel.features(coordinates), self.logs)
+    def _cross(self, points: Array) -> tuple[Features, Array]:
+        plain = self.kernel.features(self.chart.coordinates(points))
+        features = self.kernel.scaled(plain, self.logs)
         pairs = self.kernel.pairs(features, self._scaled, self.logs)
         cross = self.kernel.covariance(features, self._scaled, pairs, self.logs)
         cross[pairs.same] += self._rough()
@@ -233,7 +243,7 @@ class Response:
         self._weights = lapack.dpotrs(self._factor, self._target(warped), lower=True)[0]
         return pairs, nearby, levels
 
-    def _misfit(self, logs: Array) -> tuple[float, Array]:
+    def _cost(self, logs: Array) -> tuple[float, Array]:
         """Twice the negative log posterior density of the hyperparameters, and its gradient."""
         from scipy.linalg import lapack
 
@@ -259,7 +269,7 @@ class Response:
         surprise = (logs - mean) / deviation
         return misfit + surprise @ surprise, gradient + 2 * surprise / deviation
 
-    def _most_probable(self, iterations: int) -> Array:
+    def _tune(self, iterations: int) -> None:
         from scipy.optimize import minimize
 
         mean, deviation = self._prior
@@ -267,7 +277,7 @@ class Response:
         units, size = deviation, len(self._values)
 
         def misfit(scores: Array) -> tuple[float, Array]:
-            value, gradient = self._misfit(mean + units * scores)
+            value, gradient = self._cost(mean + units * scores)
             return value / size, gradient * units / size
 
         found = minimize(
@@ -278,4 +288,5 @@ class Response:
             bounds=[(-_PRIOR_DEVIATIONS, _PRIOR_DEVIATIONS)] * len(mean),
             options={"maxfun": iterations, "maxiter": iterations, "ftol": 1e-4, "maxls": 5},
         )
-        return np.asarray(mean + units * found.x)
+        self.logs = mean + units * found.x
+        self.misfit = found.fun * size

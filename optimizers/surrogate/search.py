@@ -11,10 +11,11 @@ import numpy as np
 
 from desim.errors import InputError
 from desim.optimizers.base import Optimizer, Step
-from desim.optimizers.gain_check import GainCheck
+from desim.optimizers.gain_check import CLEAR, GainCheck
 from desim.optimizers.surrogate import exploring
 from desim.optimizers.surrogate.chart import distinct
 from desim.optimizers.surrogate.knowledge import Knowledge
+from desim.optimizers.surrogate.models import Models
 from desim.optimizers.surrogate.refining import Outlook
 from desim.problem import Problem
 from desim.runner import Runner
@@ -39,6 +40,9 @@ _SETTLED = 0.01
 _EFFECTIVE, _GROWTH = 0.6, 1.5
 # A round needs a point for each variable's slope, and these beside.
 _SPARE_POINTS = 5
+# Normal scores. The model chose the answer, so its own evidence for a gain counts at a discount.
+_DISCOUNT, _MOST_CREDIT, _SECOND_TRY = 3.0, 1.5, -0.5
+_ROUNDS_HELD = 5
 _FEWEST_PAIRS = 3
 _LEAST_BUDGET = 20
 
@@ -116,6 +120,7 @@ class _Campaign:
     def run(self, x: Array, explore: float) -> Iterator[Step]:
         self._survey(x)
         x = yield from self._explore(x, (1 - explore) * self.budget)
+        self.known.choose_charts()
         for_check = max(_KEPT_FOR_THE_CHECK * self.budget, 2 * _FEWEST_PAIRS)
         x = yield from self._refine(x, for_check, until_settled=True)
         basins = [x]
@@ -143,7 +148,7 @@ class _Campaign:
             spend = min(self._largest, self.left - last)
             if spend < max(4, _NEGLIGIBLE * self.budget):
                 return x
-            count = math.ceil(spend / self._most_points())
+            count = math.ceil(spend / self._most_points(models, spend))
             points = exploring.explorers(models, x, int(spend // count), flat, self.rng)
             self.known.simulate(points, int(spend // len(points)))
 
@@ -164,7 +169,7 @@ class _Campaign:
             outlook = Outlook.of(models, best, self.rng, roam=roam)
             x = outlook.points[outlook.best]
             spend = spare if spare < 1.5 * self._spend else int(self._spend)
-            design = outlook.design(spend, min(3 * self._points, self._most_points()))
+            design = outlook.design(spend, min(3 * self._points, self._most_points(models, spend)))
             self.known.simulate(design.points, spend // len(design.points))
             self._spend *= _GROWTH if design.settles < _EFFECTIVE else 1 / _GROWTH
             self._spend = min(max(self._spend, self._least), self._largest)
@@ -194,9 +199,15 @@ class _Campaign:
         start, check = self.known.start, None
         while self.left >= 2 * _FEWEST_PAIRS:
             if (x != start).any():
-                check = self._compare(start, x, self.left // 2, self._credit(x))
+                # The model earns no credit once it has been wrong, and luck gets no second chance.
+                credit = _SECOND_TRY
+                if check is None:
+                    credit = min(max(self._lead(x), 0) / _DISCOUNT, _MOST_CREDIT)
+                check = self._compare(start, x, self.left // 2, credit)
                 if check.passed:
-                    x = yield from self._refine(x, 0)
+                    refined = yield from self._refine(x, 0)
+                    if check.score >= CLEAR and self._is_as_safe(refined):
+                        x = refined
                     yield replace(self.known.step(x, self.known.near(x)), checked=True)
                     return
             before = self.left
@@ -217,15 +228,28 @@ class _Campaign:
         self.known.record(points, [check.answer, check.start])
         return check
 
-    def _credit(self, x: Array) -> float:
-        """The model's own evidence that ``x`` beats the start, discounted since it chose ``x``."""
+    def _is_as_safe(self, x: Array) -> bool:
+        """Whether the model is sure that ``x`` too is to be preferred to the start."""
+        if self._lead(x) >= CLEAR:
+            return True
+        models = self.known.wide()
+        _, shortfall = models.means(self.known.start[None], np.zeros(len(models.constraints)))
+        return bool(shortfall[0] > 0)
+
+    def _lead(self, x: Array) -> float:
+        """The model's own evidence that ``x`` beats the start, as a normal score."""
         models = self.known.near(x)
         if not (models.points == self.known.start).all(axis=1).any():
             models = self.known.wide()
-        return float(np.clip(models.lead(x, self.known.start) / 3, 0, 1.5))
+        return models.lead(x, self.known.start)
 
-    def _most_points(self) -> int:
-        return self.known.capacity // 5  # So that a model holds several rounds.
+    def _most_points(self, models: Models, spend: float) -> int:
+        """Few enough for a model to hold several rounds, and for uneven noise to be measured."""
+        most, in_pairs = self.known.capacity // _ROUNDS_HELD, int(spend // 2)
+        uneven = any(each.has_uneven_noise for each in models.responses)
+        if uneven and in_pairs >= self.known.chart.size + 2:
+            return min(most, in_pairs)
+        return most
 
 
 def _showing(kept: Step, stage: Moving) -> Moving:

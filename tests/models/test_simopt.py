@@ -81,11 +81,22 @@ class TestTheirProblems:
         assert SimOptProblem("NETWORK-1", FixedSum(1, 10)).start.sum() == pytest.approx(1)
 
     @pytest.mark.parametrize(
+        "name", ["AMUSEMENTPARK-1", "FACSIZE-2", "NETWORK-1", "RMITD-1", "TABLEALLOCATION-1"]
+    )
+    def test_unstated_constraints_agree_with_simopts_own_check(self, name):
+        problem, rng = SimOptProblem(name), np.random.default_rng(0)
+        space, verdicts = problem.space, set()
+        for _ in range(20):
+            drawn = np.rint(problem.start * rng.uniform(0, 3, space.size))
+            for x in (drawn, space.project(0.999 * space.project(drawn))):
+                verdicts.add(x in space)
+                assert (x in space) == problem.source.check_deterministic_constraints(tuple(x))
+        assert verdicts == {True, False}
+
+    @pytest.mark.parametrize(
         ("source", "options", "message"),
         [
             ("SAN", {}, "there are AMBULANCE-1"),
-            ("NETWORK-1", {}, "does not state"),
-            ("IRONORE-1", {}, "mixes"),
             ("SAN-1", {"factors": {"budgit": 5}}, "no factor 'budgit'"),
             ("SAN-1", {"factors": {"budget": -5}}, "cannot make"),
             (3, {}, "expected a SimOpt problem"),
