@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -17,20 +18,17 @@ from desim.io.sources import Location
 from desim.models.ambulance import service
 from desim.models.ambulance.assumptions import Assumptions
 from desim.models.ambulance.backtest import FOLDS, Replay, why_no_backtest
-from desim.models.ambulance.demand import Demand
 from desim.models.ambulance.files import read_plan
 from desim.models.ambulance.fit import Fitted, require_near
 from desim.models.ambulance.plan import Plan
 from desim.models.ambulance.problem import AmbulanceProblem
-from desim.models.ambulance.relocation import Relocation
 from desim.models.ambulance.report import AmbulanceStudy
 from desim.models.ambulance.request import Request
 from desim.models.ambulance.system import AmbulanceSystem, Base
-from desim.optimizers import Optimizer, Search, Step, minimize
+from desim.optimizers import Optimizer, Step, minimize
 from desim.runner import Runner
 from desim.sample import Sample, cautions
 from desim.streams import Streams
-from desim.types import Array
 from desim.workers import Workers
 
 if TYPE_CHECKING:
@@ -41,7 +39,6 @@ Service: TypeAlias = AmbulanceSystem | Fitted | AmbulanceProblem
 _CALLS_TO_SCORE = 100_000
 _FOLDS_SHARE = 1 / 3  # Of the search's replications, for the searches of all the folds together.
 _REPLAY_SHARE = 0.1  # Of the search's calls, for each side of the replay.
-_LEAST_BUDGET = 4  # With it, Relocation still sets its formula's layout against the start.
 _MOST_REPLAYED = 500_000
 _ON_TIME = (
     "The on-time share moves in jumps, so its IPA gradient is zero: the search uses differences "
@@ -230,11 +227,9 @@ def _add_backtest(
         study.notes.append(f"No back-test is possible: {reason}.")
         return
     budget = max(1, int(_FOLDS_SHARE * result.replications / FOLDS))
-
-    def plan_from(calls: Demand) -> AmbulanceSystem:
-        problem = request.started(request.problem(calls))
-        return problem.system.moved_to(_searched(problem, method, budget, study.seed, workers))
-
+    plan_from = partial(
+        request.plan, method=method, budget=budget, seed=study.seed, workers=workers
+    )
     simulated = result.replications * _calls_a_run(study.system)
     days = Replay(request.given, study.seed, _REPLAY_SHARE * simulated)
     try:
@@ -248,23 +243,6 @@ def _add_backtest(
         study.notes += days.notes(study.backtest)
 
 
-def _searched(
-    problem: AmbulanceProblem,
-    method: Optimizer | None,
-    budget: int,
-    seed: int,
-    workers: Workers,
-) -> Array:
-    """The answer of a search, without the final estimates."""
-    if isinstance(method, Relocation):
-        budget = max(budget, _LEAST_BUDGET)
-    x = problem.start
-    with Search(problem, method, budget=budget, seed=seed, workers=workers) as search:
-        for step in search:
-            x = step.x
-    return problem.settled(x)
-
-
 def _scored(problem: AmbulanceProblem, count: int, seed: int, workers: Workers) -> Sample:
     """As ``desim.evaluate``, which would give as a warning what a study has in its notes."""
     with Runner(problem, seed=seed, workers=workers) as runner:
@@ -275,6 +253,8 @@ def _posed(system: Service, objective: str | None, limit: float | None) -> Ambul
     """The service as it stands, with the objective."""
     goal, minutes = "mean", 9.0
     if isinstance(system, AmbulanceProblem):
+        if system.rules:
+            raise InputError("give the system itself, with its rules as `sites=` and `max_loss=`")
         goal, minutes = system.goal, system.limit
     if isinstance(system, AmbulanceProblem | Fitted):
         system = system.system

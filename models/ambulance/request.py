@@ -11,9 +11,12 @@ from desim.errors import InputError
 from desim.models.ambulance.demand import Demand
 from desim.models.ambulance.problem import AmbulanceProblem
 from desim.models.ambulance.relocation import Relocation, relocation_problem
-from desim.models.ambulance.system import Base
-from desim.optimizers import Optimizer
+from desim.models.ambulance.system import AmbulanceSystem, Base
+from desim.optimizers import Optimizer, Search
 from desim.optimizers.registry import method_named
+from desim.workers import Workers
+
+_LEAST_BUDGET = 4  # With it, Relocation still sets its formula's layout against the start.
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +95,19 @@ class Request:
             return problem
         moved = problem.system.moved_to(problem.check(self.start, "`start=`"))
         return AmbulanceProblem(moved, problem.goal, limit=problem.limit, guess=problem.guess)
+
+    def plan(
+        self, demand: Demand, *, method: Optimizer | None, budget: int, seed: int, workers: Workers
+    ) -> AmbulanceSystem:
+        """Return the service as a search on these calls would have it, without final estimates."""
+        problem = self.started(self.problem(demand))
+        if isinstance(method, Relocation):
+            budget = max(budget, _LEAST_BUDGET)
+        x = problem.start
+        with Search(problem, method, budget=budget, seed=seed, workers=workers) as search:
+            for step in search:
+                x = step.x
+        return problem.system.moved_to(problem.settled(x))
 
     @property
     def _ruled(self) -> bool:

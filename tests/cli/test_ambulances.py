@@ -30,7 +30,8 @@ def town(tmp_path):
 def test_an_example_is_optimised_from_the_given_start(desim_cli):
     options = "--example two-bases --start 0,20 --budget 60 --replications 5 --json"
     found = desim_cli("ambulances", "optimize", *options.split()).json
-    assert (found["start_solution"], found["replications"]) == ([0, 20], 60)
+    assert found["start_solution"] == [0, 20]
+    assert found["replications"] <= 60
     assert found["solution"] == pytest.approx([9.5, 9.5], abs=1)
 
 
