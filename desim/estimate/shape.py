@@ -10,8 +10,9 @@ from desim.types import Array
 
 # Each test needs a skewness that normal samples seldom show, and a skewness of the mean (the
 # sample's over √n) that moves the interval's end by about that share of its half-width.
-_SKEWED, _SKEWED_MEAN = 1.9, 0.15
-_HEAVY, _HEAVY_MEAN = 3.2, 0.2  # One exponential sample in 50 passes both.
+_SKEWED, _SKEWED_MEAN = 2.0, 0.15
+_HEAVY, _HEAVY_MEAN = 3.0, 0.2  # One exponential sample in 30 passes both.
+_TAILED, _TAILED_MEAN = 1.6, 0.12
 _SUSPECT, _SUSPECT_MEAN = 1.2, 0.25  # One normal sample of 20 in 50 passes both.
 _FEWEST_TO_SUSPECT = 15
 _SPREAD_OVER_QUARTILES = 2.0  # It is 0.74 for normal values, and 0.91 for exponential ones.
@@ -40,6 +41,11 @@ class Shape:
     def skewed(self) -> bool:
         """Whether Student's interval is too short on the side of the tail."""
         return self._exceeds(_SKEWED, _SKEWED_MEAN)
+
+    @property
+    def tailed(self) -> bool:
+        """Whether to take more. The bar is lower, for a sample that missed its tail looks tame."""
+        return self._exceeds(_TAILED, _TAILED_MEAN)
 
     @property
     def suspect(self) -> bool:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from desim.estimate import Comparison, IntervalWarning
+from desim.estimate.shape import Shape, is_constant
 from desim.experiments.uncertainty import widened_comparison, widened_sample
 from desim.problem import Problem
 from desim.runner.budgeted import Runner
@@ -86,7 +87,7 @@ def compare(
     with Runner(problem, seed=seed, workers=workers) as runner:
         points = [problem.decision(first), problem.decision(second)]
         pair = FinalPair(runner, points[0], points[1], replications)
-        while pair.unsettled and pair.room:
+        while pair.room and pair.unsettled:
             pair.add(pair.room)
     samples = [problem.signed(pair.first), problem.signed(pair.second)]
     found = samples[0].compare(samples[1], same_decision=pair.same_decision)
@@ -128,7 +129,11 @@ class FinalPair:
         if self.first.seed_is_fixed:
             return False  # More of the same would mend nothing.
         found = self.comparison
-        return bool(found.difference.lean or found.difference.doubt or found.second.doubt)
+        if found.difference.lean or found.difference.doubt or found.second.doubt:
+            return True
+        differences = self.first.values - self.second.values
+        scale = float(np.abs(self.first.values).max())
+        return not is_constant(differences, scale) and Shape(differences).tailed
 
     @property
     def room(self) -> int:
