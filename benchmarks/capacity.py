@@ -58,7 +58,8 @@ def true_optima(limits):
     plans = plans[np.argsort(plans.sum(axis=1), kind="stable")]
     for limit in limits:
         near = (x for x in plans if longest_wait(x, 20) < 1.5 * limit)
-        yield next(x for x in near if longest_wait(x, 1000) <= limit)
+        best = next(x for x in near if longest_wait(x, 1000) <= limit)
+        yield best, longest_wait(best, 1000)
 
 
 def searched(problem, seed):
@@ -67,13 +68,14 @@ def searched(problem, seed):
 
 
 if __name__ == "__main__":
-    limits = [2, 5, 8]
-    for limit, best in zip(limits, true_optima(limits), strict=True):
+    limits = [2, 3, 5, 10]
+    for limit, (best, longest) in zip(limits, true_optima(limits), strict=True):
         runs = [in_plain_runs(lambda: searched(staffing(limit), seed)) for seed in range(10)]  # noqa: B023
         right = sum(np.array_equal(x, best) for x, _ in runs)
         times = [cost for _, cost in runs]
         print(
-            f"waits of {limit}: the optimum {best} in {right} of 10 seeds, in the time of", end=" "
+            f"waits of {limit}: the optimum {best} (longest wait {longest:.2f}) in {right} of 10 seeds, in the time of",
+            end=" ",
         )
         print(f"{np.median(times):.0f} plain runs (most {max(times):.0f})")
     found, cost = in_plain_runs(

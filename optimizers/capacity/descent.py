@@ -17,7 +17,7 @@ _FIRST_LOOK = 8  # Replications. Most neighbours are plainly worse on so few, an
 _CLEAR = 3.0  # Standard errors from which a difference is taken as real.
 # A limit must hold by this many standard errors. More would pass over true optima that lie near
 # their limits, and none would miss a limit half the time that one does.
-_MARGIN = 1.0
+_MARGIN = 0.5
 _MOST_ADDED = 6  # Units tried in exchange for one of another kind.
 
 

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
 
+from desim.constraints import Constraint
 from desim.errors import BudgetExhaustedError
-from desim.estimate import Estimate
+from desim.estimate import Estimate, mean_bounds
 from desim.optimizers.base import Optimizer, Step
 from desim.optimizers.capacity.descent import Descent
 from desim.problem import Problem
@@ -18,13 +19,15 @@ from desim.resources.replay.probe import CapacityMap, may_have_resources, probe
 from desim.resources.replay.recording import NotReplayableError
 from desim.resources.replay.surrogate import Surrogate
 from desim.runner import Runner
+from desim.sample import Sample
 from desim.types import Array
 
 _FIRST_RECORDINGS = 16
-_USUAL_RECORDINGS = 128  # With the checks, about the time of 400 plain runs.
+_USUAL_RECORDINGS = 160  # With the checks, about the time of 400 plain runs.
 _MOST_RECORDINGS = 2048  # They are all kept in memory.
 _BUDGET_FOR_EACH = 8  # A larger budget buys a recording for every so many replications.
 _LEAST_BUDGET = 60  # The first check and the first recordings take 40.
+_RARE = 0.1  # An event in fewer of the runs is left to the exact bounds of a staffing search.
 _MOST_VARIABLES = 40  # Swaps grow with the square of their number.
 
 
@@ -101,10 +104,13 @@ def _by_replay(runner: Runner, surrogate: Surrogate) -> Generator[Step, None, tu
         descent.count = count
         x = descent.descend(x, far)
         yield Step(x, Estimate.student(descent.sample(x).values))
-        if count >= most or not descent.undecided:
+        rare = _rare_and_open(read, descent.sample(x))
+        if count >= most or not (descent.undecided or rare):
             break
         count = min(2 * count, most)
         far = False
+    if rare and not doubt:
+        doubt = f"{count} recordings are too few to judge events as rare as {rare}."
     if doubt:
         return x, doubt
     try:
@@ -114,8 +120,27 @@ def _by_replay(runner: Runner, surrogate: Surrogate) -> Generator[Step, None, tu
     if agreement.fault:
         return x, str(agreement)
     estimate = Estimate.student(descent.sample(x).values)
-    yield Step(x, estimate, note=str(agreement), checked=agreement.exact and not descent.undecided)
+    note = str(agreement)
+    if descent.undecided:
+        note += f" On {count} recordings another decision came close: a larger budget can tell."
+    # With known costs, the recordings have shown all that a comparison with the start could.
+    settled = problem.objective is None or not descent.undecided
+    yield Step(x, estimate, note=note, checked=agreement.exact and settled)
     return x, ""
+
+
+def _rare_and_open(constraints: Sequence[Constraint], sample: Sample) -> str:
+    """The measure of a limit on rare events that the sample seems to meet but cannot show."""
+    for constraint in constraints:
+        columns = constraint.columns(sample)
+        bounds = mean_bounds(columns.measure, per=columns.per)
+        if constraint.at_most is None:
+            usual, shown = columns.measure == columns.per, bounds.low >= columns.bound
+        else:
+            usual, shown = columns.measure == 0, bounds.high <= columns.bound
+        if ((usual.mean(axis=0) > 1 - _RARE) & ~shown).any():
+            return constraint.measure
+    return ""
 
 
 def _known_value(problem: Problem) -> Callable[[Array], float] | None:

@@ -8,7 +8,7 @@ import simpy
 import desim
 from desim.analysis.capacity import bottlenecks, plot_over_time
 from desim.gradients import CapacityReplay, UnitDifferences
-from desim.optimizers import Integer, Parameters, Total, frontier, minimize
+from desim.optimizers import Integer, Parameters, Search, Total, frontier, minimize
 from desim.resources.replay.probe import probe
 from desim.resources.replay.recording import NotReplayableError
 from desim.resources.replay.surrogate import Surrogate
@@ -78,6 +78,13 @@ def test_the_search_finds_what_erlangs_formula_gives():
     assert (result.method, result.parameters) == ("capacity-replay", {"front": 3, "back": 2})
     assert any("real runs, exactly" in note for note in result.notes)
     assert result.replications < 200
+
+
+def test_a_limit_on_rare_events_is_left_to_real_runs():
+    measures = {"bad day": lambda trace: trace.measure("counter.wait") > 1}
+    problem = staffing(constraints=[desim.Constraint("bad day", at_most=0.01)], measures=measures)
+    with Search(problem, budget=80) as search:
+        assert any("as rare as bad day" in step.note for step in search)
 
 
 def test_an_objective_under_a_total_equals_brute_force():
