@@ -20,12 +20,12 @@ _SPACE = re.compile(r"\s*")
 
 
 def read_text(path: Location, options: ReadOptions | None = None) -> str:
-    """A file's text, unpacked and decoded as tables are, with ``\\n`` for line ends."""
+    """Return a file's text, unpacked and decoded as tables are, with ``\\n`` for line ends."""
     return text_of(one_source(path, ("",)), options or ReadOptions())
 
 
 def read_document(path: Location, options: ReadOptions | None = None) -> Any:
-    """The content of a TOML file, if its name says so, or else of a JSON file."""
+    """Return the content of a TOML file, if its name says so, or else of a JSON file."""
     source = one_source(path, (*JSON, ".toml"))
     text = text_of(source, options or ReadOptions())
     if ".toml" in Path(source.label.lower()).suffixes:

@@ -17,7 +17,7 @@ from desim.io.quantities import number
 from desim.types import Array
 
 if TYPE_CHECKING:
-    from desim.io.sheet import Sheet
+    from desim.io.rows import Rows
 
 _MOST_VALUES = 25  # A column with more is no classification of rows.
 _ANY_COLUMN = {
@@ -70,7 +70,7 @@ def matching(labels: Sequence[str] | Array, wanted: object) -> Array:
     return np.array([is_named(label) for label in labels], bool)
 
 
-def chosen_rows(sheet: Sheet) -> Array:
+def chosen_rows(sheet: Rows) -> Array:
     """A mask of the rows that pass the options' filters. A value that no row has is pointed out."""
     chosen = np.ones(len(sheet), bool)
     for name, keep in (("where", True), ("where_not", False)):
@@ -98,7 +98,7 @@ def argument(name: str, mapping: dict[str, str | None]) -> str:
     return f"`{name}={{{', '.join(pairs)}}}`"
 
 
-def suggest_filters(sheet: Sheet) -> list[str]:
+def suggest_filters(sheet: Rows) -> list[str]:
     """A note for each column with values that suggest rows to leave out, such as staff trips.
 
     Of a large file only the first rows are looked at.

@@ -18,7 +18,19 @@ from desim.io.workbooks import workbook_grids
 
 
 def read_sheet(path: Location, options: ReadOptions | None = None) -> Sheet:
-    """The table in one file; of a workbook, the worksheet named or the first with numbers."""
+    """The table in one file; of a workbook, the worksheet named or the first with numbers.
+
+    Returns:
+        The table, whose rows are read when they are first needed.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "calls.csv")
+    ...     _ = path.write_text("Agent;AvgTalkDur\\nAnn;0:03:20\\nBo;0:04:00\\n")
+    ...     sheet = read_sheet(path, ReadOptions(where={"Agent": "Ann"}))
+    ...     sheet.durations(sheet.find("talk", holds="duration")).tolist()
+    [200.0]
+    """
     sheets = sheets_of(one_source(path), options or ReadOptions())
     first = next(sheets)
     sheet = next(filter(_has_values, chain([first], sheets)), first)
@@ -30,7 +42,7 @@ def read_sheet(path: Location, options: ReadOptions | None = None) -> Sheet:
 def read_sheets(
     paths: Location | Iterable[Location], options: ReadOptions | None = None
 ) -> Iterator[Sheet]:
-    """Every table in these files, folders and archives, each read when its turn comes."""
+    """Return every table in these files, folders and archives, each read when its turn comes."""
     found = find_sources(paths)
     return (sheet for source in found for sheet in sheets_of(source, options or ReadOptions()))
 

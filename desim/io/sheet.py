@@ -3,31 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Iterable
-from typing import Any, Literal, overload
+from typing import Literal, overload
 
 import numpy as np
 
 from desim.errors import InputError
-from desim.io.checks import Fault, check_readable, listed
 from desim.io.contents import Kind, hold
-from desim.io.decoding import decode, is_missing, key, tidy
-from desim.io.filters import chosen_rows
-from desim.io.grid import Body, Grid, read_body
+from desim.io.decoding import is_missing, key, tidy
+from desim.io.grid import Grid
 from desim.io.matching import by_name, by_words, naming, passed_over
 from desim.io.options import SECONDS_IN, ReadOptions
 from desim.io.positions import parse_positions
 from desim.io.quantities import decimal_marks, number, spelt_seconds, times_of_day, unit_in
+from desim.io.rows import Rows
 from desim.io.stamps import NAT, Stamps, parse_stamps, seconds_between, settle_order
-from desim.io.workbooks import RECALCULATE
 from desim.types import Array
 
 _SMALL = 2**25  # Up to this size every column is kept; past it, those that are asked for.
-_TOO_LONG = "has more cells than the header; is a separator inside a value not quoted?"
 
 
-class Sheet:
+class Sheet(Rows):
     """Named columns of cells, which are read as text, numbers, times or durations on request.
 
     Each of those methods gives an array with an entry a row. A cell that cannot be read raises an
@@ -37,49 +33,12 @@ class Sheet:
     """
 
     def __init__(self, grid: Grid, options: ReadOptions) -> None:
-        self.label = grid.label
-        self.options = options
-        self.notes: list[str] = []
+        super().__init__(grid, options, small=grid.size <= _SMALL)
         self.roles: dict[str, str] = {}
-        self._faults: list[Fault] = []
-        self._grid = grid
-        self._wanted: set[int] = set()
-        self._loaded: Body | None = None
-        self._kept: Array | None = None
-        self._repeated: set[str] = set()
-        self.names = self._names()
-        self.titles = grid.titles
-        if grid.uncomputed:
-            cells = listed(list(grid.uncomputed.values()))
-            self.notes.append(
-                f"Warning: {self.label} has formulas with no stored value, as in {cells}. To use "
-                f"their columns, {RECALCULATE}."
-            )
-
-    def __len__(self) -> int:
-        return len(self._body().rows)
-
-    def __repr__(self) -> str:
-        return f"<Sheet {self.label}: {', '.join(self.names)}>"
 
     def afresh(self) -> Sheet:
         """The same table, before any column was found or any row dropped."""
         return Sheet(self._grid, self.options)
-
-    @property
-    def has_header(self) -> bool:
-        """False for a table of bare numbers, whose columns are ``column 1`` and so on."""
-        return any(self._grid.header.names)
-
-    @property
-    def is_empty(self) -> bool:
-        """Whether there are no rows of data, which rarely takes reading the file to tell."""
-        return not any("".join(row).strip() for row in self._grid.head) and not len(self)
-
-    @property
-    def row_numbers(self) -> Array:
-        """The number that a spreadsheet would show beside each row."""
-        return self._body().rows
 
     @overload
     def find(
@@ -91,6 +50,7 @@ class Sheet:
         holds: Kind | tuple[Kind, ...] = (),
         without: Iterable[str] = (),
     ) -> str: ...
+
     @overload
     def find(
         self,
@@ -101,6 +61,7 @@ class Sheet:
         holds: Kind | tuple[Kind, ...] = (),
         without: Iterable[str] = (),
     ) -> str | None: ...
+
     def find(
         self,
         role: str,
@@ -149,39 +110,10 @@ class Sheet:
         """Take a role from its column, whose cells have turned out to be something else."""
         self._wanted.discard(self._index(self.roles.pop(role)))
 
-    @property
-    def unused(self) -> list[str]:
-        """The columns that have no role and have not been read."""
-        return [name for j, name in enumerate(self.names) if j not in self._wanted]
-
     def holds(self, column: str, *kinds: Kind) -> bool:
         """Whether the first cells of a column are of one of these kinds."""
         cells = self.sample(column)
         return any(hold(cells, kind) for kind in kinds)
-
-    def want(self, column: str) -> None:
-        """Have a large file's next pass keep this column, as ``find`` does."""
-        self._wanted.add(self._index(column))
-
-    def text(self, column: str, *, strict: bool = True) -> Array:
-        """The cells as ``str`` objects, trimmed but otherwise as written. Empty cells give ""."""
-        codes, labels = self.categories(column, strict=strict)
-        return np.asarray(labels[codes])
-
-    def categories(self, column: str, *, strict: bool = True) -> tuple[Array, Array]:
-        """``codes`` and distinct ``labels``, in order of appearance; ``labels[codes]`` is text."""
-        import pyarrow as pa
-
-        coded = self._cells(column).cast(pa.large_binary()).combine_chunks().dictionary_encode()
-        texts = self._decode(coded.dictionary.to_pylist(), f"{self.label}, column {column!r}")
-        index: dict[str, int] = {}
-        merged = np.array([index.setdefault(tidy(each), len(index)) for each in texts], np.int32)
-        codes = merged[coded.indices.to_numpy()]
-        if self.overlong.any():
-            if strict:
-                raise InputError(f"{self.where(int(self.overlong.argmax()))} {_TOO_LONG}")
-            codes[self.overlong] = index.setdefault("", len(index))
-        return codes, np.array(list(index), object)
 
     def numbers(self, column: str, *, strict: bool = True, blank: float | None = None) -> Array:
         """Finite floats. ``blank``, which may be NaN, stands in for empty cells, NA and such."""
@@ -246,116 +178,11 @@ class Sheet:
             self.refuse(np.isnan(points[:, 0]), column, "is not a position")
         return np.asarray(points)
 
-    def tally(self, column: str) -> Counter[str]:
-        """How often each value occurs; in a large file, among the first rows. It uses no column."""
-        j = self._index(column)
-        if self._grid.size > _SMALL:
-            return Counter(tidy(row[j]) for row in self._grid.head if j < len(row))
-        counts: Counter[str] = Counter()
-        for each in self._body().columns[j].value_counts().to_pylist():
-            counts[tidy(each["values"].decode(errors="replace"))] += each["counts"]
-        return counts
-
     def stamps(self, column: str) -> Stamps:
         """The dates before their order is settled, for pooling the evidence of several files."""
         return parse_stamps(
             self._cells(column), f"{self.label}, column {column!r}", self._grid.day_shift
         )
-
-    def sample(self, column: str) -> list[str]:
-        """The first cells of a column that are not empty, without reading the whole file."""
-        j = self._index(column)
-        return [tidy(row[j]) for row in self._grid.head if j < len(row) and not is_missing(row[j])]
-
-    def where(self, row: int) -> str:
-        """The file and the row's number in it, for a message."""
-        return f"{self.label}, row {self.row_numbers[row]}"
-
-    def refuse(self, rows: Array, column: str, fault: str) -> None:
-        """If the mask ``rows`` has any, raise for the first: place, column, value and ``fault``."""
-        if not rows.any():
-            return
-        row, others = int(rows.argmax()), int(rows.sum()) - 1
-        if self.overlong[row]:
-            raise InputError(f"{self.where(row)} {_TOO_LONG}")
-        more = f" (and {others:,} more)" if others else ""
-        value = self._shown(column, row)
-        raise InputError(f"{self.where(row)}, column {column!r}: {value} {fault}{more}")
-
-    def drop(self, rows: Array, reason: str) -> None:
-        """Take the mask ``rows`` out of ``kept``. A row counts under its first reason only.
-
-        The other methods go on giving every row, so that arrays stay aligned.
-        """
-        if count := int((rows & self.kept).sum()):
-            self.dropped[reason] += count
-            self._kept = self.kept & ~rows
-
-    def reject(self, rows: Array, reason: str, column: str = "", advice: str = "") -> None:
-        """As ``drop``, for rows that cannot be read, which ``check`` holds against the file.
-
-        ``reason`` follows "12 with", ``column`` has the cells at fault, and ``advice`` is a
-        sentence that names an argument which mends them.
-        """
-        rows = rows & self.kept
-        if rows.any():
-            row = int(rows.argmax())
-            example = f"first in row {self.row_numbers[row]}"
-            if column:
-                example += f", where {column!r} has {self._shown(column, row)}"
-            self._faults.append(Fault(int(rows.sum()), reason, example, advice))
-            self.drop(rows, reason)
-
-    def check(self) -> None:
-        """Refuse the file if most rows were rejected, and add a warning to the notes from a tenth.
-
-        Rows that were dropped on purpose count on neither side.
-        """
-        rows = int(self.kept.sum()) + sum(fault.count for fault in self._faults)
-        self.notes += check_readable(self.label, rows, self._faults, self.unused)
-        if len(self) and not rows:
-            reasons = "; ".join(f"{count:,} with {why}" for why, count in self.dropped.items())
-            raise InputError(f"{self.label} has no usable rows: {reasons}")
-
-    @property
-    def kept(self) -> Array:
-        """A mask of the rows that have not been dropped."""
-        return np.ones(len(self), bool) if self._kept is None else self._kept
-
-    @property
-    def dropped(self) -> Counter[str]:
-        """Rows left out, by reason: by ``drop``, or as totals or repeats of the header."""
-        return self._body().skipped
-
-    @property
-    def overlong(self) -> Array:
-        """A mask of the rows with more cells than the header, none of which can be trusted."""
-        return self._body().overlong
-
-    def _shown(self, column: str, row: int) -> str:
-        raw = self._cells(column)[row].as_py()
-        try:
-            cell = tidy(decode([raw], self.options.encoding, self.label)[0][0])
-        except InputError:  # The fault at hand matters more than the encoding.
-            cell = raw.decode(errors="replace").strip()
-        return repr(cell[:60]) if cell else "an empty cell"
-
-    def _names(self) -> tuple[str, ...]:
-        header = self._grid.header
-        raw = [each.encode(errors="surrogateescape") for each in (*header.names, *header.units)]
-        cells = [" ".join(tidy(each).split()) for each in self._decode(raw, self.label)]
-        names: dict[str, None] = {}
-        for j, (name, unit) in enumerate(zip(cells, cells[len(header.names) :], strict=False)):
-            name = name or f"column {j + 1}"
-            if key(unit):
-                name = f"{name} ({unit.strip('()[]')})"
-            while name in names:
-                self._repeated.add(name)
-                name = f"{name} {j + 1}"
-            # A separator at the end of each line makes no column.
-            if any(header.names[j:]) or any("".join(row[j:]).strip() for row in self._grid.head):
-                names[name] = None
-        return tuple(names)
 
     def _given(self, role: str, name: str | None, required: bool) -> str | None:
         if name is None:
@@ -368,50 +195,6 @@ class Sheet:
             f"{name!r}, which `columns=` gives for {role}",
             f"Where files differ, write {naming(role, 'ONE|ANOTHER')}.",
         )
-
-    def lacks(self, what: str, advice: str = "") -> InputError:
-        """The error for a column that is not there, which lists those that are."""
-        has = "It has no header row."
-        if self.has_header:
-            has = f"Its columns are: {listed(self.names)}."
-        return InputError(f"{self.label} has no column {what}. {has} {advice}{self._grid.hint}")
-
-    def _index(self, column: str) -> int:
-        if (name := column if column in self.names else by_name(self.names, [column])) is None:
-            raise self.lacks(repr(column))
-        return self.names.index(name)
-
-    def _body(self) -> Body:
-        if self._loaded is None:
-            filters = self.options.where.keys() | self.options.where_not.keys()
-            for column in filters:
-                if not by_name(self.names, [column]):
-                    raise self.lacks(f"{column!r} to choose rows by")
-                self.want(column)
-            small = self._grid.size <= _SMALL
-            self._loaded = read_body(self._grid, range(len(self.names)) if small else self._wanted)
-            if filters:
-                self._loaded = self._loaded.only(chosen_rows(self))
-        return self._loaded
-
-    def _cells(self, column: str) -> Any:
-        j = self._index(column)
-        if cell := self._grid.uncomputed.get(j):
-            raise InputError(
-                f"{self.label}, column {column!r}: the formula in {cell} has no stored value: "
-                f"{RECALCULATE}"
-            )
-        self._wanted.add(j)
-        body = self._body()
-        if j not in body.columns:
-            body.add(read_body(self._grid, self._wanted - body.columns.keys()))
-        return body.columns[j]
-
-    def _decode(self, values: list[bytes], label: str) -> list[str]:
-        texts, note = decode(values, self.options.encoding, label)
-        if note and note not in self.notes:
-            self.notes.append(note)
-        return texts
 
     def _plain_numbers(self, column: str) -> Array | None:
         """The column by Arrow's quick parser, if a point can only be a decimal point."""
