@@ -12,7 +12,7 @@ from desim.errors import InputError
 from desim.io import Sheet
 from desim.io.checks import listed
 from desim.io.decoding import key
-from desim.io.filters import argument
+from desim.io.filters import SOME_FILTER, argument
 from desim.io.matching import by_name, naming
 from desim.io.quantities import number
 from desim.io.runs import (
@@ -140,7 +140,7 @@ def _restarted(sheet: Sheet, step: str, parts: list[Array], repeats: bool) -> li
             raise InputError(
                 f"{sheet.label} has several rows for each {step!r}. Name the column that tells "
                 f"their runs apart with {naming('replication')}, choose rows with "
-                f"`where=COLUMN=VALUE`, or read one series with {naming('step', None)}"
+                f"{SOME_FILTER}, or read one series with {naming('step', None)}"
             )
         # An id in order of departure falls back a little all the time; a restart falls far.
         reached = np.fmax.accumulate(own)[:-1]

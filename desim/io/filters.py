@@ -19,6 +19,7 @@ from desim.types import Array
 if TYPE_CHECKING:
     from desim.io.rows import Rows
 
+SOME_FILTER = '`where={"COLUMN": "VALUE"}`'
 _MOST_VALUES = 25  # A column with more is no classification of rows.
 _ANY_COLUMN = {
     "outbound calls": r"out ?(bound|going)( .*)?|(\w+ )?(saliente|efetuada|ausgehend|sortant)",

@@ -12,6 +12,7 @@ from desim.analysis.figures import BLUE, GREY, axes_or_new
 from desim.analysis.report import Report, Study
 from desim.errors import InputError
 from desim.io import ReadOptions, Sheet, read_sheet
+from desim.io.filters import SOME_FILTER
 from desim.io.runs import (
     REPLICATIONS,
     VALUES,
@@ -135,7 +136,7 @@ def read_scenarios(sheet: Sheet) -> tuple[dict[str, Array], str]:
             sheet.notes.append(
                 f"Warning: {repeats:,} rows repeat a {replication!r} of their scenario. Each was "
                 "taken as an independent replication; if they are steps of one run, or different "
-                "measures, choose rows with `where=COLUMN=VALUE`."
+                f"measures, choose rows with {SOME_FILTER}."
             )
     return rows, value
 

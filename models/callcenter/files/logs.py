@@ -8,6 +8,7 @@ from desim.errors import InputError
 from desim.io import Sheet
 from desim.io.checks import WARN_FROM, listed
 from desim.io.decoding import is_missing, key
+from desim.io.filters import SOME_FILTER
 from desim.io.matching import naming
 from desim.io.names import says
 from desim.io.quantities import number
@@ -182,7 +183,7 @@ def _merge_legs(sheet: Sheet, starts: Starts, answered: Array) -> Array:
         raise InputError(
             f"{sheet.label} has {kept.sum():,} answered or abandoned rows for {calls.ngroups:,} "
             f"values of {column!r}, so a row seems to be a stage of a call, such as a menu. Keep "
-            "one row a call with `where=COLUMN=VALUE`; or, if each row is work for an agent, give "
+            f"one row a call with {SOME_FILTER}; or, if each row is work for an agent, give "
             f"{naming('call_id', None)}. Its columns are: {listed(sheet.names)}"
         )
     first = legs[kept].drop_duplicates("call").index
