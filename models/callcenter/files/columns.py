@@ -87,7 +87,7 @@ _NO_SPAN = f"{_EXTREMES},{_OUTBOUND},count,number,id,code,start,end,date,flag,iv
 _NO_COUNT = (
     f"{_EXTREMES},{_OUTBOUND},{_SPANS},time,second,minute,id,within,level,sla,sl,short,lower,upper"
 )
-_MEANS = ("average", "average call", "", "call", "total", "total call")
+_MEANS = ("average", "average call", "", "call", "total", "total call", "actual")
 _COUNTS = ("", "call", "contact", "total", "total call", "number call", "actual", "actual call")
 
 START = Wording(
@@ -108,6 +108,7 @@ TYPE = Wording(
     ("anything",),
     "type,queue,queue name,queue id,skill,skill name,skillset,split,split skill,csq name,service,"
     "campaign,campaign name,line of business,lob",
+    prefixes=("", "call"),
 )
 ANSWERED_AT = Wording(
     "answered_at",
@@ -151,7 +152,7 @@ WRAP = Wording(
     "wrap",
     ("duration",),
     "wrap time,wrap up time,acw time,acw,wrap up,wrap,after call work,after call work time,"
-    "after contact work,after call",
+    "after contact work,after call,work time",
     _NO_SPAN,
     _MEANS,
 )
@@ -176,7 +177,13 @@ VOLUME = Wording(
     f"{_NO_COUNT},answer,handled,abandon,acd,missed,lost,agent,type,date,day,hour,priority,phone",
     _COUNTS,
 )
-PLAIN_VOLUME = Wording("calls", ("number",), "offered,nco,volume,incoming,calls", prefixes=_COUNTS)
+PLAIN_VOLUME = Wording(
+    "calls",
+    ("number",),
+    "offered,nco,volume,incoming,calls",
+    f"second,minute,ms,{ANY_OTHER}",
+    _COUNTS,
+)
 COUNT = Wording("calls", ("number",), "count,forecast,demand", prefixes=_COUNTS)
 ANSWERED = Wording(
     "answered",

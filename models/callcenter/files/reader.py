@@ -33,7 +33,7 @@ _FEWEST_NUMBERED = 5  # Fewer volumes may rise in steps of one by chance.
 _OF_ONE_CALL = (columns.AGENT, columns.CALL_ID, columns.OUTCOME, columns.WAS_ANSWERED)
 OF_CALLS = (
     *("call", "agent", "queue", "aht", "asa", "abandon", "offered", "handle", "talk", "billsec"),
-    *("wait", "volume", "contact", "answered", "llamada", "chamada"),
+    *("wait", "volume", "contact", "answered", "service"),
 )
 _OF_OTHER_FILES = ("latitude", "station", "bike", "kiosk", "incident", "replication")
 

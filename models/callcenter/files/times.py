@@ -14,7 +14,7 @@ from desim.io.checks import not_used
 from desim.io.days import WEEKDAYS
 from desim.io.decoding import key
 from desim.io.grid import is_total
-from desim.io.matching import naming
+from desim.io.matching import by_name, naming
 from desim.io.names import says
 from desim.io.quantities import clock_seconds
 from desim.io.stamps import look_like_dates, settle_order, stamps_of
@@ -51,6 +51,8 @@ def read_starts(sheet: Sheet) -> Starts:
         dated = True
     else:
         date = DATE.find(sheet) or _only(sheet, "date") or WEEKDAY.find(sheet)
+        # Passing over dates that cannot be read would put all the calls on one day.
+        date = date or sheet.find("date", DATE.spelt_out(), required=False)
         days = days_in(sheet, date) if date else _titled_day(sheet)
         dated = days is not None
         seconds = _clocks(sheet, column) + DAY * (0 if days is None else days)
@@ -106,7 +108,22 @@ def days_in(sheet: Sheet, column: str) -> Array:
     weekdays = np.array([weekday_number(label) for label in labels])[codes]
     if np.isnan(weekdays).mean() < 0.5:
         return np.asarray(weekdays)
+    if sheet.holds(column, "count") and not sheet.holds(column, "date"):
+        return _numbered_days(sheet, column)
     return np.asarray(epoch_seconds(sheet, column) // DAY)
+
+
+def _numbered_days(sheet: Sheet, column: str) -> Array:
+    """Days of the month beside a month and a year, or else days counted from a Monday."""
+    days = sheet.numbers(column, strict=False)
+    month, year = (by_name(sheet.names, [name]) for name in ("month", "year"))
+    if month is None:
+        sheet.notes.append(f"{column!r} numbers the days; the first is taken as a Monday.")
+        return np.asarray(days - np.nanmin(days) + _FIRST_MONDAY)
+    if year is None:
+        return np.full(len(days), np.nan)
+    parts = zip(*(sheet.text(name, strict=False) for name in (year, month, column)), strict=True)
+    return day_numbers(sheet, ["-".join(part) for part in parts])
 
 
 def day_numbers(sheet: Sheet, cells: list[str]) -> Array:

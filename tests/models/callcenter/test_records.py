@@ -319,3 +319,18 @@ def test_rows_that_are_stages_of_a_call(read):
     assert "a stage of a call" in str(error)
     assert summary(read(lines, "--where Stage=1")) == (True, 3, 0, 200)
     assert read(lines, advice(error)[-1]).calls.sum() == 6
+
+
+def test_days_are_never_merged_for_want_of_a_date(read):
+    assert np.diff(read(["Day,Time,Talk", "1,9:01:07,200", "3,9:02:11,200"]).day) == 2
+    parted = read(["Year,Month,Day,Time,Talk", "2024,1,31,9:01:07,200", "2024,2,1,9:02:11,200"])
+    assert parted.day.astype("datetime64[D]").astype(str).tolist() == ["2024-01-31", "2024-02-01"]
+    error = refusal(read, ["Date,Time,Talk", "3 mars,9:01:07,200", "4 mars,9:02:11,200"])
+    assert "no date that can be read (first in row 2, where 'Date' has '3 mars')" in str(error)
+
+
+def test_call_seconds_are_no_volume_and_actuals_come_before_forecasts(read):
+    rows = ["2024-06-17 09:01:07,100", "2024-06-17 09:04:09,300"]
+    assert summary(read(["start,Call_Seconds (s)", *rows])) == (True, 2, 0, 200)
+    head = "Interval,Forecast Calls,Actual Calls,Forecast AHT,Actual AHT"
+    assert summary(read([head, "9:00,1,10,100,200", "9:30,2,20,100,200"])) == (False, 30, 0, 200)
