@@ -51,6 +51,9 @@ class Progress:
             left = "" if seconds is None else f"; {timedelta(seconds=round(seconds))} left"
             self._line.show(f"{best}; {step.replications:,} of {step.budget:,} replications{left}")
 
+    def __repr__(self) -> str:
+        return "Progress()"
+
     def __enter__(self) -> Self:
         self._bar.start()
         return self

@@ -80,7 +80,7 @@ class GainCheck:
 
     def reason(self, budget: int) -> str:
         """Say why the start stands, and what budget might do better."""
-        gain = Estimate.of(self.start.values - self.answer.values)
+        gain = Estimate.student(self.start.values - self.answer.values)
         opening = f"The start is kept: on {len(self):,} fresh replications the search's answer"
         larger = f"try about `budget={_rounded(_USUAL_INCREASE * budget)}`"
         if self.problem.constraints and self._room(self.answer) < -CLEAR:

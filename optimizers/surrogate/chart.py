@@ -15,6 +15,7 @@ _TOWARDS_A_BOUND = 0.95
 _AT_A_BOUND = 2e-3
 # How far a variable without a bound may go in a round, in units of its size or its journey so far.
 _OPEN_REACH = 2.0
+_SWITCHES = 1.5  # About how many choices a step changes at most, since each is a leap.
 _STRETCH = 0.01  # A stretched scale starts this share of the range below the lower bound.
 
 
@@ -69,10 +70,13 @@ class Chart:
         return points
 
     def distances(self, points: Array, x: Array, weights: Array | float = 1.0) -> Array:
-        """Return how far each point is from ``x``. A choice's options are half a range apart."""
-        gaps = self.coordinates(points) - self.coordinates(x)
-        gaps = np.where(self.choices, 0.5 * (gaps != 0), gaps)
-        return np.asarray(np.linalg.norm(gaps * weights, axis=-1))
+        """Return how far each point is from ``x``."""
+        return np.sqrt(self.squared_gaps(self.coordinates(points), self.coordinates(x), weights))
+
+    def squared_gaps(self, first: Array, second: Array, weights: Array | float = 1.0) -> Array:
+        """Return squared distances of coordinates. A choice's options are half a range apart."""
+        steps = np.where(self.choices, 0.5 * (first != second), first - second)
+        return np.asarray(((steps * weights) ** 2).sum(axis=-1))
 
     def window(self, x: Array) -> Array:
         """Return the least and the greatest coordinates that a round around ``x`` may visit."""
@@ -108,11 +112,10 @@ class Chart:
         here = self.coordinates(centers)
         # A whole variable that is to move must have a fair chance of reaching the next value.
         unit = self.coordinates(centers + 1) - here
-        radii = np.where(
-            self.whole, np.maximum(radii, unit / np.sqrt(moved.sum(1))[:, None]), radii
-        )
+        movers = moved.sum(axis=1, keepdims=True)
+        radii = np.where(self.whole, np.maximum(radii, unit / np.sqrt(movers)), radii)
         there = here + moved * radii * rng.normal(size=here.shape)
-        switched = moved & (rng.random(here.shape) < 1.5 / moved.sum(axis=1)[:, None])
+        switched = moved & (rng.random(here.shape) < _SWITCHES / movers)
         others = np.where(switched, np.floor(rng.random(here.shape) * self.options), here)
         return self.settle(np.where(self.choices, others, there), x, rng)
 
@@ -125,7 +128,7 @@ class Chart:
 
 def distinct(points: Array) -> Array:
     """Return the points without repeats, in their order."""
-    first = {}
+    first: dict[bytes, int] = {}
     for i, point in enumerate(points + 0.0):
         first.setdefault(point.tobytes(), i)
     return points[list(first.values())]

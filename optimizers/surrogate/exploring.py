@@ -9,18 +9,20 @@ from desim.optimizers.surrogate.chart import Chart, distinct
 from desim.optimizers.surrogate.models import Models
 from desim.types import Array
 
+# Candidates: drawn anywhere, and then near the likeliest for some generations.
 _ANYWHERE, _NEAR, _GENERATIONS = 200, 150, 3
 _SURROUNDINGS = 0.03  # The share of the feasible set that a chosen point rules out.
 # Shares of a round's points.
 _NEAR_THE_START = 1 / 6
 _FILLERS, _FILLERS_IF_FLAT = 1 / 4, 2 / 3
-_FEW = 0.25
+_FEW = 0.25  # The share of clearly worse points, below which a response looks flat.
 _RIDGE = 0.02  # The least height of a ridge, as a share of the response's spread.
 _SHORTEST, _LONGEST = 0.03, 0.3  # Steps from good points, as shares of each range.
 # Points take turns to aim at beating the best by these shares of the response's spread. The
 # modest aims refine each promising basin, and the bold ones go where nothing is known.
 _AIMS = (0.1, 1.0)
 _BETWEEN = np.array([0.15, 0.3, 0.5, 0.7, 0.85])[:, None]
+_FAVOUR = 4.0  # In squared distance: good points may stand twice as close as poor ones.
 _DRAWS_FOR_A_GAP = 8
 _TRIED_AS_STARTS = 40
 
@@ -31,11 +33,10 @@ def spread_out(chart: Chart, points: Array, order: Array, count: int) -> Array:
         return np.arange(len(points))
     coordinates = chart.coordinates(points)
     favour = np.empty(len(points))
-    favour[order] = np.linspace(4, 1, len(points))
+    favour[order] = np.linspace(_FAVOUR, 1, len(points))
     chosen, gaps = [int(order[0])], np.full(len(points), np.inf)
     while len(chosen) < count:
-        steps = coordinates - coordinates[chosen[-1]]
-        gaps = np.minimum(gaps, (np.where(chart.choices, 0.5 * (steps != 0), steps) ** 2).sum(1))
+        gaps = np.minimum(gaps, chart.squared_gaps(coordinates, coordinates[chosen[-1]]))
         gaps[chosen[-1]] = -1
         chosen.append(int((gaps * favour).argmax()))
     return np.sort(chosen)
@@ -121,18 +122,17 @@ def _promising(models: Models, x: Array, size: int, rng: np.random.Generator) ->
 def _apart(chart: Chart, points: Array, chances: Array, uniform: int, count: int) -> list[int]:
     """The likeliest points for each aim in turn, none near another of the same aim."""
     coordinates = chart.coordinates(points)
-    chosen, open_ = [], np.ones(chances.shape, bool)
+    chosen, allowed = [], np.ones(chances.shape, bool)
     fresh = (points != points[0]).any(axis=1)
     for turn in range(max(1, count)):
         aim = turn % len(chances)
-        if not (open_[aim] & fresh).any():
-            open_[aim] = True
-        chosen.append(int(np.where(open_[aim] & fresh, chances[aim], -np.inf).argmax()))
-        steps = coordinates - coordinates[chosen[-1]]
-        gaps = (np.where(chart.choices, 0.5 * (steps != 0), steps) ** 2).sum(axis=1)
+        if not (allowed[aim] & fresh).any():
+            allowed[aim] = True
+        chosen.append(int(np.where(allowed[aim] & fresh, chances[aim], -np.inf).argmax()))
+        gaps = chart.squared_gaps(coordinates, coordinates[chosen[-1]])
         reach = np.sort(gaps[: uniform + 1])[int(_SURROUNDINGS * uniform)]
-        open_[aim] &= gaps > reach
-        fresh &= gaps > reach / 16
+        allowed[aim] &= gaps > reach
+        fresh &= gaps > reach / 16  # Nor may another aim come within a quarter of that distance.
     return chosen
 
 

@@ -48,6 +48,7 @@ _RELEVANCE_PRIOR = (0.0, 0.6)
 # A variable's curve is a sum of cosines with these numbers of half waves over the data's range.
 _HALF_WAVES = np.arange(2, 9)
 _WAVE_WEIGHTS = (_HALF_WAVES / 2) ** -1.5
+# The correlation of shared noise falls by e over about the distance between two typical points.
 _NOISE_LENGTH = 1.5
 _NARROWEST = 1e-9
 _SAME = 1e-13

@@ -14,7 +14,7 @@ _ROUNDING = 1e-11
 
 
 class Limits:
-    """A feasible set's linear rules, as ``rows @ x <= ends``. An equality gives two rows.
+    """A feasible set's linear rules, as ``rows @ x <= ends``, or ``==`` where ``equal``.
 
     A set with rules of another kind gets each point through its own ``project``.
     """

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from desim.optimizers.surrogate.belief import Belief
 from desim.optimizers.surrogate.chart import Chart, distinct
 from desim.optimizers.surrogate.evidence import Evidence
 from desim.optimizers.surrogate.noise import Noise
-from desim.optimizers.surrogate.response import Belief, Response
+from desim.optimizers.surrogate.response import Response
 from desim.types import Array
 
 # Steps of the hyperparameters' optimiser: from nothing, and from the last round's values.

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from desim.optimizers.surrogate.belief import Belief
 from desim.optimizers.surrogate.candidates import candidates
 from desim.optimizers.surrogate.models import CAUTION, MARGIN, Models, best_of
-from desim.optimizers.surrogate.response import Belief
 from desim.types import Array
 
 _PATHS = 48
@@ -60,7 +60,7 @@ class Outlook:
         points = candidates(models, x, rng, roam)
         beliefs = models.beliefs(points)
         best = models.recommended(beliefs, CAUTION * beliefs[0].deviations_from(0))
-        values, *excesses = (_paths(belief, rng) for belief in beliefs)
+        values, *excesses = (belief.paths(_PATHS, rng) for belief in beliefs)
         shortfall = np.zeros_like(values)
         for excess, response in zip(excesses, models.constraints, strict=True):
             shortfall += np.maximum(excess, 0) / response.unit
@@ -155,13 +155,3 @@ class _Study:
             self._left -= factor**2
         left = np.where(self._left > self._least, self._left, np.inf)
         return np.asarray(self._weights @ self._links**2 / left)
-
-
-def _paths(belief: Belief, rng: np.random.Generator) -> Array:
-    from scipy.linalg import lapack
-
-    # Pivoting copes with a covariance that rounding has left short of positive definite.
-    factor, order, rank, _ = lapack.dpstrf(belief.covariance, lower=True)
-    paths = np.empty((len(order), _PATHS))
-    paths[order - 1] = np.tril(factor)[:, :rank] @ rng.normal(size=(len(order), _PATHS))[:rank]
-    return np.asarray(belief.mean[:, None] + paths)

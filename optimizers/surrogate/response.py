@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from desim.errors import InputError
+from desim.optimizers.surrogate.belief import Belief
 from desim.optimizers.surrogate.chart import Chart
 from desim.optimizers.surrogate.evidence import Readings
 from desim.optimizers.surrogate.kernel import RELEVANCE, Features, Kernel, Pairs, Part, prior
@@ -19,35 +21,11 @@ _UNWARPED = 3.0
 # Variances, as multiples of the data's: of the constant, and the most for a round's level.
 _CONSTANT = 10.0
 _FREE_LEVEL = 100.0
+# Noise is uneven if it varies by this factor, and faint below this share of the data's spread.
 _UNEVEN, _FAINT = 2.0, 0.1
-_JITTER = 1e-9
+_JITTER, _FACTORISATIONS = 1e-9, 8
 _PRIOR_DEVIATIONS = 4.0  # Bounds on the hyperparameters.
 _KNEE_STEP = 1e-5
-
-
-@dataclass(eq=False)
-class Belief:
-    """The joint normal posterior at some decisions, and the noise that a new round would add.
-
-    ``noise`` is the covariance of one replication. ``misfit`` is a further variance of each
-    reading, which more replications do not reduce.
-    """
-
-    mean: Array
-    covariance: Array
-    noise: Array
-    misfit: float
-
-    @property
-    def deviations(self) -> Array:
-        """The standard deviation at each decision."""
-        return np.asarray(np.sqrt(np.abs(self.covariance.diagonal())))
-
-    def deviations_from(self, point: int) -> Array:
-        """Return the standard deviation of each decision's difference from that one."""
-        variances = self.covariance.diagonal()
-        differences = np.abs(variances + variances[point] - 2 * self.covariance[point])
-        return np.asarray(np.sqrt(differences + _JITTER * self.misfit))
 
 
 @dataclass(eq=False)
@@ -96,11 +74,11 @@ class Response:
         self._closeness = self.kernel.closeness(self._features) * self._together
 
         closest = np.argsort(np.abs(self._values) if bounded else self._values)
-        noise_there = float(np.median(self._own[closest[: 1 + len(closest) // 5]]))
+        self.noise_there = float(np.median(self._own[closest[: 1 + len(closest) // 5]]))
+        """The standard deviation of a replication near the best decisions, or near the bound."""
         if bounded:
-            noise_there = math.hypot(noise_there, math.sqrt(noise.shared))
-        self.noise_there = noise_there
-        self._least_knee = _UNWARPED * noise_there
+            self.noise_there = math.hypot(self.noise_there, math.sqrt(noise.shared))
+        self._least_knee = _UNWARPED * self.noise_there
         self._floor = (0.0 if bounded else self._values.min()) + self._least_knee
         self._height = float(np.median(np.abs(self._values - self._floor))) or np.ptp(self._values)
         self._height = self._height or 1.0
@@ -220,7 +198,7 @@ class Response:
         return np.asarray(warped.target + self._pulled_level() / warped.unit)
 
     def _factorise(self, logs: Array) -> tuple[Pairs, Array, Array]:
-        """Condition on the readings. Returns their pairs, and the noise's two matrices."""
+        """Condition on the readings. Returns their pairs, and the near and the shared noise."""
         from scipy.linalg import lapack
 
         self._warped = warped = self._warp(logs[Part.KNEE])
@@ -235,11 +213,13 @@ class Response:
         covariance[pairs.same] += math.exp(logs[Part.ROUGH])
         covariance.flat[:: len(own) + 1] += self._white
         self._largest = max(1.0, covariance.diagonal().max() / 1e3)
-        failed, jitter = True, _JITTER * self._largest
-        while failed:
-            covariance.flat[:: len(own) + 1] += jitter
+        for jitter in _JITTER * 100.0 ** np.arange(_FACTORISATIONS):
+            covariance.flat[:: len(own) + 1] += jitter * self._largest
             self._factor, failed = lapack.dpotrf(covariance, lower=True)
-            jitter *= 100
+            if not failed:
+                break
+        else:
+            raise InputError("the model's outputs are too large to square; scale them down")
         self._weights = lapack.dpotrs(self._factor, self._target(warped), lower=True)[0]
         return pairs, nearby, levels
 
@@ -273,20 +253,20 @@ class Response:
         from scipy.optimize import minimize
 
         mean, deviation = self._prior
-        # In these units the first step is of a sensible length, and the curvature more even.
-        units, size = deviation, len(self._values)
+        # In units of the prior the first step is of a sensible length, and the curvature more even.
+        size = len(self._values)
 
         def misfit(scores: Array) -> tuple[float, Array]:
-            value, gradient = self._cost(mean + units * scores)
-            return value / size, gradient * units / size
+            value, gradient = self._cost(mean + deviation * scores)
+            return value / size, gradient * deviation / size
 
         found = minimize(
             misfit,
-            (self.logs - mean) / units,
+            (self.logs - mean) / deviation,
             jac=True,
             method="L-BFGS-B",
             bounds=[(-_PRIOR_DEVIATIONS, _PRIOR_DEVIATIONS)] * len(mean),
             options={"maxfun": iterations, "maxiter": iterations, "ftol": 1e-4, "maxls": 5},
         )
-        self.logs = mean + units * found.x
+        self.logs = mean + deviation * found.x
         self.misfit = found.fun * size
