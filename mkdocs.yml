@@ -47,6 +47,7 @@ nav:
       - simulation.md
       - command-line.md
       - files.md
+      - call-files.md
       - reports.md
       - textbook.md
       - simopt.md

@@ -73,11 +73,9 @@ if __name__ == "__main__":
         runs = [in_plain_runs(lambda: searched(staffing(limit), seed)) for seed in range(10)]  # noqa: B023
         right = sum(np.array_equal(x, best) for x, _ in runs)
         times = [cost for _, cost in runs]
-        print(
-            f"waits of {limit}: the optimum {best} (longest wait {longest:.2f}) in {right} of 10 seeds, in the time of",
-            end=" ",
-        )
-        print(f"{np.median(times):.0f} plain runs (most {max(times):.0f})")
+        print(f"waits of {limit}: the optimum is {best}, with a longest wait of {longest:.2f}")
+        print(f"  found in {right} of 10 seeds, in {np.median(times):.0f} plain runs", end=" ")
+        print(f"(at most {max(times):.0f})", flush=True)
     found, cost = in_plain_runs(
         lambda: frontier(staffing(5), range(12, 32), objective="patient.time")
     )
