@@ -15,7 +15,7 @@ from desim.models.bikeshare.days import Demand
 from desim.models.bikeshare.processes import City, Redirect
 from desim.models.bikeshare.records import Day
 from desim.models.bikeshare.system import BikeSystem
-from desim.runner import _FIRST_REPLICATION
+from desim.runner import FIRST_REPLICATION
 from desim.simulation import Simulation
 from desim.streams import Streams
 from desim.trace import Trace
@@ -92,8 +92,8 @@ class BikeModel(Model):
 class SteadyInSearch(BikeModel):
     """Days that vary as recorded ones do for final estimates, and have mean rates in a search.
 
-    Plans from varied days did no better on days left out, and steady ones are less noisy.
+    On days left out, plans from varied days did 1% better in one city and 1% worse in another.
     """
 
     def day(self, streams: Streams) -> Day:
-        return self._demand.draw(streams, steady=streams.replication < _FIRST_REPLICATION["final"])
+        return self._demand.draw(streams, steady=streams.replication < FIRST_REPLICATION["final"])
