@@ -5,5 +5,3 @@ from desim.runner.final import compare as compare
 from desim.runner.final import evaluate as evaluate
 from desim.runner.tasks import FIRST_REPLICATION as FIRST_REPLICATION
 from desim.runner.tasks import Phase as Phase
-
-_FIRST_REPLICATION = FIRST_REPLICATION

@@ -56,7 +56,8 @@ class Demand:
         from desim.models.bikeshare._drawing import alias_table
 
         system, flows = self._system, self._system.flows
-        table = np.zeros(len(flows.trips), _ROUTE)
+        table = np.empty(len(flows.trips), _ROUTE)
+        table["chance"] = 0
         aliases = np.arange(len(table))
         for period in np.flatnonzero(self._totals):
             rows = slice(self._first[period], self._first[period + 1])

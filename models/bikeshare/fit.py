@@ -56,7 +56,7 @@ def fit_system(
     if status is not None:
         counted = counted_docks(stations, status, trips.stations.ids)
         stations = replace(stations, docks=np.where(stations.docks < 0, counted, stations.docks))
-    stations = _placed(_sized(replace(stations, notes=()), docks))
+    stations = _placed(_sized(stations, docks))
     everyone = np.arange(len(stations))
     system = BikeSystem(
         replace(stations, notes=trips.stations.notes),
@@ -158,10 +158,11 @@ def _rows(trips: Trips, ids: Sequence[str]) -> Array:
 
 
 def _sized(stations: Stations, given: int | None) -> Stations:
-    """The stations with docks for those that have no capacity, and notes on them."""
+    """The stations with docks for those that have no capacity, and only the notes on that."""
     if given is not None and given < 1:
         raise InputError(f"a station needs at least 1 dock, not `docks={given}`")
-    docks, kinds, notes = stations.docks.copy(), stations.kinds.copy(), [*stations.notes]
+    docks, kinds = stations.docks.copy(), stations.kinds.copy()
+    notes = []
     if given is None:
         kinds[(docks < 0) & (kinds == VIRTUAL)] = UNLIMITED
     unlimited = kinds == UNLIMITED
@@ -175,7 +176,8 @@ def _sized(stations: Stations, given: int | None) -> Stations:
     elif (docks <= 0).all() and (unknown.any() or not unlimited.any()):
         raise InputError(
             "no station that has trips has a capacity. Give each the same with `docks=N`, give a "
-            f"`status=` that counts free docks, or name a column with {naming('capacity')}"
+            f"`status=` that counts free docks, or name a column with {naming('capacity')}. "
+            + " ".join(stations.notes)
         )
     elif unknown.any():
         docks[unknown] = usual = int(np.median(docks[docks > 0]))

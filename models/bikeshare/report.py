@@ -150,8 +150,6 @@ class BikeStudy(Study):
             "A failed start finds no bike and a failed end no dock. A third failed end is also a "
             "bad end: the rider abandons the bike.",
         )
-        if self.result:
-            page.add_progress(self.result)
         sections.add_input(page, self.system)
         return page
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from desim.errors import InputError
 from desim.io import Sheet
 from desim.io.checks import Interpretation
 from desim.io.names import says
@@ -11,7 +12,7 @@ from desim.models.bikeshare.files.stations import stations_of
 from desim.models.bikeshare.files.status import counts_bikes, status_columns
 from desim.models.bikeshare.files.trips import TripFile, joined_trips
 
-_BIKE_WORDS = ("dock", "rack", "stand", "slot", "bike", "dpcapacity", "kapasiteet", "capacity")
+_BIKE_WORDS = ("dock", "rack", "stand", "slot", "bike", "dpcapacity", "kapasiteet")
 
 
 def interpret(sheet: Sheet) -> Interpretation | None:
@@ -20,17 +21,30 @@ def interpret(sheet: Sheet) -> Interpretation | None:
         return None
     if names_both_ends(sheet):
         return _trips(sheet)
-    if counts_bikes(sheet):
-        status_columns(sheet)
-        row = "a reading of a station's bikes"
-        command = "bikes fit TRIPS --stations STATIONS --status FILE"
-        return Interpretation("bike status", row, command, [f"{len(sheet):,} readings."])
-    if not any(says(name, *_BIKE_WORDS, "station id") for name in sheet.names):
+    placed = any(says(n, "latitude") or n == "y" or sheet.holds(n, "position") for n in sheet.names)
+    if placed and (stations := _stations(sheet)):
+        return stations
+    if not counts_bikes(sheet):
         return None
-    if any(says(name, "ambulance", "incident", "call") for name in sheet.names):
+    status_columns(sheet)
+    command = "bikes fit TRIPS --stations STATIONS --status FILE"
+    facts = [f"{len(sheet):,} readings."]
+    return Interpretation("bike status", "a reading of a station's bikes", command, facts)
+
+
+def _stations(sheet: Sheet) -> Interpretation | None:
+    of_bikes = any(says(name, *_BIKE_WORDS) for name in sheet.names)
+    if not of_bikes and any(sheet.holds(name, "moment") for name in sheet.names):
         return None
-    stations = stations_of(sheet)
-    if not {"lat", "position"} & sheet.roles.keys() or 2 * len(stations) < len(sheet):
+    if any(says(name, "ambulance", "incident", "call", "node") for name in sheet.names):
+        return None
+    try:
+        stations = stations_of(sheet)
+    except InputError:
+        if of_bikes:
+            raise
+        return None
+    if 2 * len(stations) < len(sheet):  # Ids that repeat are those of a history.
         return None
     facts = [f"{len(stations):,} stations with {stations.docks.clip(0).sum():,} docks."]
     command = "bikes fit TRIPS --stations FILE" + " --docks N" * bool((stations.docks < 0).all())

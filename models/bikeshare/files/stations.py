@@ -49,16 +49,8 @@ _LONGITUDES = (
 _CAPACITIES = (
     *("capacity", "docks", "total docks", "dock count", "docks count", "nb docks", "num docks"),
     *("number of docks", "of docks", "n docks", "dpcapacity", "bike stands", "stands", "racks"),
-    *(
-        "of racks",
-        "rack count",
-        "bike racks",
-        "slots",
-        "total slots",
-        "total bases",
-        "kapasiteet",
-        "size",
-    ),
+    *("of racks", "rack count", "bike racks", "number of locks", "slots", "total slots"),
+    *("total bases", "kapasiteet", "size"),
 )
 _ID_WORDS = (
     *("station id", "station number", "station no", "station code", "kiosk id", "kiosk number"),
@@ -116,7 +108,7 @@ def stations_of(sheet: Sheet) -> Stations:
         town = None
     if capacity is None and any("available" in key(each) for each in sheet.names) and not name:
         raise InputError(f"{sheet.label} holds the status of stations, not the list of them")
-    ids = station_ids(sheet, identity)
+    ids = station_ids(sheet, identity, name)
     names = sheet.text(name) if name else ids
     kinds = np.full(len(ids), DOCKED, object)
     kinds[flags(sheet, "is_virtual_station") == 1] = VIRTUAL
@@ -153,9 +145,12 @@ def flags(sheet: Sheet, name: str) -> Array:
     return np.asarray(np.array([flag(label) for label in labels])[codes])
 
 
-def station_ids(sheet: Sheet, column: str) -> Array:
-    """Return a column of ids, none of them missing or past recognition."""
+def station_ids(sheet: Sheet, column: str, name: str | None = None) -> Array:
+    """Return a column of ids, none past recognition. A missing one is the ``name`` column's."""
     ids = sheet.text(column)
+    if name and (blank := np.array([is_missing(each) for each in ids])).any():
+        ids = np.where(blank, sheet.text(name), ids)
+        sheet.notes.append(f"{sheet.label}: stations with no id go by their name: {blank.sum()}.")
     sheet.refuse(np.array([is_missing(each) for each in ids]), column, "is not a station's id")
     rounded = np.array([bool(re.fullmatch(r"\d[.,]\d+E\+\d\d", each, re.I)) for each in ids])
     sheet.refuse(rounded, column, "is an id that a spreadsheet has rounded: import ids as text")

@@ -212,6 +212,10 @@ def test_formulas_without_values_do_not_become_the_median():
         read_stations(CASES / "formulas.xlsx")
 
 
+def test_a_station_with_no_id_goes_by_its_name(write):
+    assert read_stations(write("id,name", "1,Quay", ",Park")).ids.tolist() == ["1", "Park"]
+
+
 def test_each_kind_of_file_is_recognised_and_others_are_not(write):
     kinds = {"c1_trips.csv": "trips", "d2_stations.csv": "stations", "status.json": "status"}
     for name, kind in (kinds | {"stations.json": "stations"}).items():
