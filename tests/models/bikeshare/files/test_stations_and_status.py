@@ -63,7 +63,7 @@ def test_what_a_station_file_leaves_out_is_marked(write):
         (feed(PLACE | {"lat": 123}), "'123' is not in degrees"),
         ("id,name\n1.8178E+18,Quay\n1.8178E+18,Park", "spreadsheet has rounded"),
         ("id,name,lat\n1,Quay,3", 'columns={"lon"'),
-        ("id,name\n1,Quay\n,Park", "row 3.*not a station's id"),
+        ("id,docks\n1,12\n,10", "row 3.*not a station's id"),
         ("start_time,start_station,end_station\n2021-01-01,1,2", "table of trips"),
     ],
 )
