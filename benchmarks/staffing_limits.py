@@ -227,6 +227,15 @@ QUALITY = {
 }
 
 
+# Each with its budget, as the events that a plan at the limit would show in it.
+RARE = {
+    "ward": (ward, 6),
+    "fine-steps": (fine_steps, 20),
+    "hair": (hair, 10),
+    "bunches": (bunches, 60),
+}
+
+
 def quality(names, seeds):
     print(f"{'problem':<20}budget  used  excess: mean  worst  least found  infeasible  uncertified")
     for name in names or QUALITY:
@@ -250,12 +259,13 @@ def quality(names, seeds):
 
 def rare(names, seeds):
     print(f"{'problem':<12}limit  budget  certified  and infeasible, of {len(seeds)}")
-    makers = {each.__name__: each for each in (ward, fine_steps, bunches, hair)}
-    for limit, budget in [(0.01, 600), (0.01, 2000), (0.001, 6000)]:
-        for name in names or makers:
+    for name in names or RARE:
+        for limit in (0.01, 0.001):
+            make, events = RARE[name]
+            budget = round(events / limit)
             passed = wrong = 0
             for seed in seeds:
-                case = makers[name](np.random.default_rng(seed), limit, ())
+                case = make(np.random.default_rng(seed), limit, ())
                 x, certified, _ = solve(case, budget, seed)
                 passed += certified
                 wrong += certified and not case.feasible(x)
