@@ -36,6 +36,13 @@ class ConvexityAnalyzer:
         tolerance: how far a point may lie above a chord, in the units of the values.
         concave: ask about concavity instead.
         seed: fixes the samples of the posterior.
+
+    Source: Algorithm 1 of Jian and Henderson, "Estimating the Probability of Convexity".
+
+    >>> analyzer = ConvexityAnalyzer([0, 1, 2], covariance=0.01)
+    >>> analyzer.add([1.0, 0.1, 0.9])
+    >>> analyzer.estimate().verdict
+    'convex'
     """
 
     def __init__(
@@ -82,10 +89,13 @@ class ConvexityAnalyzer:
             self._posterior = None
 
     def estimate(self, method: str = "conditional", samples: int = 1000) -> ConvexityResult:
-        """The posterior probability of convexity now, from ``samples`` of the posterior.
+        """Estimate the posterior probability of convexity, from ``samples`` of the posterior.
 
         ``method`` is "conditional", "plain", "change-of-measure" or "acceptance-rejection". The
         last two reuse the samples of their own earlier estimates.
+
+        Returns:
+            The probability with its interval, a verdict, and the witnesses against convexity.
         """
         self.check(self.replications, method, samples)
         if method not in self._estimators:
@@ -135,6 +145,11 @@ class ConvexityAnalyzer:
             f"{self.needed - 1} points need at least {self.needed} replications, and there are "
             f"{replications}: add {self.needed - replications} more, use fewer points, or give "
             "the noise's variance if it is known"
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<ConvexityAnalyzer: {len(self.cone.points)} points, {self.replications} replications>"
         )
 
     def _first_belief(

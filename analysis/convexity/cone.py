@@ -22,6 +22,9 @@ class ConvexCone:
     Attributes:
         vertices: the points that no chord passes over, and which so need no test.
         near_misses: the vertices that only just miss lying between others, as after rounding.
+
+    >>> bool(ConvexCone([0, 1, 2]).contains([1, 0, 1]))
+    True
     """
 
     def __init__(self, points: ArrayLike) -> None:
@@ -40,6 +43,9 @@ class ConvexCone:
                 self.near_misses += [i] if 0 < face.gap < _NEAR else []
         self._searched = [chords for chords in self._chords if not chords.complete]
 
+    def __repr__(self) -> str:
+        return f"<ConvexCone: {len(self.points)} points, {len(self.vertices)} of them vertices>"
+
     @property
     def blind(self) -> bool:
         """Whether every point is a vertex, so that any values at all are convex."""
@@ -51,7 +57,7 @@ class ConvexCone:
         return sum(chords.at_most for chords in self._chords)
 
     def inequalities(self, values: ArrayLike) -> Array:
-        """A row for each point but the vertices: 1 there, and minus its lowest chord's weights.
+        """Return a row for each point but the vertices: 1, less its lowest chord's weights.
 
         Their product with ``values`` is each point's excess.
         """
@@ -59,12 +65,12 @@ class ConvexCone:
         return np.array([chords.lowest(row)[0] for chords in self._chords]).reshape(-1, row.size)
 
     def rounding(self, values: Array) -> Array:
-        """The excess that rounding alone can give each row of values. It is always forgiven."""
+        """Return the excess that rounding alone can give each row. It is always forgiven."""
         spread, size = np.ptp(values, axis=-1), np.abs(values).max(axis=-1)
         return np.asarray((1e-12 + self._rounding) * spread + 16 * EPSILON * size)
 
     def contains(self, values: ArrayLike, tolerance: float = 0.0) -> Array:
-        """Whether the values are convex; for rows of values, an answer each."""
+        """Return whether the values are convex; for rows of values, an answer each."""
         rows = self._rows(values)
         limit = tolerance + self.rounding(rows)
         rows = rows - rows[:, :1]
@@ -79,9 +85,11 @@ class ConvexCone:
     def steps(
         self, origin: ArrayLike, directions: ArrayLike, tolerance: float = 0.0
     ) -> tuple[Array, Array]:
-        """For each direction, the least and greatest t that keep ``origin + t * direction`` convex.
+        """Find, for each direction, the t that keep ``origin + t * direction`` convex.
 
-        An end may be infinite. A line that misses the cone, or only touches it, gives (0, 0).
+        Returns:
+            The least and the greatest. An end may be infinite. A line that misses the cone, or
+            only touches it, gives (0, 0).
         """
         start, rows = self._rows(origin)[0], self._rows(directions)
         limit = tolerance + float(self.rounding(start))

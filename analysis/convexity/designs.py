@@ -19,11 +19,14 @@ _TRIES = 200
 def random_lines(
     space: Space, lines: int | None = None, *, even: bool = False, seed: int = 0
 ) -> Array:
-    """Three feasible points on each of ``lines`` random lines, by default one more than the size.
+    """Draw a design on ``lines`` random lines, by default one more than there are variables.
 
     The points fall at random along each line, as in Jian and Henderson. With ``even`` they are
     its ends and its middle, which shows curvature with far fewer replications. In an integer
     space they are always evenly spaced.
+
+    Returns:
+        Three feasible points for each line, a row each.
     """
     _require_bounds(space)
     lines = space.size + 1 if lines is None else lines
@@ -34,7 +37,7 @@ def random_lines(
 
 
 def grid_points(space: Space, levels: int | None = None) -> Array:
-    """The feasible points of a grid with ``levels`` values of each variable.
+    """Return the feasible points of a grid with ``levels`` values of each variable.
 
     The default is every value in an integer space, and five in a continuous one.
     """

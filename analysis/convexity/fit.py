@@ -17,7 +17,7 @@ from desim.types import Array
 _ACCURACY = 1e-6
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ConvexFit:
     """A piecewise linear function through ``values`` at ``points``. Call it to interpolate.
 
@@ -40,7 +40,7 @@ class ConvexFit:
         return np.asarray(self.points[self.values.argmax()])
 
     def __call__(self, x: ArrayLike) -> float:
-        """The fit at ``x``, or NaN outside the design's hull."""
+        """Return the fit at ``x``, or NaN outside the design's hull."""
         from scipy.optimize import linprog
 
         x = np.atleast_1d(np.asarray(x, dtype=float))
@@ -52,8 +52,11 @@ class ConvexFit:
         found = linprog(-costs if self.concave else costs, A_eq=system[:-1].T, b_eq=system[-1])
         return float(found.x @ self.values) if found.success else math.nan
 
+    def __repr__(self) -> str:
+        return f"<ConvexFit: {len(self.points)} points, at a distance of {self.distance:.3g}>"
+
     def to_dict(self) -> dict[str, Any]:
-        """The values, their distance, and the minimiser or, if concave, the maximiser."""
+        """Return the values, their distance, and the minimiser or, if concave, the maximiser."""
         best = {"maximizer": self.maximizer} if self.concave else {"minimizer": self.minimizer}
         return {"values": self.values, "distance": self.distance, **best}
 

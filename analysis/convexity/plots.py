@@ -15,7 +15,11 @@ if TYPE_CHECKING:
 
 
 def plot_probability(result: ConvexityResult, ax: Axes | None = None) -> Axes:
-    """Each estimate so far, with its 95% band, against the replications."""
+    """Draw each estimate so far, with its 95% band, against the replications.
+
+    Returns:
+        The axes.
+    """
     ax = axes_or_new(ax)
     used, probability, low, high = np.array(
         [(each.replications, each.probability, each.low, each.high) for each in result.history]
@@ -32,7 +36,11 @@ def plot_probability(result: ConvexityResult, ax: Axes | None = None) -> Axes:
 def plot_witness(
     result: ConvexityResult, witness: Witness | None = None, ax: Axes | None = None
 ) -> Axes:
-    """A witness, by default the clearest, and the chord that it breaks, seen edge on."""
+    """Draw a witness, by default the clearest, and the chord that it breaks, seen edge on.
+
+    Returns:
+        The axes.
+    """
     if witness is None and not result.witnesses:
         raise InputError(f"there is no witness to plot: the means are {result.shape}")
     witness = witness or result.witnesses[0]

@@ -13,7 +13,7 @@ from desim.types import Array
 _SURE = 0.95
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ProbabilityEstimate:
     """The posterior probability after ``replications``, from ``samples`` of the posterior.
 
@@ -41,11 +41,11 @@ class ProbabilityEstimate:
         """The distance to the farther end of the interval."""
         return max(self.probability - self.low, self.high - self.probability)
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return f"{self.probability:.3f} (95% interval {self.low:.3f} to {self.high:.3f})"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Witness:
     """A point whose mean lies above a chord of others, or below it if concavity is asked.
 
@@ -65,11 +65,14 @@ class Witness:
     clear: bool
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields by name."""
+        """Return the fields by name."""
         return dict(vars(self))
 
+    def __repr__(self) -> str:
+        return f"<Witness: point {self.index}, {self.excess} beyond a chord>"
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class ConvexityResult(ProbabilityEstimate):
     """The latest estimate, and all that goes with it.
 
@@ -80,13 +83,13 @@ class ConvexityResult(ProbabilityEstimate):
         warnings: what to know before trusting the answer.
     """
 
-    cone: ConvexCone = field(repr=False)
+    cone: ConvexCone
     concave: bool
     tolerance: float
-    means: Array = field(repr=False)
-    half_widths: Array = field(repr=False)
-    witnesses: tuple[Witness, ...] = field(repr=False)
-    history: tuple[ProbabilityEstimate, ...] = field(repr=False)
+    means: Array
+    half_widths: Array
+    witnesses: tuple[Witness, ...]
+    history: tuple[ProbabilityEstimate, ...]
     warnings: tuple[str, ...]
 
     @property
@@ -130,11 +133,11 @@ class ConvexityResult(ProbabilityEstimate):
         return "Undecided: more replications are needed."
 
     def fit(self) -> ConvexFit:
-        """The convex, or concave, function nearest to the means in least squares."""
+        """Return the convex, or concave, function nearest to the means in least squares."""
         return nearest_fit(self.cone, self.means, self.concave)
 
     def to_dict(self) -> dict[str, Any]:
-        """For JSON. Only ``efficiency``, which is timed, differs between runs with one seed."""
+        """Return the JSON form. Only ``efficiency``, which is timed, varies for one seed."""
         steps = ("replications", "probability", "low", "high")
         named = ("shape", "tolerance", "warnings", "witnesses", "points", "means", "half_widths")
         return {
@@ -145,9 +148,9 @@ class ConvexityResult(ProbabilityEstimate):
             "history": [{name: getattr(each, name) for name in steps} for each in self.history],
         }
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         figure = (
-            f"Probability that it is {self.shape}: {super().__str__()}, "
+            f"Probability that it is {self.shape}: {super().__repr__()}, "
             f"after {self.replications:,} replications."
         )
         return "\n".join([self.answer, figure, *(f"Warning: {each}" for each in self.warnings)])

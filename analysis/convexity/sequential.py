@@ -40,7 +40,7 @@ def analyze_convexity(
     workers: Workers = 1,
     callback: Callable[[ConvexityResult], object] | None = None,
 ) -> ConvexityResult:
-    """How probable it is that the mean of ``source`` is convex at ``points``.
+    """Estimate how probable it is that the mean of ``source`` is convex at ``points``.
 
     Args:
         source: a ``Problem``, a noisy ``function(x, streams)``, or observed values with a row for
@@ -51,7 +51,16 @@ def analyze_convexity(
         every: replications between estimates. By default there are about twenty estimates.
         callback: hears each estimate, and stops the analysis by returning True.
 
-    The other options are those of ``ConvexityAnalyzer`` and its ``estimate``.
+    The other options are those of ``ConvexityAnalyzer`` and its ``estimate``. The method is
+    Jian and Henderson's: the posterior mass of the values that a convex function can pass through.
+
+    Returns:
+        The last estimate, with its verdict and the history of all.
+
+    >>> def hill(x, streams):
+    ...     return streams["noise"].normal(-x[0] ** 2)
+    >>> analyze_convexity(hill, [-2, 0, 2], replications=10).verdict
+    'not convex'
     """
     if points is None:
         if not isinstance(source, Problem):

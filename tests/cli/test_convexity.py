@@ -128,7 +128,6 @@ def test_ctrl_c_keeps_the_last_estimate(desim_cli, tmp_path):
 @pytest.mark.parametrize(
     ("name", "verdict", "least", "most"),
     [
-        ("bowl-1", "convex", 0.99, 1),
         ("bowl-30", "convex", 0.99, 1),
         ("dome-3", "not convex", 0, 0.01),
         ("linear", "undecided", 0, 0.5),
@@ -138,6 +137,21 @@ def test_the_papers_functions(desim_cli, name, verdict, least, most):
     found = desim_cli("convexity", "--example", name, "--json").json
     assert found["verdict"] == verdict
     assert all(least <= each["probability"] <= most for each in found["history"][-5:])
+
+
+def test_the_small_bowl_is_convex_whenever_its_design_can_show_it(desim_cli):
+    """Random points may fall so close together that the noise hides the curvature."""
+    replications, decided = 4000, 0
+    error = 0.1 * np.sqrt(2 / replications)  # Of a point's height below a chord, at most.
+    for seed in range(5):
+        options = ["--seed", seed, "--replications", replications, "--every", replications]
+        found = desim_cli("convexity", "--example", "bowl-1", *options, "--json").json
+        gaps = np.diff(np.sort(np.ravel(found["points"])))
+        if (gaps[:-1] * gaps[1:]).min() > 6 * error:  # That height, for x².
+            assert found["verdict"] == "convex"
+            decided += 1
+        assert found["verdict"] != "not convex"
+    assert decided
 
 
 def test_two_ambulance_bases_are_not_convex_where_they_trade_places():
