@@ -223,8 +223,10 @@ class Descent:
         for trial in self._exchanges(stand_ins, gains):
             if not self._meets(trial):
                 continue
-            for may_fall in (stand_ins[:, trial > x].any(axis=1) & (trial <= x), trial - x > 1):
-                *_, trial = trial, *self._cut(trial, may_fall)
+            replaced = stand_ins[:, trial > x].any(axis=1) & (trial <= x)
+            overbought = trial - x > 1
+            for may_fall in (replaced, overbought):
+                trial = min([trial, *self._cut(trial, may_fall)], key=task.cost)
             if task.cost(trial) < task.cost(x):
                 return trial
             if task.cost(trial) == task.cost(x):

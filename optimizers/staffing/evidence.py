@@ -79,7 +79,9 @@ class Evidence:
         self._spread = self.slack.std(axis=0, ddof=1) * ~self.uncheckable
         self.harmless = ~self.harm.any(axis=0) & (self.mean >= 0)
         self.rare = 2 * np.count_nonzero(self.harm, axis=0) < len(self)
-        self.event_sizes = np.maximum(event_sizes, self.rare * self.harm.max(axis=0))
+        # A common harm says little of its size when rare, except that its unit may be small.
+        largest = np.minimum(self.harm.max(axis=0), np.where(self.rare, np.inf, 1.0))
+        self.event_sizes = np.maximum(event_sizes, largest)
         # Jobs that come less than once a replication are taken to fail one at a time.
         sized = (self.event_sizes > 0) & (self._per.mean(axis=0) >= 1)
         self._event = np.where(sized, self.event_sizes, 1.0)

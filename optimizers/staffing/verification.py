@@ -151,6 +151,9 @@ class _Closing:
             size = max(smallest, min(task.check_size, size))
             stronger = self._stronger(x, evidence, Standard(size, self._risk, _RETRY_CUSHION))
             if np.array_equal(stronger, x) and evidence.refutes(self._risk):
+                start = self._trials.known(self._start)
+                if start and (start.mean >= 0).all():  # More is not always better.
+                    return
                 reason = evidence.describe_worst(self._risk)
                 raise InfeasibleError(f"nothing more may be added, and still {reason}")
             x = stronger
@@ -177,7 +180,8 @@ class _Closing:
             stronger = add(x, wanted, gains)
         if np.array_equal(stronger, x) or (task.margins and is_flat(-wanted, task.margins.gains)):
             share = _BLIND_GROWTH * 2**self._checks
-            return task.widen(stronger, share, everywhere=task.costs.size < x.sum())
+            # One more of each would be far too many where most variables are unused shifts.
+            return task.widen(stronger, share, everywhere=x.size < x.sum())
         return stronger
 
     def _gains(self, x: Array, allowance: int) -> Array | None:
@@ -223,14 +227,10 @@ class _Closing:
                 return
             yield task.step(x)
 
-    @property
-    def _check_share(self) -> int:
-        return int(_CHECK_SHARE * self._left)
-
     def _may_pass(self, fewer: Array) -> bool:
         """Whether it has an even chance in a check. Finding out stakes no risk."""
         assert self._passed is not None
-        standard = Standard(self._check_share, self._risk, cushion=0)
+        standard = Standard(int(_CHECK_SHARE * self._left), self._risk, cushion=0)
         most = min(standard.size // _LOOKS, (self._left - standard.size) // 2)
         if most < FIRST:
             return False
@@ -249,7 +249,8 @@ class _Closing:
             f"The constraints hold with {self._task.confidence:.0%} confidence, on "
             f"{len(passed.evidence):,} fresh replications."
         )
-        if count := passed.evidence.uncheckable.sum():
+        count = passed.evidence.uncheckable.sum()
+        if count and not passed.evidence.sample.deterministic:
             note += (
                 f" That leaves out {count} of {passed.evidence.mean.size} that never missed, but "
                 "have too few cases or no room for error, and so cannot be shown to hold."
