@@ -81,7 +81,7 @@ default, [`marginal-search`](staffing.md). Each runs with {len(SEEDS)} seeds fro
 Erlang formula, and its level is measured again on {FRESH_DAYS["small"]} or {FRESH_DAYS["large"]}
 fresh days.
 
-{picture(figure, "calls", "Cost against simulated days, for two searches, two centres and five seeds")}
+{picture(figure, "calls", "Cost against simulated days, for two centres and five seeds")}
 
 {table(header, rows)}
 

@@ -126,7 +126,7 @@ paper there are {ITERATIONS} iterations of {SAMPLES} samples. The lines are thos
 
 {numbers}
 
-{picture(others(), "not-convex", "The probability for concave and linear functions, and ambulances")}
+{picture(others(), "not-convex", "The probability for domes, linear functions and ambulances")}
 
 **The same:** for the bowls the probability climbs to 1. Conditional Monte Carlo has the least
 variance, and in one dimension by far the highest efficiency. Change of measure is erratic. For

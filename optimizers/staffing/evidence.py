@@ -58,7 +58,7 @@ class Evidence:
     def __init__(self, problem: Problem, sample: Sample, event_sizes: Array | float = 0.0) -> None:
         self._problem = problem
         self.sample = sample
-        harms, pers, limits = [], [], []
+        harms, pers, limits, ratios = [], [], [], []
         for constraint in problem.constraints:
             columns = constraint.columns(sample)
             harm = columns.measure
@@ -70,6 +70,7 @@ class Evidence:
             harms.append(harm)
             pers.append(columns.per)
             limits.append(limit)
+            ratios.append(np.full(limit.size, bool(constraint.per)))
         self.harm = np.hstack(harms)
         self._per = np.hstack(pers)
         self._limit = np.concatenate(limits)
@@ -82,9 +83,9 @@ class Evidence:
         # A common harm says little of its size when rare, except that its unit may be small.
         largest = np.minimum(self.harm.max(axis=0), np.where(self.rare, np.inf, 1.0))
         self.event_sizes = np.maximum(event_sizes, largest)
-        # Jobs that come less than once a replication are taken to fail one at a time.
-        sized = (self.event_sizes > 0) & (self._per.mean(axis=0) >= 1)
-        self._event = np.where(sized, self.event_sizes, 1.0)
+        # Jobs that come once a replication at most are taken to fail one at a time.
+        single = np.concatenate(ratios) & (self._per.mean(axis=0) <= 1)
+        self._event = np.where(single | (self.event_sizes == 0), 1.0, self.event_sizes)
         self._margins: dict[Standard, Array] = {}
 
     def __len__(self) -> int:
