@@ -17,6 +17,7 @@ from desim.models.callcenter.system import AgentGroup, CallCenter
 from desim.types import Array
 
 _COUNTS_AN_INTERVAL = 1.5  # With more different counts than this, a report has them by type.
+_UNPLACED = 0.02  # Of answered calls. If more have no group, the groups' counts would be too low.
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,10 @@ class Attendance:
             return cls._reported(center, log)
         if not (records.handle > 0).any():
             return cls(None)
-        if duty.mostly_named(records, records.agent) and log.interval <= 1:
+        served = [day for day in log.days if day.answered.any()]
+        # A day on which nobody is named would be replayed with nobody on duty.
+        named = all((day.agent != "").any() for day in served)
+        if named and duty.mostly_named(records, records.agent) and log.interval <= 1:
             return cls._named(center, log)
         if log.interval:
             return cls(None, notes=["The log's times are too coarse to show who was on duty."])
@@ -86,11 +90,11 @@ class Attendance:
     def _counted(cls, center: CallCenter, log: Log) -> Attendance:
         records, groups = log.records, center.groups
         notes = [
-            "The log does not name the agents, so they are counted from calls that overlap. That "
-            "misses most of their pauses: the real shrinkage may be higher than these days show."
+            "The log does not name all the agents, so they are counted from calls that overlap. "
+            "That misses most pauses: the real shrinkage may be higher than these days show."
         ]
         group_of = groups_of_calls(records, groups)
-        if not duty.mostly_named(records, np.where(group_of < 0, "", "known")):
+        if (group_of[records.answered > 0] < 0).mean() > _UNPLACED:
             groups = _pooled(center, notes)
             group_of = groups_of_calls(records, groups)
         duties = []

@@ -104,11 +104,15 @@ def mostly_named(records: Records, names: Array) -> bool:
 def duty_of_agents(answers: Answers, queue: Queue, group: int) -> Duty:
     """One group's agents are on duty from call to call, but for their breaks.
 
-    A break is a long gap in which a caller waited, or one far too long to be idleness.
+    A break is a long gap in which a caller waited, or the agent's turn came and went, or which is
+    far too long to be idleness.
     """
     start, end, gap = answers.start, answers.end, answers.gap
     between = np.maximum(gap[np.isfinite(gap)], 0)
     missed = queue.minutes(start - gap, start) > RINGING_MINUTES
+    # Calls go to the longest idle, so each colleague takes one at most before the agent's turn.
+    starts = np.sort(start)
+    missed |= starts.searchsorted(start) - starts.searchsorted(start - gap) > np.isinf(gap).sum()
     away = (gap > BREAK_MINUTES) & (missed | (gap > _IDLE_GAPS * _mean(between)))
     first = np.flatnonzero(away)
     last = np.append(first[1:], start.size)[: first.size] - 1

@@ -118,6 +118,12 @@ def test_the_true_centre_replays_its_own_log(made, log, write, without):
     assert abs(check.difference.mean) < 0.04
 
 
+def test_a_day_without_names_is_not_a_day_without_agents(made, log, write):
+    log = log[:8000].assign(Agent=log["Agent"].where(log["Start Time"] > "2024-03-05", ""))
+    check = evaluate(made["CENTER"], replay=write(log, ["Team"])).hindcast
+    assert check.simulated_by_day["2024-03-04"] > 0.6
+
+
 def test_rounded_times_are_not_taken_for_exact(log, write):
     log = log[:6000]
     by_minute, by_hour = (
