@@ -69,8 +69,9 @@ def tuned_erlang(
             if callback and callback(step):
                 break
         else:
-            return Baseline(step.x, "tuned Erlang", tuning.runner.used)
-    return Baseline(erlang_plan(center), "Erlang", tuning.runner.used)
+            if (step.x != problem.start).any():
+                return Baseline(step.x, "tuned Erlang", tuning.runner.used)
+    return Baseline(problem.start, "Erlang", tuning.runner.used)
 
 
 def headcount_bounds(center: CallCenter) -> tuple[int, int]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from desim.checkpoint import Checkpoint
-from desim.errors import InputError, unknown_name
+from desim.errors import InfeasibleError, InputError, unknown_name
 from desim.io import ReadOptions
 from desim.models.callcenter.assessment import assess
 from desim.models.callcenter.attendance import Attendance
@@ -30,7 +30,7 @@ from desim.models.callcenter.plans import EVERY_DAY, one_plan, read_plans
 from desim.models.callcenter.problem import staffing_problem, suggested_budget
 from desim.models.callcenter.report import PlanStudy, SearchStudy
 from desim.models.callcenter.system import CallCenter
-from desim.models.callcenter.week import WeekStudy
+from desim.models.callcenter.week import WeekStudy, budget_for_week
 from desim.optimizers import CuttingPlanes, LagrangianSearch, MarginalSearch, Optimizer, minimize
 from desim.types import Array
 from desim.workers import Workers
@@ -128,7 +128,11 @@ def optimize(
         day = center.on(name)
         days = suggested_budget(day) if budget is None else budget // len(center.week)
         present = plans.get(name, plans.get(EVERY_DAY))
-        studies[name] = search(day, present, days, seed + _SEEDS_A_DAY * position, kept[name])
+        try:
+            studies[name] = search(day, present, days, seed + _SEEDS_A_DAY * position, kept[name])
+        except InfeasibleError as error:
+            lines = [f"on {name.title()}, {error}", *budget_for_week([str(error)], center)]
+            raise InfeasibleError(" ".join(lines)) from None
         if journal := kept[name]:
             journal.flush()
         if studies[name].interrupted:

@@ -28,6 +28,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+def budget_for_week(notes: list[str], center: CallCenter) -> list[str]:
+    """A correction to a search's advice on its budget, which knows of one day only."""
+    if not any("`budget=" in note for note in notes):
+        return []
+    return [f"That budget is for one day: give {len(center.week)} times as much for the week."]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class WeekStudy(Study):
     """``days`` has the study of each day of the centre's week. They are planned apart."""
@@ -65,6 +72,7 @@ class WeekStudy(Study):
             for note in study.notes:
                 days_of.setdefault(note, []).append(day.title())
         notes = [f"{', '.join(days)}: {note}" for note, days in days_of.items()]
+        notes += budget_for_week(notes, self.center)
         if missing := [day.title() for day in self.center.week if day not in self.days]:
             notes.append(f"There is no plan for {', '.join(missing)}.")
         return notes
