@@ -115,6 +115,10 @@ def optimize(
             checkpoint=kept,
             final_replications=replications or int(np.clip(days // _FINAL_SHARE, *_FINAL_DAYS)),
         )
+        if not (result.feasible or result.interrupted) and (result.solution == start.plan).all():
+            raise InfeasibleError(
+                " ".join(["no plan was found to meet the target.", *result.notes])
+            )
         detailed = min(len(result.best_sample), _days_for_details(day))
         details = assess(day, result.solution, replications=detailed, seed=seed, workers=workers)
         return SearchStudy(details, seed, result, start)
