@@ -102,7 +102,9 @@ class GainCheck:
     def _room(self, sample: Sample) -> float:
         """The score of the tightest constraint, which is negative if it seems to be missed."""
         rows = slacks(self.problem.constraints, sample)
-        scores = np.where((rows == 0).all(axis=0), _CERTAIN, normal_scores(rows))
+        # A bound on a rare event looks safe until one is seen, so that evidence grows but slowly.
+        unbroken = (rows == rows[0]).all(axis=0) & (rows[0] >= 0)
+        scores = np.where(unbroken, math.sqrt(len(rows)) / CLEAR, normal_scores(rows))
         # Of many tight constraints, one will look missed by chance.
         chance = math.sqrt(2 * math.log(len(scores))) / 2
         least = float(scores.min())

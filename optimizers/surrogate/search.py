@@ -98,7 +98,8 @@ class SurrogateSearch(Optimizer):
             note = f"The start is kept: the budget is too small to search. Try `budget={least}`."
             yield Step(problem.start, note=note, checked=True)
         else:
-            yield from _Campaign(runner, rng, budget).run(x.astype(float), self.explore)
+            campaign = _Campaign(runner, rng, budget)
+            yield from _on_one_thread(campaign.run(x.astype(float), self.explore))
 
 
 class _Campaign:
@@ -250,6 +251,20 @@ class _Campaign:
         if uneven and in_pairs >= self.known.chart.size + 2:
             return min(most, in_pairs)
         return most
+
+
+def _on_one_thread(steps: Iterator[Step]) -> Iterator[Step]:
+    """On matrices this small, NumPy's and SciPy's pools of threads only get in each other's way."""
+    import scipy.linalg  # noqa: F401 (its library must be loaded to be found)
+    from threadpoolctl import ThreadpoolController
+
+    pools = ThreadpoolController()
+    while True:
+        with pools.limit(limits=1, user_api="blas"):
+            step = next(steps, None)
+        if step is None:
+            return
+        yield step
 
 
 def _showing(kept: Step, stage: Moving) -> Moving:

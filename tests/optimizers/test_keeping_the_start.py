@@ -64,6 +64,15 @@ def test_feasibility_comes_before_cost(start, x, kept):
     assert answer(problem, x).solution == [kept]
 
 
+def test_a_start_that_breaks_a_limit_only_rarely_is_not_taken_for_feasible():
+    def run(x, streams):
+        return {"value": x[0], "lost": float(streams["z"].random() < 0.15 * (x[0] < 6))}
+
+    limit = [Constraint("lost", at_most=0.02)]
+    problem = Problem.from_function(run, Box(0, 10), start=[5], constraints=limit)
+    assert all(answer(problem, 7, seed).solution == [7] for seed in range(8))
+
+
 def test_the_default_keeps_a_start_that_is_the_best():
     result = minimize(line(start=0), budget=60, final_replications=2)
     assert result.solution == [0]
