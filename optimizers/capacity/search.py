@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import re
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar
@@ -64,9 +65,8 @@ class CapacitySearch(Optimizer):
         runner.problem = copy.copy(problem)
         runner.problem._start = x
         try:
-            # What that method checks against its own start says nothing about the user's.
             for step in method.search(runner, rng):
-                yield step if np.array_equal(x, problem.start) else replace(step, checked=False)
+                yield step if np.array_equal(x, problem.start) else _from_proposal(step)
         finally:
             runner.problem = problem
 
@@ -127,6 +127,12 @@ def _by_replay(runner: Runner, surrogate: Surrogate) -> Generator[Step, None, tu
     settled = problem.objective is None or not descent.undecided
     yield Step(x, estimate, note=note, checked=agreement.exact and settled)
     return x, ""
+
+
+def _from_proposal(step: Step) -> Step:
+    """The step of a method whose own start was the replay's proposal, and not the user's."""
+    note = re.sub(r"\b([Tt]he) start\b", r"\1 replay's proposal", step.note)
+    return replace(step, note=note, checked=False)
 
 
 def _rare_and_open(constraints: Sequence[Constraint], sample: Sample) -> str:
