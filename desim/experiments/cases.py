@@ -77,8 +77,8 @@ class Case:
             return known[name]
         if name == VECTOR:
             return self.x.tolist()
-        if isinstance(problem.model, AdoptedModel) and (slot := problem.model._slot(name)):
-            return slot.get()
+        if isinstance(problem.model, AdoptedModel) and (slots := problem.model._slots(name)):
+            return slots[0].get()
         try:
             default = inspect.signature(problem.model._builder).parameters[name].default
         except (KeyError, TypeError, ValueError):
