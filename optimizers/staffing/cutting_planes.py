@@ -85,11 +85,11 @@ class CuttingPlanes(StaffingOptimizer):
                 prices = prices_here
             cuts.record(x, surplus, None if flat else gains)
             best = cuts.best(task.costs, prices)
-            least = _merit(task.costs @ best, cuts.at(best), prices)
+            least = _merit(task.costs, best, cuts.at(best), prices)
             if best is x:
                 prices = prices_here
                 radius = min(widest, 2 * radius)
-            elif flat or _merit(task.costs @ x, surplus, prices) > _MUCH_WORSE * least:
+            elif flat or _merit(task.costs, x, surplus, prices) > _MUCH_WORSE * least:
                 radius = max(_NARROW, radius // 2)
             yield task.step(best)
             x = _next(task, cuts, best, radius)
@@ -162,7 +162,7 @@ class Cuts:
 
     def best(self, costs: Array, prices: Array) -> Array:
         """Return the decision whose cost, with a penalty on its shortfall, is least."""
-        merits = [_merit(costs @ p.x, p.surplus + self._offset, prices) for p in self.points]
+        merits = [_merit(costs, p.x, p.surplus + self._offset, prices) for p in self.points]
         return self.points[int(np.argmin(merits))].x
 
     def knows(self, x: Array) -> bool:
@@ -174,8 +174,8 @@ class Cuts:
         return next(p.surplus + self._offset for p in self.points if np.array_equal(x, p.x))
 
 
-def _merit(cost: float, surplus: Array, prices: Array) -> float:
-    return float(cost - _PENALTY * prices @ np.minimum(surplus, 0))
+def _merit(costs: Array, x: Array, surplus: Array, prices: Array) -> float:
+    return float(costs @ x - _PENALTY * prices @ np.minimum(surplus, 0))
 
 
 def _mended(task: Task, cuts: Cuts, x: Array) -> Array:

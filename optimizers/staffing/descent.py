@@ -260,8 +260,9 @@ class Descent:
         wanted = np.maximum(-self._trials.evidence(x).surplus(self._standard), 0)
         helps = self._trials.evidence(x).relative(gains.T) * (wanted > 0)
         worth = helps.sum(axis=1) / task.costs * stand_ins * task.can_add(x)
-        for variable in np.argsort(-worth, kind="stable")[: min(np.count_nonzero(worth), _TRIES)]:
-            yield task.grow(x, max(1, saving // task.costs[variable]) * self._units[variable])
+        tries = min(np.count_nonzero(worth), _TRIES)
+        for best in np.argsort(-worth, kind="stable")[:tries]:
+            yield task.grow(x, max(1, saving // task.costs[best]) * self._units[best])
         mixture = x.copy()
         while (affordable := worth * (task.costs <= saving) * task.can_add(mixture)).any():
             variable = np.argmax(affordable)

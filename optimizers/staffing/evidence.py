@@ -116,7 +116,7 @@ class Evidence:
         best = self.mean + reach
         plain = rough & self.harm.all(axis=0) & (self._spread > 0)
         scales = self._per.mean(axis=0)
-        for element in np.flatnonzero(~plain & ~self.uncheckable & (scales != 0)):
+        for element in np.flatnonzero(~plain & ~self.uncheckable & (scales != 0)).tolist():
             level = self._level(element, self.harm[:, element], risk, count)
             ends = (self._limit[element] - np.array(level)) * scales[element]
             worst[element] = ends.min()
@@ -160,8 +160,8 @@ class Evidence:
 
     def flawless_size(self, risk: float) -> int:
         """Return the size that a check needs for the rare harms, even if it sees none of them."""
-        elements = np.flatnonzero(self.rare & ~self.uncheckable & (self._limit > 0))
-        if self.sample.deterministic or not elements.size:
+        elements = np.flatnonzero(self.rare & ~self.uncheckable & (self._limit > 0)).tolist()
+        if self.sample.deterministic or not elements:
             return 0
         nothing = np.zeros(len(self))
 

@@ -129,7 +129,7 @@ class _Run:
             constraint = task.problem.constraints[0]
             self.size = abs(sample.measures[constraint.per or constraint.measure].mean()) or 1.0
             self.trials[x.tobytes()] = _Trial(
-                x, task.costs @ x, surplus[0], margins.gains[0], margins.losses[0]
+                x, float(task.costs @ x), surplus[0], margins.gains[0], margins.losses[0]
             )
         return self.trials[x.tobytes()]
 

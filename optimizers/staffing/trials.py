@@ -129,4 +129,4 @@ class Trials:
         real = mean > _REAL * change.std(axis=0, ddof=1) / math.sqrt(count)
         # A rare or skewed harm gives few standard errors, but a change in it has only one sign.
         real |= (change >= 0).all(axis=0) & (mean > 0)
-        return _Effect(mean, real, first.harm[:count].any(axis=0))
+        return _Effect(mean, real, np.asarray(first.harm[:count].any(axis=0)))

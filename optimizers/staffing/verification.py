@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Generator, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from desim.errors import BudgetExhaustedError, InfeasibleError
+from desim.errors import InfeasibleError
 from desim.gradients.margins import UnitDifferences
 from desim.optimizers.base import Step
 from desim.optimizers.staffing.evidence import LIKELY, Evidence, Standard
@@ -89,9 +88,12 @@ class _Closing:
 
     @property
     def _left(self) -> int:
-        """The replications left, less a few to look at the start if nothing passes."""
-        unseen = self._passed is None and self._trials.known(self._start) is None
-        return self._task.runner.remaining - FIRST * unseen
+        """The replications left, less enough to judge a doubtful start if nothing passes."""
+        remaining = self._task.runner.remaining
+        start = self._trials.known(self._start)
+        if self._passed or (start and (start.mean >= 0).all()):
+            return remaining
+        return remaining - max(0, FEWEST_CHECKS - len(start or ()))
 
     def _check(self, x: Array, size: int) -> Evidence:
         """Simulate ``x`` afresh. Stopping early can only fail it, and so costs no risk."""
@@ -127,6 +129,16 @@ class _Closing:
         share = max(FEWEST_CHECKS, int(_CHECK_SHARE * self._left))
         smallest = max(FEWEST_CHECKS, evidence.flawless_size(self._risk / 2) if evidence else 0)
         return share if self._left - share >= smallest else self._left
+
+    def _look_at_start(self, allowance: int) -> Evidence:
+        """Double the start's replications until it clearly holds or fails, within an allowance."""
+        most = len(self._trials.known(self._start) or ()) + allowance
+        evidence = self._trials.evidence(self._start)
+        while len(evidence) < most and not evidence.refutes(_REFUTED):
+            if (evidence.bounds(self._risk).worst >= 0).all():
+                break
+            evidence = self._trials.evidence(self._start, min(2 * len(evidence), most))
+        return evidence
 
     # Finding a decision that passes.
 
@@ -200,11 +212,7 @@ class _Closing:
 
     def _second_look_at_start(self) -> Evidence:
         """Spend up to half of what is left on the start, and check it if it looks good enough."""
-        evidence = self._trials.known(self._start)
-        with suppress(BudgetExhaustedError):
-            most = max(FIRST, len(evidence or ()) + self._left // 2)
-            self._trials.meets(self._start, Standard(max(2, self._left), self._risk), most)
-        evidence = self._trials.evidence(self._start)
+        evidence = self._look_at_start(self._left // 2)
         needed = evidence.size_needed(self._risk)
         if needed and needed <= self._left:
             self._check(self._start, self._size_for(self._start, self._left))
@@ -268,9 +276,7 @@ class _Closing:
     def _why_nothing_passed(self) -> str:
         assert self._latest is not None
         reason = self._latest.describe_worst(self._risk)
-        count = len(self._trials.known(self._start) or ()) + self._task.runner.remaining
-        self._trials.meets(self._start, Standard(self._task.check_size, self._risk), count)
-        if self._trials.evidence(self._start).refutes(_REFUTED):
+        if self._look_at_start(self._task.runner.remaining).refutes(_REFUTED):
             raise InfeasibleError(
                 "the start misses the constraints, and the budget is too small to show that any "
                 f"decision meets them. In the last check, {reason}. {self._advice(self._latest)}"

@@ -108,7 +108,7 @@ def test_repeated_checks_keep_the_confidence():
 
     problem, passed = problem_of(never, Box(0, np.inf, size=1, integer=True), [1], [1]), 0
     for seed in range(100):
-        runner = desim.Runner(problem, seed=seed, budget=50)
+        runner = desim.Runner(problem, seed=seed, budget=57)
         task = Task(runner, UnitDifferences(), 0.8)
         with suppress(InfeasibleError):
             *_, last = verify(task, problem.start, lambda x, wanted: None)
