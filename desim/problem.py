@@ -188,6 +188,13 @@ class Problem:
             value = -1.0 * value
         return value if self.costs is None else value + self.costs @ trace.x
 
+    def prefers_more(self, measure: str) -> bool:
+        """Return whether the problem maximises this measure, or only holds it up from below."""
+        if measure in (self.name, getattr(self.objective, "name", None)):
+            return self.sign < 0
+        limits = [each for each in self.constraints if each.measure == measure]
+        return bool(limits) and all(each.at_most is None for each in limits)
+
     def signed(self, sample: Sample) -> Sample:
         """Return a runner's sample in the user's sign, which differs if the problem maximises."""
         if self.sign > 0:
@@ -221,7 +228,10 @@ class Problem:
             if name not in names:
                 raise unknown_name("parameter", name, names)
             if self.space.categorical[names.index(name)]:
-                raise InputError(f"{name} is a Choice, so put its cost in the objective")
+                raise InputError(
+                    f"{name} is a Choice, which has no unit to price. Put its cost in the "
+                    f"objective, as in lambda trace: ... + prices[trace.parameters[{name!r}]]"
+                )
         return np.array([costs.get(name, 0.0) for name in names], float)
 
     def _validate(self) -> None:

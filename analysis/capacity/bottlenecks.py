@@ -107,7 +107,7 @@ def bottlenecks(
         subject: a model or a problem.
         x: the model's parameters by name, or the problem's decision; by default its start.
         measures: names, of which the first is printed. By default the usual ones, led by the time
-            in system of the commonest process.
+            in system of the commonest process or, if none ends, by the model's own outputs.
 
     Returns:
         A ``Bottlenecks`` table, with paired 95% intervals.
@@ -149,7 +149,8 @@ def _usual(trace: Trace) -> list[str]:
     names = list(usage.names())
     if totals.finished.any():
         return [f"{totals.process_names[int(np.argmax(totals.finished))]}.time", *names]
-    return [f"{totals.names[-1]}.throughput", *names]
+    own = [name for name in trace.measures() if name not in names]
+    return [*own, f"{totals.names[-1]}.throughput", *names]
 
 
 def _quickest(

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from desim.adoption.patches import Patches
-from desim.adoption.reach import MISSING, Reach, Slot, is_users, public
+from desim.adoption.reach import MISSING, Reach, Slot, is_users, items_of, public
 from desim.adoption.script import Outputs, Script
 from desim.adoption.state import fresh_start
 from desim.adoption.takeover import Takeover
@@ -47,7 +47,7 @@ def adopt(
     Args:
         model: a function that makes one run and returns a number, a mapping, a Series or a data
             frame of one row; each entry is a measure. Or the path of a script. A parameter is an
-            argument, a global such as ``"NURSES"``, or a class attribute such as ``"g.nurses"``.
+            argument, a global such as ``"NURSES"``, or an attribute or key of one such as ``"g.nurses"``.
         seed: the parameter that takes the seed, if it is not an argument called ``seed`` or a
             script's one setting whose name ends so.
         until: for a function that takes ``env`` as its first argument and leaves the running to
@@ -203,6 +203,8 @@ class AdoptedModel(Model):
             return settings[name]
         if self._arguments.takes_any:
             return []
+        if any(slot.label == name for slot in self._memory.reach.slots):
+            raise InputError(f"a run never reads {name}: set what was computed from it instead")
         own = [each for each in self._arguments.names if each != self._environment]
         raise unknown_name("parameter", name, [*own, *settings])
 
@@ -213,7 +215,7 @@ class _Nowhere(TextIOBase):
 
 
 def _settings(reach: Reach) -> dict[str, list[Slot]]:
-    """The globals, and attributes of classes and global objects, that the model's code reads."""
+    """The globals, and the attributes and keys of global things, that the model's code reads."""
     found: dict[str, list[Slot]] = {}
     for slot in reach.slots:
         value = slot.get()
@@ -224,7 +226,11 @@ def _settings(reach: Reach) -> dict[str, list[Slot]]:
             same = found.setdefault(slot.label, [])
             if not same or same[0].get() is value:
                 same.append(slot)
-        if is_users(type(value).__module__) and not isinstance(value, type):
+        if isinstance(value, dict):
+            for key, _ in items_of(value):
+                if isinstance(key, str):
+                    found.setdefault(f"{slot.label}.{key}", [Slot(value, key, key)])
+        elif is_users(type(value).__module__) and not isinstance(value, type):
             for name in reach.read.intersection(public(getattr(value, "__dict__", {}))):
                 found.setdefault(f"{slot.label}.{name}", [Slot(vars(value), name, name)])
     return found

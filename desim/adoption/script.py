@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import ast
 import sys
-from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from operator import setitem
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any, TypeAlias
@@ -53,32 +55,60 @@ class Script:
     def code(self) -> CodeType:
         """The script, compiled so that each setting first looks for a given value."""
         tree = ast.parse(self._source, self.path)
-        for name, statement in _settings(tree).items():
+        for name, setting in _settings(tree).items():
             choice: Any = ast.parse(f"{_GIVEN}.get({name!r}, None)", mode="eval").body
             for node in ast.walk(choice):
-                ast.copy_location(node, statement)
-            choice.args[1] = statement.value
-            statement.value = choice
+                ast.copy_location(node, setting.value)
+            choice.args[1] = setting.value
+            setting.replace(choice)
         return compile(tree, self.path, "exec")
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "code"}
 
 
-def _settings(scope: Any, prefix: str = "") -> dict[str, Any]:
-    found: dict[str, Any] = {}
+@dataclass
+class _Setting:
+    """An expression in a script, and the way to put another in its place."""
+
+    value: ast.expr
+    replace: Callable[[ast.expr], None]
+
+
+def _settings(scope: Any, prefix: str = "") -> dict[str, _Setting]:
+    found: dict[str, _Setting] = {}
     for statement in scope.body:
-        inner = {}
+        inner: dict[str, _Setting] = {}
         if isinstance(statement, ast.ClassDef) and not prefix:
             inner = _settings(statement, f"{statement.name}.")
         elif isinstance(statement, ast.If) and "__name__" in ast.unparse(statement.test):
             inner = _settings(statement, prefix)
-        elif isinstance(statement, ast.Assign | ast.AnnAssign) and _is_constant(statement.value):
-            targets = getattr(statement, "targets", None) or [statement.target]  # type: ignore[union-attr]
-            if len(targets) == 1 and isinstance(targets[0], ast.Name):
-                inner = {prefix + targets[0].id: statement}
+        elif isinstance(statement, ast.Assign | ast.AnnAssign) and statement.value is not None:
+            target = statement.targets[0] if isinstance(statement, ast.Assign) else statement.target
+            whole = _Setting(statement.value, partial(setattr, statement, "value"))
+            inner = dict(_assigned(target, whole, prefix))
         found |= {name: each for name, each in inner.items() if name not in found}
     return found
+
+
+def _assigned(target: ast.expr, setting: _Setting, prefix: str) -> Iterator[tuple[str, _Setting]]:
+    value = setting.value
+    if isinstance(target, ast.Name):
+        yield from _with_entries(prefix + target.id, setting)
+    elif isinstance(target, ast.Tuple) and isinstance(value, ast.Tuple):
+        for place, (name, part) in enumerate(zip(target.elts, value.elts, strict=False)):
+            yield from _assigned(name, _Setting(part, partial(setitem, value.elts, place)), prefix)
+
+
+def _with_entries(name: str, setting: _Setting) -> Iterator[tuple[str, _Setting]]:
+    value = setting.value
+    if _is_constant(value):
+        yield name, setting
+    if isinstance(value, ast.Dict):
+        for place, key in enumerate(value.keys):
+            if isinstance(key, ast.Constant) and isinstance(key.value, str):
+                entry = _Setting(value.values[place], partial(setitem, value.values, place))
+                yield from _with_entries(f"{name}.{key.value}", entry)
 
 
 def _is_constant(value: ast.expr | None) -> bool:

@@ -304,7 +304,9 @@ def _is_of_random(value: Any) -> bool:
 def _in_words(seed: Any) -> str:
     seed = getattr(seed, "seed_seq", seed)
     if isinstance(seed, np.random.SeedSequence):
-        return f"{seed.entropy}{list(seed.spawn_key) or ''}"
+        return f"{seed.entropy} (child {'.'.join(map(str, seed.spawn_key))})".removesuffix(
+            " (child )"
+        )
     return str(seed)
 
 

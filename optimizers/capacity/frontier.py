@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _RECORDINGS = 32
-_REAL_RUNS = 10  # Of each allocation tried, where there is no replay.
+_REAL_RUNS = 16  # Of each allocation tried, where there is no replay.
 _ROUNDING = 1e-9
 
 
@@ -104,6 +104,7 @@ def frontier(
     budgets: int | Sequence[float] = 20,
     *,
     objective: Reader | None = None,
+    maximize: bool | None = None,
     replications: int = 25,
     seed: int = 0,
     workers: Workers = 1,
@@ -118,6 +119,8 @@ def frontier(
         problem: with whole-number variables and positive ``costs``.
         budgets: the total costs, or how many to spread from the least possible to the start's.
         objective: what to improve, if not the problem's own objective.
+        maximize: whether more of it is better. By default it is if the problem maximises that
+            measure, or has only a lower limit on it.
         replications: real runs of each allocation.
 
     Returns:
@@ -126,7 +129,7 @@ def frontier(
     costs, space = problem.costs, problem.space
     if costs is None or (costs <= 0).any() or not space.integer or space.categorical.any():
         raise InputError("a frontier needs whole-number variables, each with a positive cost")
-    bare = _without_costs(problem, objective)
+    bare = _without_costs(problem, objective, maximize)
     cheapest = space.project(space.lower)
     limits = _budgets(budgets, costs, cheapest, problem)
     with Runner(bare, seed=seed, workers=workers) as runner:
@@ -138,12 +141,15 @@ def frontier(
         Allocated(limit, float(costs @ x), space.decode(x), real[x.tobytes()])
         for limit, x in zip(limits, plans, strict=True)
     ]
-    notes.append(f"95% intervals from {replications} real runs of each allocation.")
+    aim = "largest" if bare.sign < 0 else "smallest"
+    notes.append(f"Each has the {aim} {bare.name}; 95% intervals from {replications} real runs.")
+    if any(point.cost + costs.min() <= point.budget for point in points):
+        notes.append("Where a budget is not spent, nothing more was seen to help.")
     notes += dict.fromkeys(note for sample in samples for note in sample.notes)
     return Frontier(bare.name, points, notes)
 
 
-def _without_costs(problem: Problem, objective: Reader | None) -> Problem:
+def _without_costs(problem: Problem, objective: Reader | None, maximize: bool | None) -> Problem:
     if objective is None and problem.objective is None:
         raise InputError("this problem has only costs: say what to improve, with objective=")
     bare = copy.copy(problem)
@@ -154,6 +160,10 @@ def _without_costs(problem: Problem, objective: Reader | None) -> Problem:
         bare.objective = reader(objective)
         bare.name = "objective"
     bare.name = getattr(bare.objective, "name", bare.name)
+    if maximize is None and objective is not None and isinstance(objective, str):
+        maximize = problem.prefers_more(objective)
+    if maximize is not None:
+        bare.sign = -1.0 if maximize else 1.0
     return bare
 
 
@@ -216,11 +226,14 @@ def _climb(
 
 
 def _spend(descent: Descent, costs: Array, x: Array) -> Array:
-    """Add the unit that gives most for its cost, while one is allowed and helps."""
-    while True:
+    """Add the unit that gives most for its cost while one is allowed; return the best on the way.
+
+    A unit that seems not to help is added all the same: it may help beside the next.
+    """
+    best = x
+    while options := [y for y in x + np.eye(len(x), dtype=x.dtype) if descent.is_allowed(y)]:
         now = descent.standing(x).value
-        options = [y for y in x + np.eye(len(x), dtype=x.dtype) if descent.is_allowed(y)]
         returns = [(now - descent.standing(y).value) / (costs @ (y - x)) for y in options]
-        if not options or max(returns) <= 0:
-            return x
         x = options[int(np.argmax(returns))]
+        best = min(best, x, key=descent.standing)
+    return best

@@ -187,6 +187,13 @@ def test_the_frontier_equals_brute_force():
     assert len(found.plot().lines[0].get_xdata()) == 4
 
 
+def test_a_frontier_takes_its_sense_from_the_problem():
+    problem = staffing(constraints=[desim.Constraint("counter.within_1", at_least=0.5)])
+    found = frontier(problem, [3, 9], objective="counter.within_1", replications=3)
+    assert [point.parameters["front"] for point in found.points] == [1, 4]
+    assert "largest counter.within_1" in repr(found)
+
+
 @pytest.mark.parametrize("statistic", ["queue", "utilization"])
 def test_a_plot_over_time_averages_to_the_measure(statistic):
     model = desim.adopt(shop)

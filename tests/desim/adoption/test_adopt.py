@@ -188,6 +188,21 @@ def test_ipa_equals_a_tiny_difference(file, name, options, variable, objective):
     assert exact.gradient[0]
 
 
+@pytest.mark.parametrize("as_script", [False, True])
+def test_settings_in_a_dict_or_unpacked(as_script, tmp_path):
+    path = tmp_path / "shop.py"
+    path.write_text(
+        "LOW, HIGH = 1, 5\n"
+        "CONFIG = {'tills': 2, 'doors': 1}\n"
+        "def total():\n"
+        "    return {'answer': LOW + HIGH + 10 * CONFIG['tills'] + 100 * CONFIG['doors']}\n"
+        "answer = total()['answer']\n"
+    )
+    model = desim.adopt(path, outputs=["answer"]) if as_script else desim.adopt(load(path, "total"))
+    assert run(model, **{"HIGH": 7, "CONFIG.tills": 3}).measure("answer") == 138
+    assert run(model).measure("answer") == 126
+
+
 def test_a_function_of_env_is_run_for_its_caller():
     def setup(env, tills=1):
         till = simpy.Resource(env, tills)
