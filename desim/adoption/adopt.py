@@ -47,7 +47,8 @@ def adopt(
     Args:
         model: a function that makes one run and returns a number, a mapping, a Series or a data
             frame of one row; each entry is a measure. Or the path of a script. A parameter is an
-            argument, a global such as ``"NURSES"``, or an attribute or key of one such as ``"g.nurses"``.
+            argument, a global such as ``"NURSES"``, or
+            an attribute or key of one such as ``"g.nurses"``.
         seed: the parameter that takes the seed, if it is not an argument called ``seed`` or a
             script's one setting whose name ends so.
         until: for a function that takes ``env`` as its first argument and leaves the running to

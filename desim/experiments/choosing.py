@@ -34,7 +34,8 @@ class Contest:
         first = table._cases[0]
         measure = measure or first.objective or _only(table.main)
         if maximize is None:
-            maximize = measure == first.objective and first.problem.sign < 0
+            own = measure == first.objective
+            maximize = first.problem.sign < 0 if own else first.problem.prefers_more(measure)
         names, notes = _eligible(table)
         for name in names:
             column = table._column(measure, name)

@@ -25,6 +25,7 @@ _POSITION = re.compile(r"\[[^\]]*\]")
 # A queue is starved if so many of its requests never get through that the mean wait misleads.
 _STARVED_SHARE = 0.1
 _STARVED_COUNT = 5
+_UNFINISHED_SHARE = 0.25  # Higher, since those in service are unfinished in any system.
 _MEMBERS_LISTED = 8  # A longer list of resources is shown as one pool.
 
 _OF_SERVERS = ("wait", "wait_p90", "queue", "utilization", "throughput", "gave_up", "waiting")
@@ -92,8 +93,10 @@ class Usage:
         return self._resources.get(thing, [])
 
     def starvation(self, name: str) -> str | None:
-        """A warning if this measure of waits leaves out many requests that were never met."""
+        """A warning if this wait or time leaves out many who never got through."""
         parts = _STATISTIC.fullmatch(name)
+        if parts and parts[1] in self._processes and parts[2].startswith("time"):
+            return self._unfinished(name, parts[1])
         if not parts or parts[1] not in self._resources or not re.match("wait(_|$)", parts[2]):
             return None
         group = self._resources[parts[1]]
@@ -123,6 +126,15 @@ class Usage:
             return None
         asked = self.totals.abandoned[group, side].sum() + self.totals.waiting[group, side].sum()
         return self.totals.queue_area[group, side].sum() / max(asked, 1)
+
+    def _unfinished(self, name: str, thing: str) -> str | None:
+        finished, left = (self.read(f"{thing}.{each}") for each in ("finished", "unfinished"))
+        if left < max(_STARVED_COUNT, _UNFINISHED_SHARE * (finished + left)):
+            return None
+        return (
+            f"In some runs over a quarter of the {thing} processes had not ended, and {name} "
+            f"leaves those out, so a system that jams looks quick. Limit {thing}.unfinished too."
+        )
 
     def _listed(self) -> Iterator[str]:
         for name in dict.fromkeys(self.totals.names):

@@ -158,6 +158,12 @@ def test_a_starved_queue_cannot_pass_for_a_short_wait():
     assert any("still waiting" in note for note in sample.notes)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_nor_can_a_jam_pass_for_a_short_visit():
+    problem = desim.Problem(queue, "customer.time", until=12, parameters={"length": 8})
+    assert any("had not ended" in note for note in desim.evaluate(problem, replications=2).notes)
+
+
 def test_the_log_for_vidigi():
     log = desim.simulate(queue, {"customers": 2}).to_vidigi()
     second = log[log.entity_id == 2]
