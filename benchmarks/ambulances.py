@@ -1,4 +1,4 @@
-"""The ambulance model against reference values, and its searches on examples and real places.
+"""The ambulance model against reference values, and its plans for real places.
 
     python benchmarks/ambulances.py [DATA [PART ...]]
 
@@ -9,6 +9,7 @@ import sys
 import time
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from timing import best_times
@@ -16,6 +17,7 @@ from timing import best_times
 import desim
 from desim.gradients import IPA
 from desim.models import ambulance
+from desim.models.ambulance.backtest import Replay
 from desim.optimizers import minimize
 
 FIVE_BASES_BEST = (15.6, 11.3, 15.0, 17.1)
@@ -42,22 +44,6 @@ def references():
     show("unit-square-1, minimiser", "near (0.60, 0.60)", one.solution.round(3))
 
 
-def searches():
-    two, five = ambulance.example("two-bases"), ambulance.example("five-bases")
-    gaps = []
-    for corner in [(0, 0), (0, 20), (20, 0), (20, 20)]:
-        problem = ambulance.AmbulanceProblem(two.system.moved_to(corner), "total")
-        found = minimize(problem, budget=60, final_replications=2).solution
-        gaps.append(-desim.compare(two, (9.5, 9.5), found, replications=100).relative.mean)
-    show("two-bases, 60 replications: worst corner over the best", "2%", f"{max(gaps):.1%}")
-    results = [minimize(five, budget=200, seed=s, final_replications=2) for s in range(10)]
-    values = [
-        desim.evaluate(five, each.solution, replications=1000, seed=each.seed).mean
-        for each in results
-    ]
-    show("five-bases, 200 replications, mean of 10 seeds", "8.5", desim.Estimate.of(values))
-
-
 def gradient_cost():
     problem = ambulance.example("two-bases")
     calculators = {"recursion": problem.gradient, "automatic IPA": IPA()}
@@ -68,19 +54,23 @@ def gradient_cost():
 
 
 def plan(case, system, **request):
-    """Search, and tell the search's processor time from the back-test's by the last step."""
-    began, last_step = time.process_time(), []
-    study = ambulance.optimize(
-        system, callback=lambda step: last_step.append(time.process_time()), **request
-    )
-    search, rest = last_step[-1] - began, time.process_time() - last_step[-1]
+    """Search, and time the back-test apart from the rest."""
+    marks, rotated = [time.process_time()], Replay.rotated
+
+    def timed(*arguments):
+        marks.append(time.process_time())
+        return rotated(*arguments)
+
+    with patch.object(Replay, "rotated", timed):
+        study = ambulance.optimize(system, **request)
+    search, rest = np.diff([*marks, time.process_time()])
     pair = study.comparison
     show(case, "simulated", f"{pair.first} to {pair.second}, gain {pair.difference}")
     if study.backtest:
         show("", "back-test", study.backtest)
     if study.access:
         show("", "largest loss", f"{study.access.to_dict()['minutes']:.1f} minutes")
-    show("", "time", f"search {search:.0f} s; final estimates and back-test {rest / search:.0%}")
+    show("", "time", f"search and final estimates {search:.0f} s; back-test {rest / search:.0%}")
     return study
 
 
@@ -110,7 +100,7 @@ def montgomery(data):
     show("  minutes gained by varying the days", "", gain)
 
 
-PARTS = {"references": references, "searches": searches, "gradient": gradient_cost}
+PARTS = {"references": references, "gradient": gradient_cost}
 PLACES = {"virginia-beach": virginia_beach, "montgomery": montgomery}
 
 if __name__ == "__main__":
