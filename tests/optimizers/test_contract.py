@@ -16,7 +16,7 @@ WITH_WORKERS = {"surrogate"}
 @pytest.mark.parametrize("name", registry._BUILT_IN)
 def test_every_built_in_method_keeps_the_contract(name):
     problems = {"its own": OWN_PROBLEMS[name]()} if name in OWN_PROBLEMS else None
-    budget = 24 if name in ("relocation", "capacity-replay", "surrogate") else 70
+    budget = 24 if name in ("relocation", "surrogate") else 70
     taken = check_optimizer(name, problems, budget=budget, workers=2 if name in WITH_WORKERS else 1)
     assert len(taken) == 10 if name == "surrogate" else taken
 
