@@ -179,6 +179,11 @@ class Problem:
             return trace
         if not self.warmup < trace.end:
             raise InputError(f"the run ended at {trace.end}, within its warm-up of {self.warmup}")
+        if 0 < self.warmup <= trace.start:
+            raise InputError(
+                f"warmup is a time on the model's clock, which starts at {trace.start:g}: so "
+                f"{self.warmup:g} would leave nothing out"
+            )
         return trace.after(self.warmup)
 
     def value(self, trace: Trace) -> Any:

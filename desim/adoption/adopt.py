@@ -8,14 +8,15 @@ from contextlib import ExitStack, redirect_stdout
 from io import TextIOBase
 from numbers import Number
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
+from desim import randomness
 from desim.adoption.patches import Patches
-from desim.adoption.reach import MISSING, Reach, Slot, is_users, items_of, public
+from desim.adoption.reach import Slot
 from desim.adoption.script import Outputs, Script
+from desim.adoption.settings import apply, computed_from, parts_of_defaults, settings_of, with_part
 from desim.adoption.state import fresh_start
 from desim.adoption.takeover import Takeover
 from desim.errors import InputError, unknown_name
@@ -112,6 +113,7 @@ class AdoptedModel(Model):
         self._vary_seeds = vary_seeds
         self._quiet = quiet
         arguments = self._arguments
+        self._parts = parts_of_defaults(function) if arguments.names else {}
         self._environment = None
         if arguments.required and arguments.names[0] in _ENVIRONMENTS:
             self._environment = arguments.names[0]
@@ -131,7 +133,7 @@ class AdoptedModel(Model):
         sim.has_run = True
 
     def check_parameters(self, names: Iterable[str]) -> None:
-        keywords = [name for name in names if not self._slots(name)]
+        keywords = [name for name in names if not (self._slots(name) or name in self._parts)]
         if not isinstance(self.function, Script):
             self._arguments.check(keywords, filter(None, [self._seed, self._environment]))
 
@@ -184,12 +186,25 @@ class AdoptedModel(Model):
         """Set the parameters that are globals or attributes, and return the others."""
         keywords = {}
         for name, value in parameters.items():
-            slots = self._slots(name)
-            for slot in slots:
-                patches.fill(slot, value)
-            if not slots:
+            if slots := self._slots(name):
+                self._note_stale(name, parameters)
+                for slot in slots:
+                    apply(slot, value, patches)
+            elif name not in self._parts:
                 keywords[name] = value
+        for name in self._parts.keys() & parameters.keys():
+            argument, _, part = name.partition(".")
+            whole = keywords.get(argument, self._parts[name])
+            keywords[argument] = with_part(whole, part, parameters[name])
         return keywords
+
+    def _note_stale(self, name: str, parameters: Mapping[str, Any]) -> None:
+        for dependent in computed_from(name, self._memory.reach):
+            if dependent not in parameters:
+                randomness.note(
+                    f"When its module was read, {dependent} was computed from {name}, and it does "
+                    "not follow that parameter. Set it too, or adopt the file as a script."
+                )
 
     def _slots(self, name: str) -> list[Slot]:
         """Where a parameter lives: nowhere if it is an argument."""
@@ -197,9 +212,9 @@ class AdoptedModel(Model):
             if name not in self.function.names:
                 raise unknown_name("parameter", name, self.function.names)
             return []
-        if name in self._arguments.names:
+        if name in self._arguments.names or name in self._parts:
             return []
-        settings = _settings(self._memory.reach)
+        settings = settings_of(self._memory.reach)
         if name in settings:
             return settings[name]
         if self._arguments.takes_any:
@@ -207,34 +222,12 @@ class AdoptedModel(Model):
         if any(slot.label == name for slot in self._memory.reach.slots):
             raise InputError(f"a run never reads {name}: set what was computed from it instead")
         own = [each for each in self._arguments.names if each != self._environment]
-        raise unknown_name("parameter", name, [*own, *settings])
+        raise unknown_name("parameter", name, [*own, *self._parts, *settings])
 
 
 class _Nowhere(TextIOBase):
     def write(self, text: str) -> int:
         return len(text)
-
-
-def _settings(reach: Reach) -> dict[str, list[Slot]]:
-    """The globals, and the attributes and keys of global things, that the model's code reads."""
-    found: dict[str, list[Slot]] = {}
-    for slot in reach.slots:
-        value = slot.get()
-        if slot.name not in reach.read or value is MISSING:
-            continue
-        if not (callable(value) or isinstance(value, ModuleType | property | classmethod)):
-            # After "from settings import NURSES", several modules hold the one value.
-            same = found.setdefault(slot.label, [])
-            if not same or same[0].get() is value:
-                same.append(slot)
-        if isinstance(value, dict):
-            for key, _ in items_of(value):
-                if isinstance(key, str):
-                    found.setdefault(f"{slot.label}.{key}", [Slot(value, key, key)])
-        elif is_users(type(value).__module__) and not isinstance(value, type):
-            for name in reach.read.intersection(public(getattr(value, "__dict__", {}))):
-                found.setdefault(f"{slot.label}.{name}", [Slot(vars(value), name, name)])
-    return found
 
 
 def _named(returned: Any, prefix: str = "") -> dict[str, Any]:

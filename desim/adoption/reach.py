@@ -84,6 +84,7 @@ class Reach:
         self.names: set[str] = set()
         self.read: set[str] = set()
         self.fixed_seeds: list[str] = []
+        self.files: set[str] = set()
         self._seen: dict[Any, Any] = {}
         self._followed: list[tuple[Slot, Any]] = []
         self.owner = getattr(root, "__self__", root)
@@ -141,6 +142,7 @@ class Reach:
             self._visit(default, f"a default argument of {function.__name__}", 1)
 
     def _visit_code(self, code: CodeType) -> _Uses:
+        self.files.add(code.co_filename)
         uses = uses_of(code)
         self.names |= uses.names
         self.read |= uses.read

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass
+from io import IOBase
 from itertools import count
 from types import CellType, FunctionType, ModuleType
 from typing import Any
@@ -34,8 +35,8 @@ def fresh_start(reach: Reach) -> Iterator[None]:
     for slot in reach.slots:
         value = slot.get()
         in_closure = isinstance(slot.holder, CellType)
-        if isinstance(value, count) and not in_closure:
-            slot.set(count(*_position(value)))
+        if isinstance(value, Iterator) and not (in_closure or isinstance(value, IOBase)):
+            slot.set(_twin(value, slot.label))
         if not in_closure:
             bound.append((slot, value))
         if slot.name in reach.read:
@@ -110,6 +111,19 @@ def _forget_modules_after(count: int) -> None:
             parent, _, child = name.rpartition(".")
             getattr(sys.modules.get(parent), "__dict__", {}).pop(child, None)
             del sys.modules[name]
+
+
+def _twin(iterator: Iterator[Any], label: str) -> Iterator[Any]:
+    """An iterator that stands where this one does, for a replication to use up."""
+    if isinstance(iterator, count):
+        return count(*_position(iterator))
+    if type(iterator).__module__ == "builtins" and type(iterator).__name__.endswith("iterator"):
+        return copy(iterator)
+    randomness.note(
+        f"The iterator {label} was made outside the model, so each replication goes on where the "
+        "last stopped, and none can be repeated. Make it inside the model."
+    )
+    return iterator
 
 
 def _position(counter: count[Any]) -> list[float]:

@@ -203,6 +203,28 @@ def test_settings_in_a_dict_or_unpacked(as_script, tmp_path):
     assert run(model).measure("answer") == 126
 
 
+def test_dataclass_settings_iterators_and_what_was_computed_on_import(tmp_path):
+    path = tmp_path / "shop.py"
+    path.write_text(
+        "from dataclasses import dataclass\n"
+        "GAP = 2\n"
+        "RATE = 1 / GAP\n"
+        "TIMES = iter([5, 6])\n"
+        "@dataclass\n"
+        "class P:\n"
+        "    doors: int = 1\n"
+        "    tills: int = 2\n"
+        "def day(p=P()):\n"
+        "    return {'given': p.tills, 'made': P().tills, 'one': GAP * RATE, 'next': next(TIMES)}\n"
+    )
+    model = desim.adopt(load(path, "day"))
+    assert list(run(model, **{"p.tills": 7, "P.tills": 8}).measures().values()) == [7, 8, 1, 5]
+    assert list(run(model).measures().values()) == [2, 2, 1, 5]
+    assert not run(model).notes
+    assert "RATE was computed from GAP" in run(model, GAP=4).notes[0]
+    assert not run(model, GAP=4, RATE=0.25).notes
+
+
 def test_a_function_of_env_is_run_for_its_caller():
     def setup(env, tills=1):
         till = simpy.Resource(env, tills)
