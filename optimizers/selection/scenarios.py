@@ -65,6 +65,7 @@ class Observed:
     costs_only: bool = False
     notes: dict[str, None] = field(default_factory=dict)
     discarded: int = 0
+    objective: str = "mean"
 
     @classmethod
     def recorded(cls, outputs: Scenarios, decisions: Scenarios | None, maximize: bool) -> Observed:
@@ -79,6 +80,8 @@ class Observed:
         """Return scenarios with no rows yet, which learn from the runner what the model is like."""
         problem = runner.problem
         observed = cls(names, [], problem.sign, decoded(problem, names, points), drew=False)
+        if problem.name != "objective":
+            observed.objective = problem.name
         runner.listeners.append(observed._hear)
         return observed
 
@@ -109,6 +112,7 @@ class Observed:
             parameters=self.parameters,
             deterministic=self.drew is False and not summary.variances.any(),
             discarded=self.discarded,
+            objective=self.objective,
         )
 
     def _hear(self, x: Array, numbers: range, sample: Sample) -> None:

@@ -35,6 +35,7 @@ class Selection:
     deterministic: bool = False
     discarded: int = 0
     """The replications of races that were run again with a larger first stage."""
+    objective: str = "mean"
 
     @property
     def best(self) -> Any:
@@ -82,8 +83,9 @@ class Selection:
 
     def __repr__(self) -> str:
         best = labelled(self.best, self.parameters)
+        sense = "largest" if self.maximize else "smallest"
         lines = [
-            f"best    {best}: {self.estimates[self.best]}",
+            f"best    {best}: {self.estimates[self.best]} (the {sense} {self.objective})",
             f"subset  {listed(self.subset)} ({len(self.subset):,} of {len(self.estimates):,})",
             f"{self.method}, {self.replications:,} replications; "
             f"confidence {100 * self.confidence:g}%",

@@ -51,6 +51,7 @@ def test_names_and_the_sign_are_the_user_s():
     for found in select_best(problem, decisions, delta=1), select_subset(problem, decisions):
         assert found.estimates[found.best].mean == pytest.approx(30, abs=1)
         assert "1 (staff=3)" in repr(found)
+        assert "(the largest " in repr(found)
         assert found.to_pandas().staff.tolist() == [3, 1]
     table = check_feasibility(problem, decisions, tolerance=0.1).to_pandas()
     assert table[["staff", "verdict"]].values.tolist() == [[3, "feasible"], [1, "infeasible"]]
