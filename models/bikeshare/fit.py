@@ -110,11 +110,14 @@ class _Selection:
             span = f", but run from {dates.min()} to {dates.max()}" if len(dates) else ""
             raise InputError(f"no trip is on {days} within {hours}{span}: see `days=` and `hours=`")
         # A monthly file often holds a few trips of the day before, which is not a day observed.
-        seen, counts = np.unique(dates[self._kept], return_counts=True)
-        self.dates = seen[counts >= _STRAY_SHARE * np.median(counts)]
-        self._keep(np.isin(dates, self.dates), "on a stray day, with under 1% of the usual trips")
+        day = (dates - dates.min()).astype(np.int64)
+        counts = np.bincount(day, self._kept)
+        usual = counts >= _STRAY_SHARE * np.median(counts[counts > 0])
+        self.dates = dates.min() + np.flatnonzero(usual)
+        self._keep(usual[day], "on a stray day, with under 1% of the usual trips")
 
-        self.inside = np.unique(trips.origins[self._kept]) if ids is None else _rows(trips, ids)
+        departures = np.bincount(trips.origins, self._kept)
+        self.inside = np.flatnonzero(departures) if ids is None else _rows(trips, ids)
         number = np.full(len(trips.stations), -1, np.int32)
         number[self.inside] = np.arange(len(self.inside))
         origins, destinations, before = (

@@ -49,7 +49,7 @@ def system_bytes(system: BikeSystem) -> bytes:
     table = pa.concat_tables(tables, promote_options="permissive")
     table = table.replace_schema_metadata({_KEY: to_json(body, indent=None)})
     content = io.BytesIO()
-    pq.write_table(table, content, compression="zstd", use_dictionary=list(_FLOWS))
+    pq.write_table(table, content, compression="zstd", use_dictionary=["trips"])
     return content.getvalue()
 
 

@@ -45,9 +45,15 @@ class Flows:
         if any(each.dtype.kind not in "iu" or (each < 0).any() for each in index):
             raise InputError("periods, origins and destinations must be whole numbers from 0")
         shape = tuple(int(each.max(initial=0)) + 1 for each in index)
-        cells, cell_of = np.unique(np.ravel_multi_index(index, shape), return_inverse=True)
+        keys = np.ravel_multi_index(index, shape)
+        if any(trips.strides):
+            cells, cell_of = np.unique(keys, return_inverse=True)
+            totals = np.bincount(cell_of.ravel(), trips.ravel())
+        else:  # One weight for all, and counting is several times as quick.
+            cells, counts = np.unique(keys, return_counts=True)
+            totals = counts * trips.ravel()[:1].astype(float)
         period, origin, destination = np.array(np.unravel_index(cells, shape), np.int32)
-        return cls(period, origin, destination, np.bincount(cell_of.ravel(), trips.ravel()))
+        return cls(period, origin, destination, totals)
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ from desim.types import Array
 _REPEATED = "already in another file"
 _SIDES = ("start", "end")
 _IDS = ("trip id", "ride id", "rental id", "journey id", "id viaje", "viaje id", "id recorrido")
-_ROWS_CHECKED_FOR_IDS = 1_000_000  # In a larger file, only if its first rows repeat an id.
+_ROWS_CHECKED_FOR_IDS = 200_000  # In a larger file, only if its first rows repeat an id.
 _TIME_ADVICE = "Check the columns chosen, and see `columns=`, `date_order=` and `duration_unit=`."
 
 
