@@ -26,7 +26,7 @@ lint: $(READY) shape
 	cd build/typed && $(BIN)/mypy --config-file ../../pyproject.toml --strict -p desim
 
 docs: $(READY) shape
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 pictures: $(READY)
 	DESIM_PICTURES=1 $(BIN)/pytest -q tests/test_docs.py

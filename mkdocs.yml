@@ -56,3 +56,15 @@ nav:
   - API: [api/core.md, api/optimizers.md, api/analysis.md, api/models.md]
   - Measured figures:
       - figures.md
+      - figures/core.md
+      - figures/search.md
+      - figures/staffing.md
+      - figures/guarantees.md
+      - figures/inputs.md
+      - figures/gradients.md
+      - figures/convexity.md
+      - figures/workers.md
+      - figures/files.md
+      - figures/bikes.md
+      - figures/call-centres.md
+      - figures/ambulances.md
