@@ -55,6 +55,10 @@ class Search:
         workers: Workers = 1,
         checkpoint: Checkpoint | None = None,
     ) -> None:
+        if not isinstance(checkpoint, Checkpoint | None):
+            raise InputError(
+                f"checkpoint takes desim.Checkpoint(folder, resume=True), not {checkpoint!r}"
+            )
         self.runner = Runner(problem, seed=seed, workers=workers)
         self.problem = problem
         self.method, self.reason = resolve(method, problem)

@@ -138,6 +138,7 @@ class _Study:
         self._least = 1e-6 * np.abs(self._left)
         self._links = contrast @ belief.covariance
         doubts = np.sqrt(np.abs(np.einsum("ij,ij->i", self._links, contrast))) + 1e-300
+        self._doubts = doubts
         # What a comparison is worth goes as its standard deviation.
         self._weights = question.weight / (doubts * doubts.sum())
         self._factors = np.zeros((size, len(self._left)))
@@ -148,10 +149,14 @@ class _Study:
         if self._left[point] > self._least[point]:
             root = np.sqrt(self._left[point])
             factor = (self._joint[point] - self._factors[:, point] @ self._factors) / root
+            # Without noise, rounding can leave a correlation above 1, which would grow without end.
+            most = np.sqrt(np.maximum(self._left, 0))
+            factor = factor.clip(-most, most)
+            learned = (self._links[:, point] / root).clip(-self._doubts, self._doubts)
             self._factors[self._added] = factor
             self._added += 1
-            self.settled += self._weights @ self._links[:, point] ** 2 / root**2
-            self._links -= np.outer(self._links[:, point] / root, factor)
+            self.settled += self._weights @ learned**2
+            self._links -= np.outer(learned, factor)
             self._left -= factor**2
         left = np.where(self._left > self._least, self._left, np.inf)
         return np.asarray(self._weights @ self._links**2 / left)

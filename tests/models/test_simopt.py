@@ -71,7 +71,7 @@ class TestTheirProblems:
         result = minimize(problem, budget=problem.budget, final_replications=2)
         # Half of the Burr demand, with F(x) = 1 − (1 + x²)⁻²⁰, is to be met.
         assert result.solution == pytest.approx([(2 ** (1 / 20) - 1) ** 0.5], abs=0.025)
-        assert result.replications == 1000
+        assert result.replications == 990  # Ten are kept for the check against the start.
 
     def test_factors_spaces_and_workers(self):
         problem = SimOptProblem("MM1-1", factors={"budget": 7}, model_factors={"people": 3})
@@ -115,7 +115,8 @@ class TestTheirSolvers:
         result = minimize(bowl(calls=calls), SimOptSolver(solver), budget=600, final_replications=9)
         assert result.significant
         assert result.method == f"simopt-{solver.lower()}"
-        assert result.replications == len(calls) - 2 * 9 <= 600
+        # Beside the budget: five pairs to check the gain, and the final estimates.
+        assert result.replications == len(calls) - 2 * 5 - 2 * 9 <= 600
 
     @pytest.mark.parametrize("solver", ["ASTRODF", "NELDMD", "ADAM"])
     def test_a_solver_ends_where_it_does_in_simopts_own_harness(self, solver):

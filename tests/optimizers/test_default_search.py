@@ -173,3 +173,11 @@ def test_the_fixed_sample_path_takes_equal_steps_on_one_replication():
     assert (len(path), len(used)) == (60, 1)
     assert np.linalg.norm(np.diff(path, axis=0), axis=1) == pytest.approx(0.5)
     assert np.linalg.norm(path[-1] - 3) <= 0.5
+
+
+def test_a_quadratic_with_shared_noise_only_is_solved_to_rounding():
+    def cost(x, streams):
+        return np.arange(1, 9) @ (x - 1) ** 2 + 10 * streams["z"].normal()
+
+    problem = Problem.from_function(cost, Box(-5, 5, size=8), start=[3] * 8)
+    assert solve(problem, 300).solution == pytest.approx(np.ones(8), abs=0.01)

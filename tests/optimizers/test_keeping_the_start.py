@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 import pytest
 
-from desim import Checkpoint, Constraint, Problem
+from desim import Checkpoint, Constraint, InputError, Problem
 from desim.optimizers import Box, Optimizer, Search, Step, budgets, minimize
 
 
@@ -99,6 +99,11 @@ def test_a_slow_model_gets_a_smaller_budget_which_is_stated(lasting, seconds, bu
     with Search(line(), GoTo(4)) as search:
         assert search.budget == budget
         assert (f"`budget={budget}`" in "".join(search.result(2).notes)) == (budget < 16_000)
+
+
+def test_a_folder_is_not_taken_for_a_checkpoint():
+    with pytest.raises(InputError, match=r"desim.Checkpoint\(folder"):
+        minimize(line(), checkpoint="folder")
 
 
 def test_a_resumed_search_keeps_its_budget(lasting, tmp_path):
