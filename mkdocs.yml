@@ -20,6 +20,8 @@ plugins:
             show_root_heading: true
             show_root_full_path: true
             separate_signature: true
+            merge_init_into_class: true
+            show_signature_annotations: true
             docstring_options: { warnings: false }
 nav:
   - index.md
