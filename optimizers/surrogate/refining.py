@@ -17,6 +17,7 @@ _PATHS = 48
 _CONTENDER_EVERY = 6
 _NEAR_TIE = 1.1  # As a ratio of the doubts that two designs settle, and of those that they leave.
 _FEWEST_POINTS = 4
+_ROUNDING = 1e-6
 
 
 @dataclass(eq=False)
@@ -135,9 +136,10 @@ class _Study:
         self._joint.flat[:: len(self._joint) + 1] += belief.misfit
         self.settled = 0.0
         self._left = self._joint.diagonal().copy()
-        self._least = 1e-6 * np.abs(self._left)
+        self._least = _ROUNDING * np.abs(self._left)
         self._links = contrast @ belief.covariance
-        doubts = np.sqrt(np.abs(np.einsum("ij,ij->i", self._links, contrast))) + 1e-300
+        variances = np.abs(np.einsum("ij,ij->i", self._links, contrast))
+        doubts = np.sqrt(variances + _ROUNDING * belief.misfit)
         self._doubts = doubts
         # What a comparison is worth goes as its standard deviation.
         self._weights = question.weight / (doubts * doubts.sum())
