@@ -250,7 +250,8 @@ class Descent:
         for variable, fewer in self._fewer():
             yield from self._refills(fewer, variable, stand_ins[variable], gains)
         for units in _BULK:
-            for variable in np.flatnonzero(stand_ins.any(axis=0) & self._task.can_add(self._x)):
+            addable = stand_ins.any(axis=0) & self._task.can_add(self._x)
+            for variable in np.flatnonzero(addable).tolist():
                 yield self._task.grow(self._x, units * self._units[variable])
 
     def _refills(self, x: Array, removed: int, stand_ins: Array, gains: Array) -> Iterator[Array]:
@@ -265,7 +266,7 @@ class Descent:
             yield task.grow(x, max(1, saving // task.costs[best]) * self._units[best])
         mixture = x.copy()
         while (affordable := worth * (task.costs <= saving) * task.can_add(mixture)).any():
-            variable = np.argmax(affordable)
+            variable = int(np.argmax(affordable))
             mixture[variable] += 1
             saving -= task.costs[variable]
             worth[variable] /= 2  # Returns diminish.
