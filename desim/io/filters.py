@@ -23,7 +23,7 @@ SOME_FILTER = '`where={"COLUMN": "VALUE"}`'
 _MOST_VALUES = 25  # A column with more is no classification of rows.
 _ANY_COLUMN = {
     "outbound calls": r"out ?(bound|going)( .*)?|(\w+ )?(saliente|efetuada|ausgehend|sortant)",
-    "trips by staff": r"(.* )?(maint(enance)? ?\d*|rebalanc\w*|mechanic)( .*)?",
+    "trips by staff": r"(\w+ ){0,2}(maint(enance)? ?\d*|rebalanc\w*|mechanic)( .*)?",
     "tests": r"test(ing)?( (calls?|trips?|rides?|users?|only))?",
 }
 # These words are too common to mean much, but for the name of their column.

@@ -43,19 +43,27 @@ _SHORT_FOR = {
 # The commonest words of exports in Spanish, Portuguese, French, German and Italian.
 _FOREIGN_FOR = {
     "abandon": "abandonada abandonado abandonne",
-    "agent": "agente",
-    "answer": "atendida contestada respondida respondido respuesta repondu angenommen",
+    "agent": "agente atendente",
+    "aht": "tma tmo dmt",
+    "answer": "atendida atendido contestada respondida respondido respuesta repondu angenommen",
+    "asa": "tme",
     "average": "promedio medio moyen moyenne",
     "call": "llamada chamada ligacao ligacoes appel anruf anrufe chiamate",
     "date": "fecha datum",
     "duration": "duracion duracao duree dauer durata",
     "end": "fin fim ende",
+    "handle": "atendimento atencion traitement",
+    "interval": "intervalo intervalle intervall",
+    "lost": "perdida perdido perdu manque verpasst persa",
+    "not": "nao non nicht sin sem sans keine",
     "offered": "ofrecida oferecida",
     "queue": "cola fila warteschlange",
     "receive": "recibida recebida recus",
     "second": "seg segundo seconde sekunden",
     "speed": "velocidad",
     "start": "inicio debut beginn inizio",
+    "status": "estado statut stato",
+    "talk": "conversacion conversacao conversazione gesprachsdauer gesprachszeit",
     "time": "hora heure zeit uhrzeit tiempo tempo temps",
     "wait": "espera attente wartezeit attesa",
 }
@@ -70,7 +78,7 @@ _FILLERS = "a at by in of on per the de en la du des y n utc local"
 _UNITS = "s ms m h min msec millisecond second minute hh mm ss"
 _COMMON = "call name type start end code day hour rate trip bike user unit"
 _SHORTEST_PIECE = 2
-_WHOLE = ("handled", "queued")  # These count calls, where "handle" and "queue" name other things.
+_WHOLE = ("handled", "queued", "called", "calling")  # These differ in meaning from their stems.
 
 ANY_OTHER = "*"
 
@@ -119,11 +127,25 @@ def says(name: str, *phrases: str) -> bool:
     return bool(closest([name], phrases))
 
 
+def names_utc(name: str) -> bool:
+    """Whether a column's name says that its times are in UTC, and not in a zone such as UTC+2."""
+    return bool({"utc", "gmt"} & set(words(name))) and not re.search(r"[-+] ?\d", name)
+
+
+def in_full(text: str) -> str:
+    """The words of a text in English, with abbreviations spelt out."""
+    return " ".join(map(_long_form, words(text)))
+
+
+def _long_form(word: str) -> str:
+    return _LONG_FORM.get(word) or _LONG_FORM.get(word.removesuffix("s"), word)
+
+
 @lru_cache(maxsize=4096)
 def _stems(word: str) -> tuple[str, ...]:
     if word in _WHOLE:
         return (word,)
-    spelt = _LONG_FORM.get(word) or _LONG_FORM.get(word.removesuffix("s"), word)
+    spelt = _long_form(word)
     return tuple(re.sub(r"(?<=...)(ing|ed|es|e|(?<![su])s)$", "", each) for each in spelt.split())
 
 

@@ -27,7 +27,7 @@ _CLOCK = re.compile(
 )
 _MINUTES = re.compile(r"(\d+):([0-5]\d[.,]\d+)|:([0-5]\d)")  # 2:36.5 and :45
 _TIME_OF_DAY = re.compile(
-    r"(?P<h>\d\d?)(?:[:h.]?(?P<m>[0-5]\d)(?::?(?P<s>[0-5]\d(?:[.,]\d+)?))?)?"
+    r"(?P<h>\d\d?)(?:[:h.]?(?P<m>[0-5]\d)(?:[:.]?(?P<s>[0-5]\d(?:[.,]\d+)?))?)?"
     r" ?(?:(?P<half>[ap])\.? ?m?\.?|(?P<word>h|hrs?\.?|hours|uhr))?"
 )
 _UNTIL = re.compile(r" ?(?:[-–—~]|to|bis) ?")

@@ -13,6 +13,7 @@ from desim.io.contents import Kind, hold
 from desim.io.decoding import is_missing, key, tidy
 from desim.io.grid import Grid
 from desim.io.matching import by_name, by_words, naming, passed_over
+from desim.io.names import names_utc
 from desim.io.options import SECONDS_IN, ReadOptions
 from desim.io.positions import parse_positions
 from desim.io.quantities import decimal_marks, number, spelt_seconds, times_of_day, unit_in
@@ -180,9 +181,11 @@ class Sheet(Rows):
 
     def stamps(self, column: str) -> Stamps:
         """The dates before their order is settled, for pooling the evidence of several files."""
-        return parse_stamps(
-            self._cells(column), f"{self.label}, column {column!r}", self._grid.day_shift
-        )
+        label = f"{self.label}, column {column!r}"
+        stamps = parse_stamps(self._cells(column), label, self._grid.day_shift)
+        if names_utc(column) and self.holds(column, "moment"):
+            stamps.assume_utc()
+        return stamps
 
     def _given(self, role: str, name: str | None, required: bool) -> str | None:
         if name is None:

@@ -84,7 +84,8 @@ def read_hospitals(path: Location, options: ReadOptions | None = None) -> list[t
 
 def interpret(sheet: Sheet) -> Interpretation | None:
     """Return how a sheet would be read, or None if it holds no calls, bases or roads."""
-    if any(says(name, *_BIKES) for name in sheet.names):
+    header = " ".join(sheet.names)
+    if says(header, *_BIKES) and not says(header, "ambulance", "hospital"):
         return None
     file = PurePath(sheet.label).name.lower()
     roads = "ambulances optimize CALLS --bases BASES --roads FILE --roads"

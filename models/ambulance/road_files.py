@@ -28,8 +28,12 @@ if TYPE_CHECKING:
     import networkx as nx
 
 # OSMnx's undirected tables have both pairs, and keep a street's direction in from and to.
-_STARTS = ("from", "u", "source", "from node", "start node", "from id", "node1", "tail", "node a")
-_ENDS = ("to", "v", "target", "to node", "end node", "to id", "node2", "head", "node b")
+_STARTS = ["from", "u", "source", "from node", "start node", "from id", "node1", "tail", "node a"]
+_STARTS += ["from node id", "start node id", "source id", "source node", "init node", "src"]
+_ENDS = ["to", "v", "target", "to node", "end node", "to id", "node2", "head", "node b"]
+_ENDS += ["to node id", "end node id", "target id", "target node", "term node", "dst"]
+_ENDS += ["destination"]
+_TWO_WAY = ["two way", "undirected", "bidirectional", "is bidirectional"]
 _METRES_IN = {"km kilometer kilometre": 1000.0, "mi mile": 1609.344, "ft feet foot": 0.3048}
 _BOTH_WAYS = ("false", "no", "n", "f", "0", "0.0", "", "b", "both", "reversible", "alternating")
 _TAGS = ("maxspeed", "access", "vehicle", "motor_vehicle", "motorcar", "emergency", "service")
@@ -169,13 +173,15 @@ def _ids(sheet: Sheet, column: str) -> list[str]:
 
 def _ways(edges: Sheet, pairs: list[tuple[str, str]], oneway: bool | None) -> Array:
     """For each row: 1 if it runs from start to end, −1 if the other way, and 0 if both."""
-    column = edges.find("oneway", ["one way", "is oneway"], required=False)
+    column = edges.find("oneway", ["oneway", "is oneway", "directed", *_TWO_WAY], required=False)
     if column:
         cells = np.array([cell.lower() for cell in edges.text(column)])
         known = np.isin(cells, [*FORWARD, *BACKWARD, *_BOTH_WAYS])
         edges.refuse(~known, column, "is not yes, no or -1")
         ways = np.isin(cells, FORWARD).astype(int) - np.isin(cells, BACKWARD)
-        if "b" in cells and set(cells) <= {"b", "f", "t"}:  # Geofabrik's: both, forward, reverse.
+        if by_name([column], _TWO_WAY):
+            ways = 1 - np.abs(ways)
+        elif "b" in cells and set(cells) <= {"b", "f", "t"}:  # Geofabrik's: both, forward, reverse.
             ways = (cells == "f").astype(int) - (cells == "t")
         edges.notes.append(
             f"Each row of {edges.label} is a road; {column!r} makes {np.mean(ways != 0):.0%} of "
@@ -238,7 +244,7 @@ def _roads(edges: Sheet) -> list[dict[str, Any]]:
     ):
         unit = KM_PER_MILE if says(column, "mph") else 1
         found["speed_kph"] = _amounts(edges, column, edges.numbers) * unit
-    if column := edges.find("travel_time", ["travel time"], False, holds="anything"):
+    if column := edges.find("travel_time", ["travel time", "drive time"], False, holds="anything"):
         found["travel_time"] = _amounts(edges, column, edges.durations)
     cells = {name: values.tolist() for name, values in found.items()}
     # NaN, an empty cell, is the one value that differs from itself.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,10 @@ from desim.analysis.figures import BLUE, GREY, axes_or_new
 from desim.analysis.report import Report, Study
 from desim.errors import InputError
 from desim.io import ReadOptions, Sheet, read_sheet
+from desim.io.contents import Kind
 from desim.io.filters import SOME_FILTER
+from desim.io.matching import by_name
+from desim.io.names import says
 from desim.io.runs import (
     REPLICATIONS,
     VALUES,
@@ -36,7 +40,7 @@ if TYPE_CHECKING:
 ROLES = ("scenario", "value", "replication")
 SCENARIOS = (
     *("scenario", "system", "alternative", "design", "policy", "configuration"),
-    *("scenario name", "scenario id", "strategy", "config"),
+    *("scenario name", "scenario id", "strategy", "config", "method", "algorithm", "variant"),
 )
 _ON_SCREEN, _IN_PLOT, _IN_REPORT = 15, 30, 500
 
@@ -121,7 +125,9 @@ def read_scenarios(sheet: Sheet) -> tuple[dict[str, Array], str]:
         if not sheet.options.named("scenario") and (settings := netlogo_settings(sheet)):
             return _combinations(sheet, settings), value
         return groups(sheet, sheet.find("scenario", SCENARIOS)), value
-    scenario, value = sheet.find("scenario", SCENARIOS), sheet.find("value", VALUES)
+    replication = sheet.find("replication", REPLICATIONS, required=False)
+    scenario = _named_or_only(sheet, "scenario", SCENARIOS, "text")
+    value = _named_or_only(sheet, "value", VALUES, "number")
     rows = groups(sheet, scenario)
     spellings: dict[str, str] = {}
     for name in rows:
@@ -130,7 +136,7 @@ def read_scenarios(sheet: Sheet) -> tuple[dict[str, Array], str]:
         )
         if first != name:
             sheet.notes.append(f"Warning: {first!r} and {name!r} were taken as two scenarios.")
-    if replication := sheet.find("replication", REPLICATIONS, required=False):
+    if replication:
         codes, _ = sheet.categories(replication)
         if repeats := sum(len(each) - len(np.unique(codes[each])) for each in rows.values()):
             sheet.notes.append(
@@ -139,6 +145,15 @@ def read_scenarios(sheet: Sheet) -> tuple[dict[str, Array], str]:
                 f"measures, choose rows with {SOME_FILTER}."
             )
     return rows, value
+
+
+def _named_or_only(sheet: Sheet, role: str, known: Sequence[str], kind: Kind) -> str:
+    """The column with a known name, or else the only free one whose cells fit, apart from seeds."""
+    free = [name for name in sheet.unused if sheet.holds(name, kind) and not says(name, "seed")]
+    if len(free) == 1 and not by_name(sheet.names, [*known, *sheet.options.named(role)]):
+        sheet.notes.append(f"Took {free[0]!r} as the {role}, since no other column can be that.")
+        known = free
+    return sheet.find(role, known)
 
 
 def _combinations(sheet: Sheet, settings: list[str]) -> dict[str, Array]:

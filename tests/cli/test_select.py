@@ -25,6 +25,11 @@ def shuffled():
     return "\n".join(["Scenario,Replication,Value", *rng.permutation(rows)])
 
 
+def test_the_only_columns_that_fit_need_no_names(run):
+    ran = run("layout,seed,cost\na,1,5\na,2,5.1\nb,1,9\nb,2,9.1\n", "--json")
+    assert ran.json["subset"] == ["a"]
+
+
 def test_pairing_goes_by_replication_and_sharpens(run, shuffled):
     assert run(shuffled, "--json").json["subset"] == ["1.0", "01"]
     assert run(shuffled, "--json", "--paired").json["subset"] == ["1.0"]
@@ -48,7 +53,7 @@ def test_ties_and_a_single_observation(run):
     ("text", "arguments", "message"),
     [
         ("scenario,value\n", [], "has no rows"),
-        ("scenario,cost\na,1\n", [], "--columns value=NAME"),
+        ("scenario,cost,wait\na,1,2\n", [], "--columns value=NAME"),
         ("scenario,value\na,1\nb,2\n", [], "one observation"),
         ("scenario,value\na,1\na,NaN\n", [], "row 3"),
         ("scenario,value\na,1\n,2\n", [], "row 3"),

@@ -13,9 +13,9 @@ from desim.io.names import ANY_OTHER, closest, says
 from desim.types import Array
 
 ROLES = (
-    *("start", "date", "type", "calls", "answered", "abandoned", "outcome", "handle", "hold"),
-    *("wrap", "wait", "abandon_wait", "answered_at", "ended_at", "agent", "agents", "on_time"),
-    *("group", "priority", "direction", "call_id"),
+    *("start", "minute", "date", "type", "calls", "answered", "abandoned", "outcome", "handle"),
+    *("hold", "wrap", "wait", "abandon_wait", "answered_at", "ended_at", "agent", "agents"),
+    *("on_time", "group", "priority", "direction", "call_id"),
 )
 
 
@@ -58,6 +58,10 @@ def first_of(sheet: Sheet, wordings: Iterable[Wording]) -> str | None:
 def call_types(sheet: Sheet) -> Array:
     """Each row's type of call."""
     column = TYPE.find(sheet)
+    is_flag = column and sheet.holds(column, "flag") and not sheet.holds(column, "number")
+    if is_flag and not is_given(sheet, "type"):  # Such as whether a campaign was on.
+        sheet.release("type")
+        column = None
     if column is None:
         return np.full(len(sheet), "calls", object)
     names = sheet.text(column, strict=False)
@@ -76,17 +80,21 @@ def is_switched_off(sheet: Sheet, role: str) -> bool:
 
 def is_whole_handle_time(name: str) -> bool:
     """Whether a column's name says that holds and wrap-up are in it."""
-    return says(name, "aht", "handle", "handled", "tmo")
+    return says(name, "aht", "handle", "handled")
 
 
 _EXTREMES = "maximum,minimum,longest,shortest,target,goal,threshold,percent,rate,ratio,std,sd"
 _OUTBOUND = "outbound,outgoing,out,extn,callback,transfer,consult"
 _SPANS = "duration,length,talk,wait,hold,wrap,handle,acw,average,total,speed,ring"
-_LATER = "end,stop,answer,connect,disconnect,close,finish,complete,abandon,update,modified,exit"
+_LATER = (
+    "end,stop,answer,connect,disconnect,close,finish,complete,abandon,update,modified,exit,"
+    "pickup,pick,hangup,departure"
+)
 _NO_SPAN = f"{_EXTREMES},{_OUTBOUND},count,number,id,code,start,end,date,flag,ivr,vru,score"
 _NO_COUNT = (
     f"{_EXTREMES},{_OUTBOUND},{_SPANS},time,second,minute,id,within,level,sla,sl,short,lower,upper"
 )
+_PLAIN_AND_NO_UNIT = f"s,ms,second,min,minute,{ANY_OTHER}"
 _MEANS = ("average", "average call", "", "call", "total", "total call", "actual")
 _COUNTS = ("", "call", "contact", "total", "total call", "number call", "actual", "actual call")
 
@@ -97,9 +105,10 @@ START = Wording(
     "arrival,arrived at,call start,start time,start timestamp,start,initiation timestamp,timestamp,"
     "call time,vru exit,queue start,interval,"
     "time interval,time,period,time slot,slot,half hour,hour,received,"
-    "offered,created,date",
+    "offered,created,date,from",
     f"{_SPANS},{_LATER},service,ser,agent,shift,login,zone",
 )
+RANG = Wording("start", ("moment",), "ring time", "answer,end,stop")
 HOUR = Wording("start", ("number",), "interval start,start time,time,interval,hour,hour of day")
 DATE = Wording("date", ("date",), "date,start date,day,row date,data,dia", f"{_LATER},birth,hire")
 WEEKDAY = Wording("date", ("text",), "day,weekday,day of week,day name,dow")
@@ -107,14 +116,15 @@ TYPE = Wording(
     "type",
     ("anything",),
     "type,queue,queue name,queue id,skill,skill name,skillset,split,split skill,csq name,service,"
-    "campaign,campaign name,line of business,lob",
-    prefixes=("", "call"),
+    "campaign,campaign name,line of business,lob,workgroup",
+    f"in,{_PLAIN_AND_NO_UNIT}",
+    ("", "call"),
 )
 ANSWERED_AT = Wording(
     "answered_at",
     ("moment", "clock"),
     "answered at,answer time,answer timestamp,connected to agent timestamp,connected at,"
-    "connect time,service start,answered,connected",
+    "connect time,service start,pickup time,pick up time,agent assigned,answered,connected",
     f"{_SPANS},system",
     ("", "call", "agent"),
 )
@@ -122,24 +132,26 @@ ENDED_AT = Wording(
     "ended_at",
     ("moment", "clock"),
     "ended at,end time,end timestamp,end date,disconnect timestamp,disconnect time,hangup time,"
-    "service end,data end,end",
+    "service end,departure time,data end,end",
 )
 HANDLE = Wording(
     "handle",
     ("duration",),
     "handle time,handle duration,aht,handle,handled time,service time,service length,"
-    "service duration,ser time,tmo,talk time,talk duration,talk,acd time,"
-    "agent interaction time,agent interaction duration,billsec,conversation time,att",
+    "service duration,ser time,talk time,talk duration,talk,acd time,"
+    "agent interaction time,agent interaction duration,billsec,conversation time,att,"
+    "average service",
     f"{_NO_SPAN},queue,wait,level",
     _MEANS,
 )
 DURATION = Wording(
     "handle",
     ("duration",),
-    "duration,length,call seconds,call minutes",
+    "duration,length,call seconds,call minutes,call min,connected time",
     f"{_NO_SPAN},queue,wait,hold,wrap,acw,ring,abandon,answer,interval,work,shift",
     (*_MEANS, "contact"),
 )
+AGENT_TIME = Wording("handle", ("duration",), "agent time,agent seconds,minutes")
 HOLD = Wording(
     "hold",
     ("duration",),
@@ -153,7 +165,7 @@ WRAP = Wording(
     ("duration",),
     "wrap time,wrap up time,acw time,acw,wrap up,wrap,after call work,after call work time,"
     "after contact work,after call,work time",
-    _NO_SPAN,
+    f"{_NO_SPAN},abandon,answer",
     _MEANS,
 )
 WAIT = Wording(
@@ -161,8 +173,7 @@ WAIT = Wording(
     ("duration",),
     "asa,speed answer,queue answer time,wait time,queue wait time,wait,queue time,"
     "queue duration,queue seconds,queue minutes,total queue,time to answer,"
-    "answer time,answer delay,"
-    "ring time,ring duration,ringing",
+    "seconds to answer,answer time,delay,inqueue,ring time,ring duration,ringing,response time",
     f"{_NO_SPAN},abandon,agent",
     _MEANS,
 )
@@ -181,14 +192,14 @@ PLAIN_VOLUME = Wording(
     "calls",
     ("number",),
     "offered,nco,volume,incoming,calls",
-    f"second,minute,ms,{ANY_OTHER}",
+    _PLAIN_AND_NO_UNIT,
     _COUNTS,
 )
 COUNT = Wording("calls", ("number",), "count,forecast,demand", prefixes=_COUNTS)
 ANSWERED = Wording(
     "answered",
     ("number",),
-    "answered,handled incoming,handled,acd calls,accepted,nch",
+    "answered,handled incoming,handled,acd calls,accepted,nch,served",
     f"{_NO_COUNT},not,no,agent",
     _COUNTS,
 )
@@ -205,17 +216,19 @@ AGENTS = Wording(
 WAS_ANSWERED = Wording(
     "answered",
     ("flag",),
-    "answered,handled",
+    "answered,handled,served",
     f"{_NO_COUNT},not,no,un,machine",
     ("", "call", "is", "was"),
 )
 WAS_ABANDONED = Wording(
-    "abandoned", ("flag",), "abandoned,missed,lost", f"{_NO_COUNT},ivr", ("", "call", "is", "was")
+    "abandoned",
+    ("flag",),
+    "abandoned,missed,lost,reneged,dropped,hung up",
+    f"{_NO_COUNT},ivr,agent,by",
+    ("", "call", "is", "was"),
 )
 ANSWERED_IN_WORDS = Wording("answered", ("text",), "answered", f"by,{ANY_OTHER}")
-OUTCOME = Wording(
-    "outcome", ("text",), "outcome,result,status,disposition,final status,resultado,estado"
-)
+OUTCOME = Wording("outcome", ("text",), "outcome,result,status,disposition,final status,resultado")
 AGENT = Wording(
     "agent",
     ("anything",),

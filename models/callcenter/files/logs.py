@@ -20,6 +20,7 @@ from desim.models.callcenter.records import Records
 from desim.types import Array
 
 _NOBODY = {"", "noserver", "noagent", "none", "na", "nan", "null", "unknown", "unassigned"}
+_NOBODY |= {"vdcl", "noassociateduser"}  # VICIdial's and Aircall's.
 _RANKS = {"low": 0, "normal": 1, "standard": 1, "regular": 1, "medium": 1, "high": 2}
 _RANKS |= {"urgent": 3, "critical": 3, "vip": 3}
 _LONGEST_SECONDS = 6 * 3600
@@ -35,6 +36,9 @@ def read_log(sheet: Sheet, starts: Starts, types: Array, within_seconds: float) 
     answer, end = (_stamp(sheet, each, starts) for each in (columns.ANSWERED_AT, columns.ENDED_AT))
     _find_columns(sheet, stamped=answer is not None and end is not None)
     spans = read_durations(sheet, elapsed=end)
+    if "wait" not in spans and answer is None and _is_queueing(sheet, spans):
+        sheet.use("wait", sheet.roles.pop("hold"))
+        spans["wait"] = spans.pop("hold")
     unknown = np.full(len(sheet), np.nan)
     wait = spans.get("wait", unknown if answer is None else answer)
     handle = spans.get("handle")
@@ -43,9 +47,11 @@ def read_log(sheet: Sheet, starts: Starts, types: Array, within_seconds: float) 
             "whole", ["duration"], required=False
         )  # Asterisk's, from the first ring.
         wait = sheet.numbers(whole, strict=False) - spans["handle"] if whole else wait
+    agent = _names(sheet, columns.AGENT)
     if handle is None and end is not None:
         handle = end - (np.nan_to_num(wait) if answer is None else answer)
-    agent = _names(sheet, columns.AGENT)
+        if answer is None and (agent != "").any():  # A call with no agent only waited.
+            handle = np.where(agent == "", np.nan, handle)
     reached = None if answer is None else ~np.isnan(answer)
     if reached is None and (agent != "").any():
         reached = agent != ""
@@ -55,6 +61,8 @@ def read_log(sheet: Sheet, starts: Starts, types: Array, within_seconds: float) 
         sheet.notes.append(f"{sheet.roles['handle']!r} includes the wait, which was taken off.")
         handle = np.maximum(handle - np.nan_to_num(wait), 0)
     _leave_out_midnights(sheet, starts)
+    if not (wait > 0).any() and (wait[~answered] == 0).any():  # A column that was never filled in.
+        wait = unknown
     wait = _with_abandoned(wait, answered, [spans.get("abandon_wait"), end])
     handle = whole_handle_time(sheet, handle, spans)
     _leave_out_odd(sheet, handle, wait)
@@ -82,7 +90,7 @@ def read_log(sheet: Sheet, starts: Starts, types: Array, within_seconds: float) 
 
 def _find_columns(sheet: Sheet, stamped: bool) -> None:
     if not columns.HANDLE.find(sheet) and not stamped:
-        columns.DURATION.find(sheet)
+        columns.first_of(sheet, [columns.DURATION, columns.AGENT_TIME])
     find_outcomes(sheet)
     for wording in (columns.WRAP, columns.ABANDON_WAIT, columns.WAIT):
         wording.find(sheet)
@@ -90,6 +98,14 @@ def _find_columns(sheet: Sheet, stamped: bool) -> None:
         sheet, "hold"
     ):
         columns.first_of(sheet, [columns.HOLD, columns.TOTAL_HOLD])
+
+
+def _is_queueing(sheet: Sheet, spans: dict[str, Array]) -> bool:
+    """Whether "hold" means the wait in the queue: then callers who never talked were on hold."""
+    if not {"hold", "handle"} <= spans.keys() or sheet.options.columns.keys() & {"hold", "wait"}:
+        return False
+    holds = spans["hold"][~(spans["handle"] > 0)]
+    return bool(2 * (holds > 0).sum() > len(holds))
 
 
 def _stamp(sheet: Sheet, wording: columns.Wording, starts: Starts) -> Array | None:

@@ -13,14 +13,15 @@ from desim.io.contents import NO, flag
 from desim.io.decoding import is_missing, key, words
 from desim.io.filters import argument, matching
 from desim.io.matching import naming
-from desim.io.names import says
+from desim.io.names import in_full, says
 from desim.models.callcenter.files import columns
 from desim.models.callcenter.files.columns import is_given, is_switched_off
 from desim.types import Array
 
 MEANINGS = ("answered", "abandoned", "ignored")
 _ABANDONED = re.compile(
-    r"\b(abandon\w*|aban|abn|missed|lost|unanswered|no ?answer|not (answered|handled|connected)"
+    r"\b(abandon\w*|missed|lost|unanswered|no ?answer|not (answer(ed)?|handled|connected)"
+    r"|reneged?|balk(ed)?|gave up"
     r"|voice ?mail|time ?d? ?out|busy|failed|congestion|blocked|rejected|overflow\w*|exit\w*)\b"
 )
 _ANSWERED = re.compile(
@@ -29,7 +30,7 @@ _ANSWERED = re.compile(
 )
 _IGNORED = re.compile(r"phantom|test( call)?")
 # These say how a call ended, and not whether an agent had it.
-_HUNG_UP = re.compile(r"\b(h[au]ng( ?up)?|disconnect(ed)?|dropped)\b")
+_HUNG_UP = re.compile(r"\b(h[au]ng( ?up)?|disconnect(ed)?|drop(ped)?)\b")
 _RELEASED = re.compile(r"released|ended|closed|finished|normal( clearing)?")
 _INBOUND = re.compile(r"i|in|inc|(inbound|incoming|entrante|entrada|eingehend|entrant)( .*)?")
 _NOT_INBOUND = re.compile(
@@ -120,7 +121,7 @@ def _choose_by_talk(sheet: Sheet, rivals: list[str]) -> None:
 def _tells_outcomes(cells: list[str]) -> bool:
     if len(set(cells)) > _WORDS_LISTED:
         return False
-    texts = [" ".join(words(cell)) for cell in cells]
+    texts = list(map(in_full, cells))
     abandoned = sum(bool(re.search(r"\b(abandon|missed|unanswered)", text)) for text in texts)
     answered = sum(bool(_ANSWERED.search(text)) for text in texts)
     return abandoned > 0 and answered > 0 and 2 * (abandoned + answered) > len(cells)
@@ -208,7 +209,7 @@ def _meaning(label: str, role: str, column: str, signs: Signs) -> str:
     """One of ``MEANINGS``, or nothing if the word does not tell."""
     if role != "outcome" and not np.isnan(said := _yes(label, column)):
         return "answered" if bool(said) == (role == "answered") else "abandoned"
-    text = " ".join(words(label))
+    text = in_full(label)
     if _IGNORED.fullmatch(text):
         return "ignored"
     if _ABANDONED.search(text) or text in ("hang", "hung"):

@@ -11,7 +11,7 @@ from desim.io import Sheet
 from desim.io.checks import Interpretation, not_used
 from desim.io.filters import suggest_filters
 from desim.io.matching import by_name, naming
-from desim.io.names import says
+from desim.io.names import in_full, says
 from desim.models.callcenter.files import columns
 from desim.models.callcenter.files.logs import read_log
 from desim.models.callcenter.files.outcomes import keep_inbound
@@ -33,7 +33,7 @@ _FEWEST_NUMBERED = 5  # Fewer volumes may rise in steps of one by chance.
 _OF_ONE_CALL = (columns.AGENT, columns.CALL_ID, columns.OUTCOME, columns.WAS_ANSWERED)
 OF_CALLS = (
     *("call", "agent", "queue", "aht", "asa", "abandon", "offered", "handle", "talk", "billsec"),
-    *("wait", "volume", "contact", "answered", "service"),
+    *("wait", "volume", "contact", "answered", "service", "direction"),
 )
 _OF_OTHER_FILES = ("latitude", "station", "bike", "kiosk", "incident", "replication")
 
@@ -171,7 +171,8 @@ def _counts_calls(sheet: Sheet, column: str, starts: Starts) -> bool:
     """Some logs number their calls, and some have a 1 in each row that counts as a call."""
     values = sheet.numbers(column, strict=False)[sheet.kept]
     if not _on_the_clock(starts):
-        if len(values) > _FEWEST_NUMBERED and (np.diff(values) == 1).all():
+        numbered = len(values) > _FEWEST_NUMBERED and (np.diff(values) == 1).all()
+        if numbered or in_full(column).endswith(" number"):
             sheet.release("calls")
             return False
         if np.isin(values, (0, 1)).all() and (starts.step % 60 or values.all()):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from desim.io import Sheet
+from desim.io.decoding import key
 from desim.io.grid import is_total
 from desim.io.matching import naming
 from desim.io.names import says
@@ -33,7 +34,8 @@ def read_report(sheet: Sheet, starts: Starts, types: Array, within_seconds: floa
         sheet.drop(totals, "a row of totals")
     handle_column = columns.first_of(sheet, [columns.HANDLE, columns.DURATION])
     columns.WRAP.find(sheet)
-    columns.WAIT.find(sheet)
+    if "callswaiting" in key(columns.WAIT.find(sheet) or ""):  # The length of the queue.
+        sheet.release("wait")
     if says(handle_column or "", "talk", "acd", "interaction") or columns.is_given(sheet, "hold"):
         columns.first_of(sheet, [columns.HOLD, columns.TOTAL_HOLD])
     spans = read_durations(sheet, answered=answered)

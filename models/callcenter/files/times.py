@@ -15,10 +15,10 @@ from desim.io.days import WEEKDAYS
 from desim.io.decoding import key
 from desim.io.grid import is_total
 from desim.io.matching import by_name, naming
-from desim.io.names import says
+from desim.io.names import names_utc, says, terms
 from desim.io.quantities import clock_seconds
 from desim.io.stamps import look_like_dates, settle_order, stamps_of
-from desim.models.callcenter.files.columns import DATE, HOUR, START, WEEKDAY
+from desim.models.callcenter.files.columns import DATE, HOUR, RANG, START, WEEKDAY, is_given
 from desim.types import Array
 
 DAY = 86_400
@@ -58,6 +58,8 @@ def read_starts(sheet: Sheet) -> Starts:
         seconds = _clocks(sheet, column) + DAY * (0 if days is None else days)
         if sheet.holds(column, "number"):
             _explain_numbers(sheet, column, seconds)
+            if minute := says(column, "hour") and sheet.find("minute", required=False):
+                seconds = seconds + 60 * sheet.numbers(minute, strict=False)
     unread = np.isnan(seconds)
     if unread.any():
         _leave_out(sheet, unread, column, date)
@@ -134,17 +136,23 @@ def day_numbers(sheet: Sheet, cells: list[str]) -> Array:
 
 
 def _has_dates(sheet: Sheet, column: str) -> bool:
+    if says(column, "time") and not says(column, "date") and sheet.holds(column, "clock"):
+        return False  # 9.12.08 could be either.
     return sheet.holds(column, "date") or not sheet.holds(column, "clock", "number")
 
 
 def _start_column(sheet: Sheet) -> str:
-    column = START.find(sheet) or HOUR.find(sheet) or _only(sheet, "start")
+    column = START.find(sheet) or RANG.find(sheet) or HOUR.find(sheet) or _only(sheet, "start")
     # Reading a column that has only the right name shows what is wrong with its cells.
     column = column or sheet.find("start", START.spelt_out(), required=False) or DATE.find(sheet)
     if column is None:
         raise sheet.lacks(
             "for the time of each call or interval", f"Name it with {naming('start')}."
         )
+    if names_utc(column) and not is_given(sheet, "start"):
+        twins = (name for name in sheet.unused if terms(name) >= terms(column) - {"utc", "gmt"})
+        local = (name for name in twins if name in START.candidates(sheet) and not names_utc(name))
+        column = next(local, column)
     sheet.use("start", column)
     if sheet.roles.get("date") == column:
         del sheet.roles["date"]

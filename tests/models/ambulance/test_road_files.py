@@ -114,3 +114,11 @@ def test_speed_limits(tag, kmh):
 )
 def test_what_an_ambulance_may_drive(road, why):
     assert why_closed(road) == why
+
+
+@pytest.mark.parametrize(("column", "cells"), [("undirected", "011"), ("directed", "100")])
+def test_other_columns_that_mark_one_way_roads(write, column, cells):
+    rows = (f"{ends},1000,{cell}" for ends, cell in zip(["a,b", "b,c", "c,a"], cells, strict=True))
+    edges = write("e.csv", f"from_node_id,to_node_id,length,{column}", *rows)
+    roads = read_roads([write("n.csv", *NODES), edges], Speeds(60))
+    assert (roads.minutes_from(0)(1), roads.minutes_from(1)(0)) == pytest.approx((1, 2))

@@ -79,11 +79,13 @@ def test_each_case_gives_its_right_value(read, name, flags, right):
 
 
 def test_the_advice_on_an_unknown_outcome_works(read):
-    mapping, without = advice(refusal(read, "b3_other_word.csv"))
-    assert mapping == "--outcomes Atendida=answered"
-    assert summary(read("b3_other_word.csv", mapping))[1:3] == (12, 2)
-    assert read("b3_other_word.csv", without).calls.sum() == 12
-    assert "answered" in str(refusal(read, "b3_other_word.csv", "--outcomes Atendida=answerd"))
+    assert summary(read("b3_other_word.csv"))[1:3] == (12, 2)
+    lines = (CASES / "b3_other_word.csv").read_text().replace("Atendida", "Besvarad").splitlines()
+    mapping, without = advice(refusal(read, lines))
+    assert mapping == "--outcomes Besvarad=answered"
+    assert summary(read(lines, mapping))[1:3] == (12, 2)
+    assert read(lines, without).calls.sum() == 12
+    assert "answered" in str(refusal(read, lines, "--outcomes Besvarad=answerd"))
 
 
 def test_the_advice_in_notes_works(read):
@@ -334,3 +336,64 @@ def test_call_seconds_are_no_volume_and_actuals_come_before_forecasts(read):
     assert summary(read(["start,Call_Seconds (s)", *rows])) == (True, 2, 0, 200)
     head = "Interval,Forecast Calls,Actual Calls,Forecast AHT,Actual AHT"
     assert summary(read([head, "9:00,1,10,100,200", "9:30,2,20,100,200"])) == (False, 30, 0, 200)
+
+
+def test_a_column_of_minutes_completes_the_hour(read):
+    records = read(["date,hour,minute,calls", *(f"2024-03-11,9,{m},7" for m in (0, 15, 30))])
+    assert records.minute.tolist() == [540, 555, 570]
+
+
+@pytest.mark.parametrize(
+    ("header", "answered", "abandoned"),
+    [
+        ("Hora,Status,Tempo de espera,Tempo de atendimento", "Atendida", "Não atendida"),
+        ("Hora,Estado,Espera,Tiempo de conversación", "Contestada", "Sin respuesta"),
+        ("Uhrzeit,Status,Wartezeit,Gesprächsdauer", "angenommen", "verpasst"),
+        ("Heure,Statut,Attente,Temps de traitement", "Répondu", "Perdu"),
+        ("start_time,status,inqueue,agent_time", "answered", "abandoned"),
+        ("time,status,queue_seconds,talk_seconds", "ans", "abn"),
+        ("time,status,hold_time,talk_time", "answered", "abandoned"),
+        ("time,outcome,delay,avg_service", "Served", "Reneged"),
+        ("time,Dropped,Seconds to Answer,Connected Time", "0", "1"),
+    ],
+)
+def test_other_words_for_the_same_log(read, header, answered, abandoned):
+    records = read([header, f"09:00:07,{answered},12,300", f"09:04:31,{abandoned},40,0"])
+    assert records.answered.tolist() == [1, 0]
+    assert records.wait.tolist() == [12, 40]
+    assert records.handle[0] == 300
+    assert set(records.type) == {"calls"}
+
+
+def test_times_with_dots_and_calls_with_no_agent(read):
+    rows = ["2024-03-11,9.01.07,9.06.07,Al", "2024-03-11,9.04.31,9.05.01,"]
+    records = read(["date,start time,end time,agent", *rows])
+    assert records.minute.round().tolist() == [541, 545]
+    assert records.answered.tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("name", ["Called Number", "Call Number", "call_mins"])
+def test_other_numbers_are_no_volumes_and_a_flag_no_type(read, name):
+    records = read([f"time,{name},Campaign", "09:01,80,YES", "09:04,91,NO"])
+    assert records.calls.tolist() == [1, 1]
+    assert set(records.type) == {"calls"}
+
+
+def test_waits_that_are_all_zero_lose_no_calls(read):
+    records = read(["time,status,QueueTime,talk", "09:00:07,completed,0,300", "09:04:31,busy,0,0"])
+    assert records.abandoned.tolist() == [0, 1]
+    assert np.isnan(records.wait).all()
+
+
+def test_stamps_of_ringing_and_picking_up(read):
+    stamps = ",".join(f"2024-03-11 09:{time}" for time in ("00:07", "00:19", "05:19"))
+    records = read(["ring_time,pickup_time,hangup_time", stamps])
+    assert (records.wait[0], records.handle[0]) == (12, 300)
+
+
+def test_a_column_named_utc_is_not_taken_for_local_time(read):
+    alone = ["datetime (UTC),talk", "2024-03-11 09:00:00,300"]
+    assert "is in UTC" in str(refusal(read, alone))
+    assert read(alone, "--timezone Europe/Paris").minute[0] == 600
+    both = ["datetime (UTC),datetime (tz),talk", "2024-03-11 09:00:00,2024-03-11 10:00:00,300"]
+    assert read(both).minute[0] == 600
