@@ -119,6 +119,8 @@ def names_both_ends(sheet: Sheet) -> bool:
     """Return whether a start and an end each have a station or a position, as calls do not."""
     places = [name for name in sheet.names if _STATION.search(key(name)) or says(name, "latitude")]
     places = [name for name in places if "status" not in key(name) and not says(name, "state")]
+    if any(says(name, "bike", "ride", "viaje") for name in sheet.names):
+        places = [name for name in sheet.names if not sheet.holds(name, "moment", "clock")]
     return {"start", "end"} <= set(map(side_of, places))
 
 

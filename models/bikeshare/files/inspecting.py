@@ -13,6 +13,7 @@ from desim.models.bikeshare.files.status import counts_bikes, status_columns
 from desim.models.bikeshare.files.trips import TripFile, joined_trips
 
 _BIKE_WORDS = ("dock", "rack", "stand", "slot", "bike", "dpcapacity", "kapasiteet")
+_OTHER_WORDS = ("ambulance", "incident", "call", "node", "ems", "fire", "hospital")
 
 
 def interpret(sheet: Sheet) -> Interpretation | None:
@@ -36,7 +37,7 @@ def _stations(sheet: Sheet) -> Interpretation | None:
     of_bikes = any(says(name, *_BIKE_WORDS) for name in sheet.names)
     if not of_bikes and any(sheet.holds(name, "moment") for name in sheet.names):
         return None
-    if any(says(name, "ambulance", "incident", "call", "node") for name in sheet.names):
+    if any(says(name, *_OTHER_WORDS) for name in [*sheet.names, sheet.label.split("/")[-1]]):
         return None
     try:
         stations = stations_of(sheet)

@@ -61,8 +61,11 @@ _NOT_THE_STATION = ("region", "district", "city", "area", "system", "owner", "ad
 _CAPACITY_WORDS = (
     *("capacite", "capacidad", "capacidade", "kapazitat", "capaciteit", "capacity", "dock count"),
     *("rack count", "dock", "docking", "rack", "stand", "slot", "bornes", "anclajes", "stalls"),
+    *("total spaces", "total places", "espacios totales", "stalli", "bornettes"),
 )
 _NOT_CAPACITY = ("available", "free", "empty", "disabled", "libres", "id", "type", "is", "has")
+_FREE_DOCKS = ("empty docks", "empty slots", "free docks", "free slots", "docks available")
+_BIKES = ("bikes", "free bikes", "bikes available", "nb bikes", "num bikes available")
 _TOWNS = ("city", "landmark", "municipality", "district", "region name")
 _MOST = 1_000_000
 
@@ -109,6 +112,8 @@ def stations_of(sheet: Sheet) -> Stations:
     if capacity is None and any("available" in key(each) for each in sheet.names) and not name:
         raise InputError(f"{sheet.label} holds the status of stations, not the list of them")
     ids = station_ids(sheet, identity, name)
+    parts = [capacity] if capacity else _bikes_and_free_docks(sheet)
+    docks = np.array([counts(sheet, each, blank=-1) for each in parts] or [np.full(len(ids), -1)])
     names = sheet.text(name) if name else ids
     kinds = np.full(len(ids), DOCKED, object)
     kinds[flags(sheet, "is_virtual_station") == 1] = VIRTUAL
@@ -118,16 +123,17 @@ def stations_of(sheet: Sheet) -> Stations:
         np.where(names == "", ids, names),
         latitudes,
         longitudes,
-        counts(sheet, capacity, blank=-1) if capacity else np.full(len(ids), -1),
+        np.where(docks.min(axis=0) < 0, -1, docks.sum(axis=0)),
         sheet.text(short_name) if short_name else np.full(len(ids), "", object),
         kinds=kinds,
         other_names=_other_names(sheet, name),
         towns=sheet.text(town) if town else np.full(len(ids), "", object),
     )
     last = np.array(list({each: row for row, each in enumerate(ids)}.values()))
-    sized = f"capacity from {capacity!r}" if capacity else "no column gives its capacity"
+    added = " plus ".join(map(repr, parts))
+    sized = f"capacity from {added}" if parts else "no column gives its capacity"
     notes = [f"{sheet.label}: each row is a station, known by {identity!r}; {sized}."]
-    if capacity is None:
+    if not parts:
         notes += not_used(sheet.unused)
     notes += [*sheet.notes, *(f"{sheet.label}: left out {what}." for what in sheet.dropped)]
     if len(last) < len(ids):
@@ -180,6 +186,15 @@ def _find(
     """The column with one of these whole names or, failing that, with the words of a phrase."""
     found = sheet.find(role, names, required=False)
     return found or sheet.find(role, phrases, required=False, holds=holds, without=without)
+
+
+def _bikes_and_free_docks(sheet: Sheet) -> list[str]:
+    """The two columns of a snapshot that add up to the capacity, or none."""
+    if "capacity" in sheet.options.columns:
+        return []
+    free = _find(sheet, "free_docks", _FREE_DOCKS, _FREE_DOCKS, "count")
+    bikes = free and sheet.find("bikes", _BIKES, required=False)
+    return [bikes, free] if bikes and free else []
 
 
 def _other_names(sheet: Sheet, name: str | None) -> Array:

@@ -10,8 +10,8 @@ import numpy as np
 
 from desim.errors import InputError
 from desim.io import ReadOptions, Sheet
-from desim.io.decoding import words
 from desim.io.matching import naming
+from desim.io.names import names_utc
 from desim.io.options import SECONDS_IN
 from desim.io.quantities import spelt_seconds, unit_in
 from desim.io.stamps import Stamps, seconds_between, settle_order
@@ -33,7 +33,7 @@ class Times:
     @classmethod
     def read(cls, sheet: Sheet, date: str, clock: str | None) -> Times:
         stamps = sheet.stamps(date)
-        if {"utc", "gmt"} & set(words(f"{date} {clock}")):
+        if names_utc(f"{date} {clock}"):
             stamps.assume_utc()
         if clock is None:
             return cls(stamps, None)

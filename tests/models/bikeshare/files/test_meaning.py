@@ -222,3 +222,15 @@ def test_each_kind_of_file_is_recognised_and_others_are_not(write):
         assert interpret(read_sheet(CASES / name)).kind == f"bike {kind}"
     calls = write("call_start,call_end,agent", "2024-06-03 08:00,2024-06-03 08:05,Ann")
     assert interpret(read_sheet(calls)) is None
+
+
+def test_bikes_and_free_docks_add_up_to_the_capacity(write):
+    path = write("id,name,lat,lon,free_bikes,empty_slots", "1,A,50,10,3,9", "2,B,50.1,10,4,")
+    assert read_stations(path).docks.tolist() == [12, -1]
+
+
+def test_inspect_tells_trips_by_their_bikes_and_fire_stations_by_their_name(write):
+    trip = "7,A,B,2024-06-03 08:00,2024-06-03 08:05"
+    trips = write("bike,origin,destination,departure,arrival", trip)
+    assert interpret(read_sheet(trips)).kind == "bike trips"
+    assert interpret(read_sheet(write("id,fire station,lat,lon", "1,A,50,10"))) is None
