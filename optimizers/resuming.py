@@ -13,7 +13,8 @@ from desim.runner import Runner
 
 def open_checkpoint(checkpoint: Checkpoint, runner: Runner, method: Optimizer) -> None:
     """Begin or resume the journal of the search that ``runner`` is about to serve."""
-    checkpoint.open(_settings(runner, method))
+    built_in = type(runner.problem.model).__module__.startswith("desim.models.")
+    checkpoint.open(_settings(runner, method), built_in=built_in)
     runner.checkpoint = checkpoint
 
 

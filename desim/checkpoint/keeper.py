@@ -89,8 +89,11 @@ class Checkpoint:
             "search and were used."
         ]
 
-    def open(self, settings: Mapping[str, Any]) -> None:
-        """Begin a search that has these settings. Nothing is written yet."""
+    def open(self, settings: Mapping[str, Any], *, built_in: bool = False) -> None:
+        """Begin a search that has these settings. Nothing is written yet.
+
+        A model that is ``built_in`` may draw other numbers than it did in another release.
+        """
         from desim.io.stored import plain
 
         self._begin(plain({**settings, "inputs": self.label}))
@@ -101,7 +104,8 @@ class Checkpoint:
         self._origin = _other_versions(manifest.get("versions"))
         if self._origin:
             changed = [name for name in changed if name not in _PATH_ONLY]
-            if self._derived and changed and "seed" not in changed:
+            redrawn = built_in and changed == ["model"]
+            if redrawn or (self._derived and changed and "seed" not in changed):
                 self._checks.every = True
                 changed = []
         if changed:

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import desim
-from desim.models.bikeshare import load_system
+from desim.models.bikeshare import bike_problem, load_system
 from desim.models.callcenter import load_center
 from desim.optimizers import Result, minimize
 
@@ -101,6 +101,15 @@ def test_a_stored_checkpoint_resumes(tmp_path):
     checkpoint = desim.Checkpoint(folder, resume=True)
     result = minimize(stored["problem"](), budget=120, seed=1, checkpoint=checkpoint)
     assert result.solution[0] == pytest.approx(80, abs=15)  # The critical fractile is 4/5.
+
+
+def test_a_checkpoint_opens_though_a_built_in_model_draws_other_numbers_now(tmp_path):
+    folder = shutil.copytree(FIRST / "bike-checkpoint", tmp_path / "checkpoint")
+    problem = bike_problem(load_system(FIRST / "system.parquet"))
+    options = {"budget": 30, "final_replications": 4}
+    resumed = minimize(problem, checkpoint=desim.Checkpoint(folder, resume=True), **options)
+    assert np.array_equal(resumed.solution, minimize(problem, **options).solution)
+    assert any("earlier release" in note for note in resumed.notes)
 
 
 def test_a_stored_bike_system_opens():
