@@ -77,7 +77,9 @@ def test_without_a_gradient_it_takes_differences_within_the_budget(bowl):
 def test_the_answer_is_the_mean_of_the_later_points(bowl):
     problem = bowl(np.array([0.3]), Box(0, 1), noise=1)
     points = [step.x for step in solve(problem, Adam(averaging=0), 40).history]
-    assert solve(problem, Adam(averaging=0.25), 40).solution == pytest.approx(np.mean(points[-10:]))
+    assert solve(problem, Adam(averaging=0.25), 40).history[-1].x == pytest.approx(
+        np.mean(points[-10:])
+    )
 
 
 def test_step_rules():
