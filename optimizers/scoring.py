@@ -42,6 +42,11 @@ class FinalScore:
                 self._mark_known_costs()
         if self.after.costs_only and self.after.drew and runner.problem.objective is not None:
             self.remarks.append("The objective never varied, so it is taken as a known cost.")
+        if not pair.same_decision and _unmoved(self.before, self.after):
+            self.notes.append(
+                "Every measure was the same at the start and the solution, in every replication, "
+                "so only the costs differ. Does the model use these parameters?"
+            )
 
     @property
     def before(self) -> Sample:
@@ -86,3 +91,12 @@ class FinalScore:
             level.best and level.best.lean and level.bound and level.verdict == "may not hold"
             for level in levels
         )
+
+
+def _unmoved(before: Sample, after: Sample) -> bool:
+    """Whether measures that vary between replications are blind to the decision."""
+    pairs = [(each, after.measures.get(name)) for name, each in before.measures.items()]
+    same = all(b is not None and np.array_equal(a, b, equal_nan=True) for a, b in pairs)
+    differences = before.values - after.values
+    by_costs = is_constant(differences, float(np.abs(before.values).max()))
+    return same and by_costs and any(np.ptp(a) > 0 for a, _ in pairs)

@@ -75,8 +75,8 @@ def adopt(
     ...     env.run()
     ...     return {"closes": env.now}
     >>> trace = desim.simulate(desim.adopt(shop), {"tills": 2})
-    >>> trace.measure("closes"), trace.measure("till.wait")
-    (6.0, 1.0)
+    >>> print(trace.measure("closes"), trace.measure("till.wait"))
+    6 1.0
     """
     if isinstance(model, Model):
         if seed or until is not None or outputs or vary_seeds:
@@ -178,9 +178,18 @@ class AdoptedModel(Model):
         if isinstance(returned, Generator):
             sim.process(returned)
             returned = None
-        if not sim.has_run:
-            sim.run(self.until)
-        return returned
+        if sim.has_run:
+            return returned
+        before = repr(returned)
+        sim._must_end = self.until is None
+        sim.run(self.until)
+        if returned is None or repr(returned) != before:
+            return returned
+        randomness.note(
+            "The function returned before the run began, so what it returned is left out. Call "
+            "env.run() in it, or return a dict that its processes fill."
+        )
+        return None
 
     def _set_globals(self, parameters: Mapping[str, Any], patches: Patches) -> dict[str, Any]:
         """Set the parameters that are globals or attributes, and return the others."""

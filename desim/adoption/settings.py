@@ -56,7 +56,7 @@ def apply(slot: Slot, value: Any, patches: Patches) -> None:
 
 def parts_of_defaults(function: Callable[..., Any]) -> dict[str, Any]:
     """For ``run(p=Settings())``, the name ``p.nurses`` and the like, each with that default."""
-    found = {}
+    found: dict[str, Any] = {}
     for argument in inspect.signature(function).parameters.values():
         default = argument.default
         if isinstance(default, dict):

@@ -102,6 +102,12 @@ class Usage:
         group = self._resources[parts[1]]
         waiting = self.totals.waiting[group, GET].sum()
         granted = self.totals.granted[group, GET].sum()
+        gone = self.totals.abandoned[group, GET].sum()
+        if gone > max(_STARVED_COUNT, _UNFINISHED_SHARE * (granted + waiting + gone)):
+            return (
+                f"In some runs over a quarter of the requests for {parts[1]} gave up, and {name} "
+                f"leaves those out. A share such as {parts[1]}.within_5 counts them as late."
+            )
         if waiting < max(_STARVED_COUNT if granted else 1, _STARVED_SHARE * (granted + waiting)):
             return None
         return (

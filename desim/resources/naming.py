@@ -91,6 +91,7 @@ def _callers(resource: Any) -> Iterator[FrameType]:
         code = frame.f_code
         module = frame.f_globals.get("__name__", "")
         ours = module.startswith(("desim.", "simpy.")) and not module.startswith("desim.models.")
+        ours = ours and code.co_filename == frame.f_globals.get("__file__")
         if found and ours:
             return
         if not ours and (found or not _constructs(frame, code, resource)):

@@ -6,11 +6,14 @@ withdrawn. So the resource keeps all its own code, and only its lists are exchan
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import simpy
+
+from desim import randomness
 
 if TYPE_CHECKING:
     from desim.resources.tracer import Tracer
@@ -33,6 +36,11 @@ class Watch:
         self.is_open = False
         self._level: Any = None
         resource._watch = self
+        if self.kind in SERVERS and self.capacity < math.inf and self.capacity % 1:
+            randomness.note(
+                "A Resource has a capacity that is not whole, which SimPy rounds up. If it is a "
+                "decision, make it an Integer."
+            )
         self._watch_lists()
 
     def open(self) -> None:

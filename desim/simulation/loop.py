@@ -127,6 +127,7 @@ class EventLoop(simpy.Environment):
         # Events may go straight into the queue only if nobody has a schedule() of their own.
         self._direct = self._schedules_plainly()
         self._open_ended = False
+        self._must_end = False
         self._checked_at: float | None = None
         self._watch_for_stall(0)
 
@@ -157,6 +158,13 @@ class EventLoop(simpy.Environment):
             raise StalledError(
                 f"the clock stood at {self._now} for over {self.stall_limit:,} events: look for a "
                 "loop whose delays are all zero, or raise Simulation.stall_limit"
+            )
+        if block and self._must_end:
+            self._must_end = False
+            self._watch_for_stall(block)
+            raise StalledError(
+                f"the run has no end after {self.stall_limit:,} events: give adopt an until=, or "
+                "call env.run() in the model"
             )
         if block == _BLOCKS_BEFORE_DOUBT and self._open_ended:
             warnings.warn(

@@ -1,11 +1,13 @@
 """What a newcomer gets wrong, and what they are told."""
 
+import random
+
 import numpy as np
 import pytest
 
 import desim
 from desim.gradients import IPA, TraceGradient
-from desim.optimizers import Adam, Box, minimize
+from desim.optimizers import Adam, Box, Integer, Parameters, minimize
 
 
 def bowl(**options):
@@ -39,3 +41,12 @@ def test_a_search_that_goes_uphill_points_to_the_audit():
             return 1 - trace.x
 
     assert "desim audit" in str(minimize(bowl(gradient=Backwards()), budget=30))
+
+
+def test_a_gain_from_a_parameter_that_the_model_ignores_is_questioned():
+    def shop(tills):
+        return {"wait": random.expovariate(1)}
+
+    problem = desim.Problem(desim.adopt(shop), "wait", Parameters(tills=Integer(1, 5)), costs=[1])
+    result = minimize(problem, budget=40, final_replications=10)
+    assert any("Does the model use" in note for note in result.notes)

@@ -236,6 +236,23 @@ def test_a_function_of_env_is_run_for_its_caller():
     assert run(desim.adopt(setup, until=10), tills=4).measure("till.utilization") == 0.25
 
 
+def test_a_function_of_env_that_never_ends_or_returns_too_soon(monkeypatch):
+    def setup(env):
+        def clock():
+            while True:
+                yield env.timeout(1)
+
+        env.process(clock())
+        return {"now": env.now}
+
+    trace = run(desim.adopt(setup, until=5))
+    assert "now" not in trace.measures()
+    assert "returned before the run" in trace.notes[0]
+    monkeypatch.setattr(desim.Simulation, "stall_limit", 100)
+    with pytest.raises(desim.StalledError, match="give adopt an until="):
+        run(desim.adopt(setup))
+
+
 def test_misspelt_names_are_refused_with_those_that_exist():
     model = desim.adopt(load("bakery.py", "bakery"))
     with pytest.raises(desim.InputError, match="did you mean 'shelf_size'"):
