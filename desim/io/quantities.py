@@ -30,6 +30,7 @@ _TIME_OF_DAY = re.compile(
     r"(?P<h>\d\d?)(?:[:h.]?(?P<m>[0-5]\d)(?:[:.]?(?P<s>[0-5]\d(?:[.,]\d+)?))?)?"
     r" ?(?:(?P<half>[ap])\.? ?m?\.?|(?P<word>h|hrs?\.?|hours|uhr))?"
 )
+_FEWEST_TO_TELL = 30  # By chance, 30 decimals all have three places once in 25 times.
 _UNTIL = re.compile(r" ?(?:[-–—~]|to|bis) ?")
 _PART = re.compile(r"(\d+(?:[.,]\d+)?) ?([a-z]+)\.?,? ?")
 _UNITS = {
@@ -73,6 +74,18 @@ def decimal_marks(cells: Iterable[str]) -> tuple[Counter[str], list[str]]:
             elif fits:
                 either.append(cell)
     return votes, either
+
+
+def mark_beside_thousands(cells: Iterable[str], either: Sequence[str]) -> str | None:
+    """The decimal mark, if 316 beside 10,105 shows that the other one groups thousands.
+
+    Decimals that lose their trailing zeros would sometimes have one place or two.
+    """
+    whole = [cell for cell in cells if cell.isdigit()]
+    if min(len(whole), len(either)) < _FEWEST_TO_TELL or max(map(len, whole)) > 3:
+        return None
+    absent = [mark for mark in ".," if not any(mark in cell for cell in either)]
+    return next(iter(absent), None)
 
 
 def spelt_seconds(cell: str) -> float:

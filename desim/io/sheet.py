@@ -16,7 +16,14 @@ from desim.io.matching import by_name, by_words, naming, passed_over
 from desim.io.names import names_utc
 from desim.io.options import SECONDS_IN, ReadOptions
 from desim.io.positions import parse_positions
-from desim.io.quantities import decimal_marks, number, spelt_seconds, times_of_day, unit_in
+from desim.io.quantities import (
+    decimal_marks,
+    mark_beside_thousands,
+    number,
+    spelt_seconds,
+    times_of_day,
+    unit_in,
+)
 from desim.io.rows import Rows
 from desim.io.stamps import NAT, Stamps, parse_stamps, seconds_between, settle_order
 from desim.types import Array
@@ -230,6 +237,8 @@ class Sheet(Rows):
             return best if len(votes) < 2 else self.options.decimal or best
         if self.options.decimal:
             return self.options.decimal
+        if not votes and (mark := mark_beside_thousands(cells, either)):
+            return mark
         shown, _ = decimal_marks(tidy(cell) for row in self._grid.head for cell in row)
         if len(shown) == 1 and not votes:
             return next(iter(shown))

@@ -55,6 +55,7 @@ _CAPACITIES = (
 _ID_WORDS = (
     *("station id", "station number", "station no", "station code", "kiosk id", "kiosk number"),
     *("kiosk no", "terminal", "estacion id", "estacion numero", "identifiant", "numero", "codigo"),
+    "identificador",
 )
 _NAME_WORDS = ("station name", "kiosk name", "nom station", "nombre estacion", "nombre")
 _NOT_THE_STATION = ("region", "district", "city", "area", "system", "owner", "address", "commune")

@@ -229,6 +229,13 @@ WAS_ABANDONED = Wording(
 )
 ANSWERED_IN_WORDS = Wording("answered", ("text",), "answered", f"by,{ANY_OTHER}")
 OUTCOME = Wording("outcome", ("text",), "outcome,result,status,disposition,final status,resultado")
+CALL_OUTCOME = Wording(
+    "outcome",
+    ("text",),
+    "call outcome,call result,call status,call disposition",
+    "date,time,record,transfer,back,survey",
+    ("",),
+)
 AGENT = Wording(
     "agent",
     ("anything",),

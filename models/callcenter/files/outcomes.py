@@ -21,7 +21,7 @@ from desim.types import Array
 MEANINGS = ("answered", "abandoned", "ignored")
 _ABANDONED = re.compile(
     r"\b(abandon\w*|missed|lost|unanswered|no ?answer|not (answer(ed)?|handled|connected)"
-    r"|reneged?|balk(ed)?|gave up"
+    r"|reneged?|balk(ed)?|gave up|no response|(not |un)reachable"
     r"|voice ?mail|time ?d? ?out|busy|failed|congestion|blocked|rejected|overflow\w*|exit\w*)\b"
 )
 _ANSWERED = re.compile(
@@ -104,6 +104,7 @@ def find_outcomes(sheet: Sheet) -> None:
         telling = [name for name in sheet.unused if _tells_outcomes(sheet.sample(name))]
         if len(telling) == 1:
             sheet.use("outcome", telling[0])
+        columns.CALL_OUTCOME.find(sheet)
 
 
 def _choose_by_talk(sheet: Sheet, rivals: list[str]) -> None:

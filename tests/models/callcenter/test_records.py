@@ -397,3 +397,11 @@ def test_a_column_named_utc_is_not_taken_for_local_time(read):
     assert read(alone, "--timezone Europe/Paris").minute[0] == 600
     both = ["datetime (UTC),datetime (tz),talk", "2024-03-11 09:00:00,2024-03-11 10:00:00,300"]
     assert read(both).minute[0] == 600
+
+
+def test_a_status_with_a_longer_name_and_grouped_thousands(read):
+    rows = [f'09:{i:02}:07,DONE_SUCCESSFUL,"1,1{i:02}"' for i in range(30)]
+    rows += [f"10:{i:02}:31,NO_RESPONSE,{i}" for i in range(30)]
+    records = read(["time,product_call_status,talk_sec", *rows])
+    assert records.abandoned.sum() == 30
+    assert records.handle[:30].tolist() == list(range(1100, 1130))
