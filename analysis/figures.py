@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from desim.io.figures import BLUE as BLUE
-from desim.io.figures import GREEN as GREEN
-from desim.io.figures import GREY as GREY
-from desim.io.figures import ORANGE as ORANGE
-from desim.io.figures import axes_or_new as axes_or_new
-from desim.io.figures import new_figure as new_figure
+from desim.display.figures import BLUE as BLUE
+from desim.display.figures import GREEN as GREEN
+from desim.display.figures import GREY as GREY
+from desim.display.figures import ORANGE as ORANGE
+from desim.display.figures import axes_or_new as axes_or_new
+from desim.display.figures import new_figure as new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

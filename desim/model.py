@@ -12,8 +12,8 @@ from typing import Any, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from desim.adoption.calling import Arguments, with_names
 from desim.adoption.reach import Reach
-from desim.calling import Arguments, with_names
 from desim.errors import InputError
 from desim.observers import Observer
 from desim.randomness.replication import Memory, Replication, with_notes

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 
-from desim.calling import with_names
+from desim.adoption.calling import with_names
 from desim.constraints import Constraint
 from desim.errors import InputError, unknown_name
-from desim.measures import OUTPUT, Measure, output_table
 from desim.model import Build, Model, as_model
 from desim.sample import Outcome, Sample
 from desim.space import Space
 from desim.streams import Streams
 from desim.trace import Trace
+from desim.trace.measures import OUTPUT, Measure, output_table
 from desim.types import Array, Decision, Engine
 
 if TYPE_CHECKING:

@@ -20,11 +20,11 @@ from desim.adoption.settings import apply, computed_from, parts_of_defaults, set
 from desim.adoption.state import fresh_start
 from desim.adoption.takeover import Takeover
 from desim.errors import InputError, unknown_name
-from desim.measures import OUTPUT, output_table
 from desim.model import Model
 from desim.randomness.replication import whole_seed
 from desim.simulation import Simulation
 from desim.trace import Trace
+from desim.trace.measures import OUTPUT, output_table
 from desim.types import Array
 
 _ENVIRONMENTS = ("env", "environment", "sim")

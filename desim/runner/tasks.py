@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 import numpy as np
 
 from desim.errors import ReplicationError
-from desim.measures import every_measure
 from desim.problem import Problem
 from desim.randomness import held
 from desim.sample import Outcome, Sample, any_drew
+from desim.trace.measures import every_measure
 from desim.types import Array
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from desim.display import aligned, text_and_table
+from desim.display.figures import BLUE, axes_or_new
 from desim.errors import InputError
 from desim.estimate import Estimate
-from desim.io.figures import BLUE, axes_or_new
 from desim.optimizers.capacity.descent import Descent
 from desim.problem import Problem, Reader, reader
 from desim.resources.replay.probe import probe

@@ -11,7 +11,6 @@ import numpy as np
 
 from desim.errors import InputError
 from desim.gradients.margins import MarginalGradient, UnitDifferences
-from desim.measures import Measure, outputs
 from desim.optimizers.base import Optimizer, Step
 from desim.optimizers.spaces import Box, Polytope
 from desim.optimizers.staffing.task import Task
@@ -19,6 +18,7 @@ from desim.optimizers.staffing.verification import verify
 from desim.problem import FunctionModel, Problem
 from desim.runner import Runner
 from desim.sample import Sample
+from desim.trace.measures import Measure, outputs
 from desim.types import Array
 
 # A search needs this many replications of its gradient, and this many plain ones.

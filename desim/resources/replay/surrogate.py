@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 import numpy as np
 
 from desim.errors import BudgetExhaustedError, InputError
-from desim.measures import OUTPUT, Measure, output_table, outputs
 from desim.problem import Problem
 from desim.resources.measures import Usage
 from desim.resources.replay.probe import CapacityMap, record_at
@@ -22,6 +21,7 @@ from desim.resources.replay.recording import (
 from desim.runner import Runner
 from desim.sample import Sample
 from desim.trace import Trace
+from desim.trace.measures import OUTPUT, Measure, output_table, outputs
 from desim.types import Array
 
 _T = TypeVar("_T")
