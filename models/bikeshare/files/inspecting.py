@@ -23,7 +23,8 @@ def interpret(sheet: Sheet) -> Interpretation | None:
     if names_both_ends(sheet):
         return _trips(sheet)
     placed = any(says(n, "latitude") or n == "y" or sheet.holds(n, "position") for n in sheet.names)
-    if placed and (stations := _stations(sheet)):
+    sized = any(says(name, "dock") for name in sheet.names) and not counts_bikes(sheet)
+    if (placed or sized) and (stations := _stations(sheet)):
         return stations
     if not counts_bikes(sheet):
         return None
