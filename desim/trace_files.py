@@ -1,0 +1,3 @@
+"""Where ``ParquetRecorder`` was first released."""
+
+from desim.recorder import ParquetRecorder as ParquetRecorder
