@@ -13,7 +13,7 @@ demo: $(READY)
 	$(BIN)/desim bikes optimize --move-docks
 
 test: $(READY)
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 # SimOpt pins libraries of its own, so it has its own environment.
 test-simopt: $(SIMOPT)/.ready

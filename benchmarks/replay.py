@@ -120,6 +120,41 @@ def speeds(size):
     print(f"{size} resources, speed over SimPy's: {', '.join(ratios)}")
 
 
+def queue():
+    """An M/M/3 queue as each would write it, giving the mean wait."""
+
+    def serve(env, desks, gap, need, waits=None):
+        def customer():
+            came = env.now if waits is not None else 0
+            with desks.request() as turn:
+                yield turn
+                if waits is not None:
+                    waits.append(env.now - came)
+                yield env.timeout(need())
+
+        while True:
+            yield env.timeout(gap())
+            env.process(customer())
+
+    def in_simpy():
+        env, waits = simpy.Environment(), []
+        draws = partial(random.expovariate, 1), partial(random.expovariate, 1 / MEAN)
+        env.process(serve(env, simpy.Resource(env, SERVERS), *draws, waits))
+        env.run(5 * HORIZON)
+        return sum(waits) / len(waits)
+
+    def bank(sim):
+        desks = desim.Resource(sim, SERVERS)
+        gap = sim.sampler("gaps", desim.Exponential(1))
+        return serve(sim, desks, gap, sim.sampler("needs", desim.Exponential(MEAN)))
+
+    def in_desim():
+        return desim.simulate(bank, until=5 * HORIZON).measure("desks.wait")
+
+    times = best_times({"SimPy": in_simpy, "desim": in_desim}, rounds=12)
+    print(f"a native queue, traced: {times['SimPy'] / times['desim']:.2f} times as fast")
+
+
 def growth():
     adopted = desim.adopt(plain)
 
@@ -146,4 +181,5 @@ def growth():
 if __name__ == "__main__":
     for size in (1, 3, 6, 20):
         speeds(size)
+    queue()
     growth()

@@ -146,7 +146,7 @@ def add_in_place(x):
         (store, "like=x"),
         (add_in_place, "like=x"),
         (lambda x: np.sqrt([x[0], 1.0]), "like=x"),
-        (lambda x: np.random.default_rng(0).exponential(x), "desim distribution"),
+        (lambda x: np.random.Generator(np.random.PCG64(0)).exponential(x), "desim distribution"),
     ],
 )
 def test_losing_a_gradient_is_an_error_that_names_the_line_and_the_cure(formula, advice):

@@ -53,7 +53,7 @@ def test_keeps_to_a_simulated_constraint(noise):
     problem = Problem.from_function(
         run, Box(0.1, 6, size=2), start=[1, 0.5], measures=["output"], constraints=[limit]
     )
-    result = minimize(problem, budget=2500)
+    result = minimize(problem, "sample-average", budget=2500)
     assert (result.method, result.feasible) == ("sample-average", True)
     assert result.solution.prod() >= 4
     assert result.solution.sum() <= 4.1
