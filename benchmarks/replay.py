@@ -151,7 +151,7 @@ def queue():
     def in_desim():
         return desim.simulate(bank, until=5 * HORIZON).measure("desks.wait")
 
-    times = best_times({"SimPy": in_simpy, "desim": in_desim}, rounds=12)
+    times = best_times({"SimPy": in_simpy, "desim": in_desim}, rounds=30)
     print(f"a native queue, traced: {times['SimPy'] / times['desim']:.2f} times as fast")
 
 

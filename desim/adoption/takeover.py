@@ -75,6 +75,7 @@ class Takeover:
             env.__class__ = _joined(*classes)
             original(env, initial_time)
             env._prepare_loop()
+            env._renew_dict()
             env.stall_limit = self._sim.stall_limit
             self.follow(env)
 

@@ -15,6 +15,8 @@ from typing import Any, TypeAlias
 import simpy
 from simpy.resources.base import BaseResource
 
+from desim.simulation.loop import EventLoop
+
 # The search for holders is bounded, since a model's frames may reach all its data.
 _FRAMES = 6
 _DEPTH = 5
@@ -172,6 +174,8 @@ def _parts(value: Any) -> Iterator[tuple[_Step, Any]]:
                 yield _Step(f"[{index}]"), part
     elif not isinstance(value, type):
         fields = getattr(value, "__dict__", {})
+        if isinstance(value, EventLoop):
+            value._renew_dict()
         if isinstance(value, tuple):
             fields = dict(zip(type(value)._fields, value, strict=True))  # type: ignore[attr-defined]
         for name, part in fields.items():

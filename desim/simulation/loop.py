@@ -136,8 +136,10 @@ class EventLoop(simpy.Environment):
         self._direct = self._schedules_plainly()
         if self._tracer is not None:
             self._tracer.settle()
-            # Naming has looked into this dict, which leaves it in a form that is slower to read.
-            self.__dict__ = dict(vars(self))
+
+    def _renew_dict(self) -> None:
+        """Call this after anything looks into the instance's dict, which leaves it slow to read."""
+        self.__dict__ = dict(vars(self))
 
     def _schedules_plainly(self) -> bool:
         return getattr(self.schedule, "__func__", None) is _SIMPYS["schedule"]
