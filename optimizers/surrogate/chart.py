@@ -17,6 +17,11 @@ _AT_A_BOUND = 2e-3
 _OPEN_REACH = 2.0
 _SWITCHES = 1.5  # About how many choices a step changes at most, since each is a leap.
 _STRETCH = 0.01  # A stretched scale starts this share of the range below the lower bound.
+_FEW_VALUES = 16  # A survey covers a whole variable with no more values than this.
+# In a local chart, an amount grows or shrinks by at most this factor in a round.
+_FACTOR = 2.5
+# So that an amount at its bound can leave it, this share of the mean amount is added to each.
+_HEAD_START, _LEAST_SHARE = 0.25, 1e-4
 
 
 class Chart:
@@ -28,9 +33,14 @@ class Chart:
     Args:
         stretched: measure each variable that cannot be negative by the logarithm of its distance
             from just below its lower bound. That suits a response like 1/x, as many rates have.
+        local: take the range of each of the ``amounts``, which are the variables that cannot be
+            negative, from its size at ``start``, and let it change only by a factor in a round.
     """
 
-    def __init__(self, space: Space, start: Array, *, stretched: bool = False) -> None:
+    def __init__(
+        self, space: Space, start: Array, *, stretched: bool = False, local: bool = False
+    ) -> None:
+        self.local = local
         self.space = space
         self.limits = Limits(space)
         self.free = np.flatnonzero(space.lower < space.upper)
@@ -39,12 +49,18 @@ class Chart:
         self.whole = space.whole[self.free]
         self.options = np.where(self.choices, space.upper[self.free] + 1, 0).astype(int)
         self._start = start.astype(float)
-        self._plain = Chart(space, start) if stretched else self
+        self._plain = Chart(space, start, local=local) if stretched else self
         lower, upper = space.lower[self.free], space.upper[self.free]
         ranges = Geometry(space, start).ranges[self.free]
         self._open = ~np.isfinite(upper - lower)
 
         declared = space.logarithmic[self.free]
+        few = self.whole & (upper - lower < _FEW_VALUES)
+        self.amounts = (lower >= 0) & ~(declared | self.choices | few)
+        self._ranges = ranges
+        if local:
+            nearby = np.minimum(ranges, _FACTOR * self._sizes(start))
+            ranges = np.where(self.amounts, nearby, ranges)
         bent = stretched & (lower >= 0) & ~(declared | self.choices)
         self.stretched = bool(bent.any())
         offsets = np.maximum(_STRETCH * ranges, self.whole)
@@ -89,7 +105,20 @@ class Chart:
         gaps = np.where(wary, _TOWARDS_A_BOUND * gaps, gaps)
         journey = np.abs(here - self.coordinates(self._start))
         gaps = np.where(self._open, np.minimum(gaps, _OPEN_REACH * np.maximum(1, journey)), gaps)
+        if self.local:
+            reach = np.outer([1 - 1 / _FACTOR, _FACTOR - 1], self._sizes(x) / self._span)
+            gaps = np.where(self.amounts, np.minimum(gaps, reach), gaps)
         return np.array([here - gaps[0], here + gaps[1]])
+
+    def shrunk(self, x: Array, shares: Array, rng: np.random.Generator) -> Array:
+        """Return feasible points with the proportions of ``x``, at these mean shares of a range."""
+        amounts, sizes = self.free[self.amounts], self._sizes(x)
+        direction = sizes[self.amounts] / (sizes / self._ranges)[self.amounts].mean()
+        points = np.tile(x, (len(shares), 1))
+        points[:, amounts] = self.space.lower[amounts] + np.outer(shares, direction)
+        lower, upper = self.points(self.window(x)).clip(self.space.lower, self.space.upper)
+        lower[amounts] = self.space.lower[amounts]
+        return self.limits.mend(points, lower, upper, rng)
 
     def anywhere(self, x: Array, count: int, rng: np.random.Generator) -> Array:
         """Return up to ``count`` feasible points from a Latin hypercube on the window of ``x``."""
@@ -124,6 +153,12 @@ class Chart:
         window = self.window(x)
         lower, upper = self.points(window).clip(self.space.lower, self.space.upper)
         return self.limits.mend(self.points(coordinates.clip(*window)), lower, upper, rng)
+
+    def _sizes(self, x: Array) -> Array:
+        """How far each of the amounts is above its lower bound, with a head start."""
+        above = np.where(self.amounts, (x - self.space.lower)[self.free], 0)
+        share = max((above / self._ranges)[self.amounts].mean(), _LEAST_SHARE)
+        return np.asarray(above + np.maximum(_HEAD_START * share * self._ranges, 2 * self.whole))
 
 
 def distinct(points: Array) -> Array:

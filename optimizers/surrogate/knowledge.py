@@ -28,13 +28,18 @@ _CLEARLY_BETTER = 9.0  # In twice the log density: a Bayes factor of 90.
 
 
 class Knowledge:
-    """The evidence of one search. Models of it are fitted when asked for, once for each round."""
+    """The evidence of one search. Models of it are fitted when asked for, once for each round.
 
-    def __init__(self, runner: Runner) -> None:
+    Args:
+        anchor: a decision that takes the place of the start, in a search on local charts.
+    """
+
+    def __init__(self, runner: Runner, anchor: Array | None = None) -> None:
         problem = runner.problem
         self.runner = runner
-        self.start = problem.start.astype(float)
-        self._charts = [Chart(problem.space, self.start)] * (1 + MOST_CONSTRAINTS)
+        self.start = problem.start.astype(float) if anchor is None else anchor
+        chart = Chart(problem.space, self.start, local=anchor is not None)
+        self._charts = [chart] * (1 + MOST_CONSTRAINTS)
         self.evidence = Evidence(problem.constraints, len(self.start))
         self.capacity = capacity(self.chart.size)
         self._wide: Models | None = None
@@ -74,7 +79,7 @@ class Knowledge:
 
     def choose_charts(self) -> None:
         """Give each output the stretched chart, if that explains its readings clearly better."""
-        stretched = Chart(self.chart.space, self.start, stretched=True)
+        stretched = Chart(self.chart.space, self.start, stretched=True, local=self.chart.local)
         if not stretched.stretched:
             return
         last, rows = self.wide(), self._covering()

@@ -17,6 +17,8 @@ _PATHS = 48
 _CONTENDER_EVERY = 6
 _NEAR_TIE = 1.1  # As a ratio of the doubts that two designs settle, and of those that they leave.
 _FEWEST_POINTS = 4
+# A round's points share their noise, so only more replications tell how near a bound they all are.
+_FEWEST_IF_CONSTRAINED = 2
 _ROUNDING = 1e-6
 
 
@@ -78,7 +80,8 @@ class Outlook:
         questions, count = self._questions(), math.ceil(spend / most)
         best = self._design(questions, spend // count, count)
         worth = best.settles
-        while questions and spend // (count := max(count + 1, 2 * count)) >= _FEWEST_POINTS:
+        fewest = _FEWEST_IF_CONSTRAINED if len(self.beliefs) > 1 else _FEWEST_POINTS
+        while questions and spend // (count := max(count + 1, 2 * count)) >= fewest:
             fewer = self._design(questions, spend // count, count)
             if 1 - fewer.settles > _NEAR_TIE * (1 - worth) or fewer.settles < worth / _NEAR_TIE:
                 break

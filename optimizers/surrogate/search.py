@@ -12,7 +12,7 @@ import numpy as np
 from desim.errors import InputError
 from desim.optimizers.base import Optimizer, Step
 from desim.optimizers.gain_check import CLEAR, GainCheck
-from desim.optimizers.surrogate import exploring
+from desim.optimizers.surrogate import exploring, ladder
 from desim.optimizers.surrogate.chart import distinct
 from desim.optimizers.surrogate.knowledge import Knowledge
 from desim.optimizers.surrogate.models import Models
@@ -55,6 +55,7 @@ class SurrogateSearch(Optimizer):
     round simulates some decisions on the same fresh replications, and the model allows for the
     noise that they share (Pearce, Poloczek and Branke 2022). A descent that settles early leaves
     its budget to look for other basins. The answer must then beat the start on fresh replications.
+    If constraints bind close to the lower bounds, it finds that scale first and starts there.
 
     Args:
         explore: the share of the budget for looking over the whole set before the first descent.
@@ -119,6 +120,9 @@ class _Campaign:
         return self._end - self.runner.used
 
     def run(self, x: Array, explore: float) -> Iterator[Step]:
+        if (anchor := ladder.descend(self.runner, x, self.budget, self.rng)) is not None:
+            yield from self._run_locally(anchor)
+            return
         self._survey(x)
         x = yield from self._explore(x, (1 - explore) * self.budget)
         self.known.choose_charts()
@@ -129,6 +133,13 @@ class _Campaign:
             x = yield from self._detour(x, basins)
         x = yield from self._refine(x, for_check)
         yield from self._finish(x)
+
+    def _run_locally(self, anchor: Array) -> Iterator[Step]:
+        """Descend from ``anchor``. The far start would spoil the models, so ``Search`` checks."""
+        self.known = Knowledge(self.runner, anchor)
+        self._survey(anchor)
+        self.known.choose_charts()
+        yield from self._refine(anchor, 0)
 
     def _survey(self, x: Array) -> None:
         """A first round that fills the space, with replications enough to measure the noise."""

@@ -181,3 +181,15 @@ def test_a_quadratic_with_shared_noise_only_is_solved_to_rounding():
 
     problem = Problem.from_function(cost, Box(-5, 5, size=8), start=[3] * 8)
     assert solve(problem, 300).solution == pytest.approx(np.ones(8), abs=0.01)
+
+
+def test_a_limit_that_binds_far_below_generous_upper_bounds_is_found():
+    def rates(x, streams):
+        return {"value": x.sum(), "time": streams["work"].gamma(4, 1 / 4, 8) @ (1 / x)}
+
+    limit = Constraint("time", at_most=8)  # So the least cost is 8, with every rate at 1.
+    space = Box([0.05] * 8, [200] * 8)
+    problem = Problem.from_function(rates, space, measures=["time"], constraints=[limit])
+    x = minimize(problem, budget=400, final_replications=2).solution
+    assert x.sum() < 10
+    assert (1 / x).sum() < 8.2
