@@ -13,6 +13,7 @@ demo: $(READY)
 	$(BIN)/desim bikes optimize --move-docks
 
 test: $(READY)
+	$(BIN)/python -m compileall -q desim optimizers analysis models cli
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 # SimOpt pins libraries of its own, so it has its own environment.

@@ -1,5 +1,7 @@
 """Discrete-event simulation on SimPy that ends in a decision."""
 
+from typing import TYPE_CHECKING, Any
+
 from desim.adoption.adopt import adopt
 from desim.arrivals import PoissonArrivals
 from desim.checkpoint import Checkpoint
@@ -24,7 +26,6 @@ from desim.errors import (
 )
 from desim.estimate import Comparison, Estimate, IntervalWarning
 from desim.events import Event
-from desim.experiments import Experiment, experiment
 from desim.model import Model, simulate
 from desim.observers import Count, EventLog, Level, Observer, Tally, Utilization
 from desim.problem import Problem
@@ -59,6 +60,9 @@ from desim.space import Space
 from desim.stock import Stock, StockAttempt, StockFailure, StockLevel, StockOpened, stock_failures
 from desim.streams import Streams
 from desim.trace import Table, Trace
+
+if TYPE_CHECKING:
+    from desim.experiments import Experiment, experiment
 
 __version__ = "0.2.0"
 
@@ -135,3 +139,16 @@ __all__ = [
     "simulate",
     "stock_failures",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # Experiments bring in the readers of files, which would add a third to the time of an import.
+    if name in ("Experiment", "experiment"):
+        from desim import experiments
+
+        return getattr(experiments, name)
+    raise AttributeError(f"module 'desim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
