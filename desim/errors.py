@@ -30,6 +30,10 @@ class ReplicationError(DesimError):
     """A model failed or gave NaN. The message says how to run that replication again."""
 
 
+class UnknownNameError(InputError, ReplicationError):
+    """A misspelt name. That of a measure shows only once a replication has run."""
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a misspelt parameter, measure or the like, with the names that exist."""
     names = list(known)
@@ -37,4 +41,4 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     hint = f"; did you mean {close[0]!r}?" if close else "."
     listed = ", ".join(names[:_NAMES_LISTED]) or "none"
     more = f" and {len(names) - _NAMES_LISTED} more" if len(names) > _NAMES_LISTED else ""
-    return InputError(f"there is no {kind} {name!r}{hint} There are: {listed}{more}")
+    return UnknownNameError(f"there is no {kind} {name!r}{hint} There are: {listed}{more}")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 
-from desim.errors import ReplicationError
+from desim.errors import ReplicationError, UnknownNameError
 from desim.problem import Problem
 from desim.randomness import held
 from desim.sample import Outcome, Sample, any_drew
@@ -84,6 +84,8 @@ def _replicate(
             outcome = gradient.replicate(problem, x.copy(), seed, replication)
         else:
             outcome = problem.replicate(x.copy(), seed, replication)
+    except UnknownNameError:
+        raise
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"
         raise ReplicationError(_account(cause, x, seed, replication)) from error

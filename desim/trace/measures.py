@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from desim.errors import InputError, unknown_name
+from desim.errors import InputError, UnknownNameError, unknown_name
 from desim.resources.measures import Usage
 from desim.trace.table import Table
 
@@ -59,7 +59,9 @@ def read_measure(trace: Trace, name: str, others: Sequence[str] = ()) -> Any:
         return value.item() if isinstance(value, np.generic) else value
     error = unknown_name("measure", name, [*others, *own, *(usage.names() if usage else ())])
     if "." in name and not usage:
-        raise InputError(f"{error}. Resources have measures once they are desim's, or adopted")
+        raise UnknownNameError(
+            f"{error}. Resources have measures once they are desim's, or adopted"
+        )
     raise error
 
 

@@ -258,7 +258,7 @@ def test_misspelt_names_are_refused_with_those_that_exist():
     with pytest.raises(desim.InputError, match="did you mean 'shelf_size'"):
         desim.Problem(model, "flour", Parameters(shelf_sise=Integer(1, 3)))
     problem = desim.Problem(model, "shelf.wiat", Parameters(shelf_size=Integer(1, 3)))
-    with pytest.raises(desim.DesimError, match=r"did you mean 'shelf\.wait'"):
+    with pytest.raises(desim.InputError, match=r"did you mean 'shelf\.wait'"):
         minimize(problem, budget=50)
 
 
