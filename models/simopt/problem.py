@@ -96,7 +96,7 @@ class _Replications(Model):
         row["gradient"] = sign * solution.objectives_gradients[:, 0]
         if source.n_stochastic_constraints:
             row["constraints"] = solution.stoch_constraints
-        return Trace({"Output": Table(row)})
+        return Trace({"Output": Table(row)}, drew=True)
 
 
 class _Read:

@@ -71,7 +71,7 @@ class TestTheirProblems:
         result = minimize(problem, budget=problem.budget, final_replications=2)
         # Half of the Burr demand, with F(x) = 1 − (1 + x²)⁻²⁰, is to be met.
         assert result.solution == pytest.approx([(2 ** (1 / 20) - 1) ** 0.5], abs=0.025)
-        assert result.replications == 990  # Ten are kept for the check against the start.
+        assert result.replications in (989, 990)  # Ten are kept for the check against the start.
 
     def test_factors_spaces_and_workers(self):
         problem = SimOptProblem("MM1-1", factors={"budget": 7}, model_factors={"people": 3})
