@@ -1,3 +1,4 @@
+import gc
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,11 @@ ROOT = Path(__file__).resolve().parent.parent
 
 settings.register_profile("desim", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("desim")
+
+
+def pytest_runtest_setup():
+    # The libraries that tests load are a million objects, which each collection would visit.
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
