@@ -57,7 +57,7 @@ def test_a_stopped_search_leaves_no_workers_and_resumes(desim_cli, arguments, tm
     checkpoint = tmp_path / "out" / "checkpoint"
     run = subprocess.Popen(
         [sys.executable, "-m", "desim.cli", *arguments, "--workers", "2"],
-        env=os.environ | {"PAUSE": "0.05"},
+        env=os.environ | {"PAUSE": "0.015"},
         stdout=subprocess.PIPE,
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
