@@ -43,6 +43,32 @@ class Records:
         unknown |= {name: np.full(len(day), "", object) for name in _NAMES}
         return cls(is_log, day, minute, type, **unknown | known)
 
+    @classmethod
+    def of_calls(
+        cls,
+        day: Array,
+        second: Array,
+        type: Array,
+        answered: Array,
+        wait: Array,
+        within_seconds: float,
+        **known: Array,
+    ) -> Records:
+        """A row for each call. Whether an answer was on time is unknown if its wait is."""
+        on_time = answered & (wait <= within_seconds)
+        return cls.of(
+            is_log=True,
+            day=day.astype(np.int64),
+            minute=second / 60,
+            type=type,
+            calls=np.ones(len(day)),
+            answered=1.0 * answered,
+            abandoned=1.0 * ~answered,
+            on_time=np.where(answered & np.isnan(wait), np.nan, on_time),
+            wait=wait,
+            **known,
+        )
+
     def __repr__(self) -> str:
         return f"<Records: {len(self.day):,} {'calls' if self.is_log else 'intervals'}>"
 

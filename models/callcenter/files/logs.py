@@ -70,17 +70,14 @@ def read_log(sheet: Sheet, starts: Starts, types: Array, within_seconds: float) 
     wait = wait + earlier
     _leave_out_unqueued(sheet, ~answered & (wait == 0))
     day, second = np.divmod(DAY * starts.day + starts.second - earlier, DAY)
-    return Records.of(
-        is_log=True,
-        day=day.astype(np.int64),
-        minute=second / 60,
-        type=types,
-        calls=np.ones(len(sheet)),
-        answered=1.0 * answered,
-        abandoned=1.0 * ~answered,
-        on_time=np.where(answered & np.isnan(wait), np.nan, answered & (wait <= within_seconds)),
+    return Records.of_calls(
+        day,
+        second,
+        types,
+        answered,
+        wait,
+        within_seconds,
         handle=np.where(answered, handle, np.nan),
-        wait=wait,
         wrap=spans.get("wrap", unknown),
         agent=agent,
         group=_names(sheet, columns.GROUP),

@@ -46,16 +46,6 @@ def read_queue_log(sheet: Sheet, within_seconds: float) -> Records:
     sheet.reject(np.isnan(wait), "a call that the log does not follow to an answer or a hang-up")
     answered = agent != ""
     day, second = np.divmod(np.nan_to_num(times), DAY)
-    return Records.of(
-        is_log=True,
-        day=day.astype(np.int64),
-        minute=second / 60,
-        type=queues,
-        calls=np.ones(len(sheet)),
-        answered=1.0 * answered,
-        abandoned=1.0 * ~answered,
-        on_time=1.0 * (answered & (wait <= within_seconds)),
-        handle=handle,
-        wait=wait,
-        agent=agent,
+    return Records.of_calls(
+        day, second, queues, answered, wait, within_seconds, handle=handle, agent=agent
     )
