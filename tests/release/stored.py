@@ -1,7 +1,9 @@
-"""The small model behind the stored trace, result and checkpoint of each release."""
+"""The small models behind the stored traces, results and checkpoints of each release."""
+
+import random
 
 import desim
-from desim.optimizers import Box
+from desim.optimizers import Box, Integer, Parameters
 
 
 class Sold(desim.Event):
@@ -24,3 +26,22 @@ def problem():
         start=[10],
         measures={"sold": lambda trace: trace[Sold].units.sum()},
     )
+
+
+def counter(clerks, streams):
+    return {"value": clerks + streams["pay"].normal(), "wait": streams["day"].gamma(9) / clerks}
+
+
+def limited_problem():
+    space = Parameters(clerks=Integer(1, 9))
+    limit = desim.Constraint("wait", at_most=2.5)
+    return desim.Problem.from_function(counter, space, constraints=[limit])
+
+
+def same_every_time(x, streams):
+    random.seed(42)
+    return (x[0] - 3) ** 2 + random.random()
+
+
+def fixed_seed_problem():
+    return desim.Problem.from_function(same_every_time, Box(0, 10))

@@ -1,6 +1,6 @@
-"""The public surface: names, their arguments, and the commands' flags.
+"""The public surface: names, their homes, arguments and defaults, and the commands' flags.
 
-To pin a release: python tests/release/surface.py > tests/release/VERSION/surface.json
+To pin a release: python tests/release/surface.py tests/release/VERSION
 """
 
 import dataclasses
@@ -8,6 +8,8 @@ import importlib
 import inspect
 import json
 import pkgutil
+import sys
+from pathlib import Path
 
 import typer
 
@@ -58,20 +60,68 @@ def describe(value):
     return described
 
 
-def flags(command=None, path="desim"):
+def commands(command=None, path="desim"):
     command = command or typer.main.get_command(build_app())
-    if hasattr(command, "commands"):
-        nested = (flags(each, f"{path} {name}") for name, each in command.commands.items())
-        return {name: found for each in nested for name, found in each.items()}
-    spellings = [[*each.opts, *each.secondary_opts] for each in command.params]
-    return {path: sorted(flag for each in spellings for flag in each if flag.startswith("-"))}
+    if not hasattr(command, "commands"):
+        yield path, command
+        return
+    for name, each in command.commands.items():
+        yield from commands(each, f"{path} {name}")
+
+
+def flags():
+    found = {}
+    for path, command in commands():
+        spellings = [flag for each in command.params for flag in each.opts + each.secondary_opts]
+        found[path] = sorted(flag for flag in spellings if flag.startswith("-"))
+    return found
+
+
+def public_names():
+    for module in public_modules():
+        for name in module.__all__:
+            yield f"{module.__name__}.{name}", getattr(module, name)
+
+
+def homes():
+    """The module that defines each class and function, from which a program may import it."""
+    found = {}
+    for _, value in public_names():
+        if inspect.isclass(value) or inspect.isfunction(value):
+            found.setdefault(value.__module__, set()).add(value.__name__)
+    return {home: sorted(names) for home, names in sorted(found.items()) if "desim" in home}
+
+
+def defaults():
+    """The defaults that are plain values, of each function, method and command."""
+    found = {}
+    for path, value in public_names():
+        callables = {path: value}
+        if inspect.isclass(value):
+            callables |= {f"{path}.{n}": getattr(value, n, None) for n in sorted(members(value))}
+        for name, function in callables.items():
+            if callable(function) and "desim" in (getattr(function, "__module__", None) or ""):
+                parameters = inspect.signature(function).parameters if arguments(function) else {}
+                found[name] = {key: each.default for key, each in parameters.items()}
+    for path, command in commands():
+        found[path] = {each.opts[0]: each.default for each in command.params}
+    plain = str | int | float | tuple | None
+    shown = {
+        path: {name: repr(value) for name, value in values.items() if isinstance(value, plain)}
+        for path, values in found.items()
+    }
+    return {path: values for path, values in shown.items() if values}
+
+
+def write(path, entries):
+    lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items()]
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":
-    names = {
-        f"{module.__name__}.{name}": describe(getattr(module, name))
-        for module in public_modules()
-        for name in module.__all__
-    }
-    lines = [f"{json.dumps(k)}: {json.dumps(v)}" for k, v in {**names, **flags()}.items()]
-    print("{\n" + ",\n".join(lines) + "\n}")
+    folder = Path(sys.argv[1])
+    write(
+        folder / "surface.json", {path: describe(each) for path, each in public_names()} | flags()
+    )
+    write(folder / "homes.json", homes())
+    write(folder / "defaults.json", defaults())

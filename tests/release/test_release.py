@@ -1,5 +1,6 @@
 """Programs written for a release keep working, and its files keep opening."""
 
+import importlib
 import json
 import pkgutil
 import runpy
@@ -16,6 +17,7 @@ from desim.optimizers import Result, minimize
 
 HERE = Path(__file__).parent
 FIRST = HERE / "0.1.0"
+SECOND = HERE / "0.2.0"
 surface = runpy.run_path(str(HERE / "surface.py"))
 stored = runpy.run_path(str(HERE / "stored.py"))
 SURFACES = [json.loads(path.read_text()) for path in HERE.glob("*/surface.json")]
@@ -69,6 +71,18 @@ def test_released_flags_remain(released):
         assert set(released[command]) <= set(now[command]), command
 
 
+def test_released_names_stay_in_their_modules():
+    for home, names in json.loads((SECOND / "homes.json").read_text()).items():
+        module = importlib.import_module(home)
+        assert [getattr(module, name).__name__ for name in names] == names
+
+
+def test_released_defaults_remain():
+    now = surface["defaults"]()
+    for path, released in json.loads((SECOND / "defaults.json").read_text()).items():
+        assert released.items() <= now[path].items(), path
+
+
 def test_the_check_notices_a_break():
     then = ["a POSITIONAL_OR_KEYWORD False", "b POSITIONAL_OR_KEYWORD True"]
     assert not list(broken_calls(then, [*then, "c KEYWORD_ONLY True"]))
@@ -82,22 +96,35 @@ def test_a_stored_trace_opens_and_its_seed_gives_it_again():
     assert trace == stored["problem"]().run([60.0], seed=1)
 
 
-def test_a_stored_result_opens_whole():
-    result = Result.load(FIRST / "result.json")
-    written = json.loads((FIRST / "result.json").read_text())
+def test_a_stored_trace_keeps_its_warm_up():
+    trace = desim.Trace.load(SECOND / "trace")
+    assert trace["Sold"].units == pytest.approx([43.39104462, 52.31550589])
+    assert trace.whole == desim.Trace.load(FIRST / "trace")
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("*/*result.json")), ids=lambda path: path.name)
+def test_a_stored_result_opens_whole(path):
+    result = Result.load(path)
+    written = json.loads(path.read_text())
     again = result.to_dict()
-    for key in ("solution", "start_solution", "method", "reason", "replications", "seed"):
+    kept = ("solution", "start_solution", "method", "reason", "replications", "seed", "significant")
+    for key in (*kept, "constraints", "notes"):
         assert again[key] == written[key]
-    assert (
-        result.best_sample.measures["sold"].tolist()
-        == (written["samples"]["best"]["measures"]["sold"])
-    )
+    for name, values in written["samples"]["best"]["measures"].items():
+        assert result.best_sample.measures[name].tolist() == values
     assert result.gain.mean == pytest.approx(written["gain"]["mean"])
     assert len(result.history) == len(written["history"])
 
 
-def test_a_stored_checkpoint_resumes(tmp_path):
-    folder = shutil.copytree(FIRST / "checkpoint", tmp_path / "checkpoint")
+def test_a_stored_result_remembers_that_its_seed_was_fixed():
+    result = Result.load(SECOND / "fixed-seed-result.json")
+    assert result.best_sample.seed_is_fixed
+    assert result.best.doubt
+
+
+@pytest.mark.parametrize("release", [FIRST, SECOND], ids=lambda path: path.name)
+def test_a_stored_checkpoint_resumes(tmp_path, release):
+    folder = shutil.copytree(release / "checkpoint", tmp_path / "checkpoint")
     checkpoint = desim.Checkpoint(folder, resume=True)
     result = minimize(stored["problem"](), budget=120, seed=1, checkpoint=checkpoint)
     assert result.solution[0] == pytest.approx(80, abs=15)  # The critical fractile is 4/5.
@@ -123,3 +150,15 @@ def test_a_stored_centre_opens():
     assert [kind.name for kind in center.types] == ["help", "sales"]
     assert np.array_equal(center.types[0].calls_per_hour, [37.33, 33.33, 33.33, 48.67])
     assert (center.types[1].handle_seconds, center.target.each_period) == (191.8, 0.5)
+
+
+def test_a_stored_bike_system_keeps_its_recorded_days():
+    system = load_system(SECOND / "system.parquet")
+    assert (len(system.stations.ids), system.stations.docks.sum()) == (4, 40)
+    assert (len(system.history.days), system.history.trips) == (3, 120)
+
+
+def test_a_stored_centre_keeps_its_week():
+    center = load_center(SECOND / "center.toml")
+    assert np.array_equal(center.types[0].calls_per_hour, [83, 83, 85, 85])
+    assert list(center.week) == ["monday", "tuesday", "wednesday", "thursday", "friday"]
