@@ -15,10 +15,10 @@ from desim.errors import InputError, unknown_name
 from desim.estimate import Estimate
 from desim.gradients.base import Gradient
 from desim.problem import Problem
-from desim.runner import Runner
-from desim.space import Space
+from desim.problem.space import Space
+from desim.running import Runner
+from desim.running.workers import Workers
 from desim.types import Array, Decision
-from desim.workers import Workers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

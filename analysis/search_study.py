@@ -12,7 +12,7 @@ from desim.analysis.report import Report, Study
 from desim.errors import DesimError
 from desim.io.stored import to_csv
 from desim.problem import Problem
-from desim.workers import Workers
+from desim.running.workers import Workers
 
 if TYPE_CHECKING:
     import pandas as pd

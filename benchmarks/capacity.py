@@ -13,8 +13,8 @@ import numpy as np
 
 import desim
 from desim.optimizers import Integer, Parameters, Search, frontier
-from desim.resources.replay.probe import probe
-from desim.resources.replay.surrogate import Surrogate
+from desim.replay.probe import probe
+from desim.running.replays import Surrogate
 
 EXAMPLE = runpy.run_path(str(Path(__file__).parent.parent / "examples" / "urgent_care.py"))
 ROOMS = [name for name, *_ in EXAMPLE["STOPS"]]

@@ -12,7 +12,7 @@ import simpy
 from timing import best_times
 
 import desim
-from desim.resources.replay.recorder import record
+from desim.replay.recorder import record
 
 SERVERS, MEAN, HORIZON = 3, 2.4, 2000
 

@@ -15,10 +15,10 @@ from simopt.directory import problem_directory, solver_directory
 from simopt.experiment.run_solver import run_solver
 
 from desim import evaluate
-from desim.constraints import slacks
 from desim.io.stored import read_json, write_json
 from desim.models.simopt import SimOptProblem
 from desim.optimizers import minimize
+from desim.problem.constraints import slacks
 
 SCORING_SEED = 1000
 LEAST_BUDGET = 100

@@ -11,14 +11,14 @@ from typing import Any
 import typer
 
 from desim.analysis.report import Study
-from desim.checkpoint import Checkpoint
 from desim.cli.output import Output, remark
 from desim.cli.progress import Progress
 from desim.errors import InputError
 from desim.optimizers import Optimizer, Result, minimize
 from desim.problem import Problem
-from desim.workers import Workers
-from desim.workers import connected as connected
+from desim.running.checkpoint import Checkpoint
+from desim.running.workers import Workers
+from desim.running.workers import connected as connected
 
 INTERRUPTED = 130
 

@@ -1,21 +1,9 @@
 """Discrete-event simulation on SimPy that ends in a decision."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from desim.adoption.adopt import adopt
-from desim.arrivals import PoissonArrivals
-from desim.checkpoint import Checkpoint
-from desim.constraints import Constraint
-from desim.distributions import (
-    Beta,
-    Discrete,
-    Distribution,
-    Empirical,
-    Exponential,
-    Gamma,
-    Lognormal,
-    Uniform,
-)
 from desim.errors import (
     BudgetExhaustedError,
     DesimError,
@@ -25,11 +13,32 @@ from desim.errors import (
     StalledError,
 )
 from desim.estimate import Comparison, Estimate, IntervalWarning
-from desim.events import Event
 from desim.model import Model, simulate
-from desim.observers import Count, EventLog, Level, Observer, Tally, Utilization
+from desim.moved import MOVED, keep_old_paths
 from desim.problem import Problem
-from desim.recorder import ParquetRecorder, Recorder
+from desim.problem.constraints import Constraint
+from desim.problem.sample import Outcome, Sample
+from desim.problem.space import Space
+from desim.randomness.arrivals import PoissonArrivals
+from desim.randomness.distributions import (
+    Beta,
+    Discrete,
+    Distribution,
+    Empirical,
+    Exponential,
+    Gamma,
+    Lognormal,
+    Uniform,
+)
+from desim.randomness.streams import Streams
+from desim.resources.stock import (
+    Stock,
+    StockAttempt,
+    StockFailure,
+    StockLevel,
+    StockOpened,
+    stock_failures,
+)
 from desim.resources.traced import (
     Container,
     FilterStore,
@@ -39,8 +48,8 @@ from desim.resources.traced import (
     Resource,
     Store,
 )
-from desim.runner import Runner, compare, evaluate
-from desim.sample import Outcome, Sample
+from desim.running import Runner
+from desim.running.checkpoint import Checkpoint
 from desim.server_pool import (
     JobAbandoned,
     JobArrived,
@@ -56,15 +65,17 @@ from desim.server_pool import (
     server_utilization,
 )
 from desim.simulation import Entity, Simulation
-from desim.space import Space
-from desim.stock import Stock, StockAttempt, StockFailure, StockLevel, StockOpened, stock_failures
-from desim.streams import Streams
 from desim.trace import Table, Trace
+from desim.trace.events import Event
+from desim.trace.observers import Count, EventLog, Level, Observer, Tally, Utilization
+from desim.trace.recorder import ParquetRecorder, Recorder
 
 if TYPE_CHECKING:
-    from desim.experiments import Experiment, experiment
+    from desim.experiments import Experiment, compare, evaluate, experiment
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
+
+keep_old_paths()
 
 __all__ = [
     "Beta",
@@ -143,10 +154,10 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     # Experiments bring in the readers of files, which would add a third to the time of an import.
-    if name in ("Experiment", "experiment"):
-        from desim import experiments
-
-        return getattr(experiments, name)
+    if name in ("Experiment", "compare", "evaluate", "experiment"):
+        return vars(importlib.import_module("desim.experiments"))[name]
+    if f"desim.{name}" in MOVED:
+        return importlib.import_module(f"desim.{name}")
     raise AttributeError(f"module 'desim' has no attribute {name!r}")
 
 

@@ -14,10 +14,8 @@ from desim.optimizers.continuous import (
 )
 from desim.optimizers.contract import check_optimizer
 from desim.optimizers.discrete import AdaptivePenalty, Hyperbox, RandomSearch
-from desim.optimizers.levels import ConstraintLevel
 from desim.optimizers.local_search import LocalSearch
 from desim.optimizers.methods import methods
-from desim.optimizers.parameters import Choice, Integer, Parameters, Real, Total
 from desim.optimizers.proposers import Matches, Proposer, Transfers, Windows
 from desim.optimizers.registry import register_method
 from desim.optimizers.result import Result
@@ -32,9 +30,11 @@ from desim.optimizers.selection import (
     select_subset,
 )
 from desim.optimizers.spaces import Allocation, Box, FixedSum, Polytope
+from desim.optimizers.spaces.parameters import Choice, Integer, Parameters, Real, Total
+from desim.optimizers.spaces.stock_allocation import StockAllocation
 from desim.optimizers.staffing import CuttingPlanes, LagrangianSearch, MarginalSearch
-from desim.optimizers.stock_allocation import StockAllocation
 from desim.optimizers.surrogate import SurrogateSearch
+from desim.problem.levels import ConstraintLevel
 
 __all__ = [
     "Adam",

@@ -12,8 +12,8 @@ import numpy as np
 from desim.errors import InputError
 from desim.estimate import Estimate
 from desim.problem import Problem
-from desim.runner import Runner
-from desim.space import Space
+from desim.problem.space import Space
+from desim.running import Runner
 from desim.types import Array
 
 

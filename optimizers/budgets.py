@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import time
 
-from desim.checkpoint import Checkpoint
 from desim.optimizers.base import Optimizer
 from desim.problem import Problem
-from desim.runner import Runner
+from desim.running import Runner
+from desim.running.checkpoint import Checkpoint
 
 # A default budget is cut while it would take longer than this in one process. The cuts are few
 # and coarse, so that a busier or a faster machine seldom gives another budget.

@@ -14,7 +14,7 @@ from desim.optimizers.continuous.geometry import Geometry
 from desim.optimizers.gain_check import FIRST_PAIRS, normal_scores
 from desim.optimizers.surrogate import SurrogateSearch
 from desim.problem import Problem
-from desim.runner import Runner
+from desim.running import Runner
 from desim.types import Array
 
 

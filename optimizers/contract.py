@@ -9,21 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from desim.checkpoint import Checkpoint
-from desim.constraints import Constraint
 from desim.errors import InputError
 from desim.gradients import TraceGradient
 from desim.optimizers.base import Optimizer, Step
 from desim.optimizers.methods import resolve
-from desim.optimizers.parameters import Choice, Integer, Parameters, Real, Total
 from desim.optimizers.search import Search
 from desim.optimizers.spaces import Allocation, Box, FixedSum
+from desim.optimizers.spaces.parameters import Choice, Integer, Parameters, Real, Total
 from desim.problem import Problem
-from desim.space import Space
-from desim.streams import Streams
+from desim.problem.constraints import Constraint
+from desim.problem.space import Space
+from desim.randomness.streams import Streams
+from desim.running.checkpoint import Checkpoint
+from desim.running.workers import Workers
 from desim.trace import Trace
 from desim.types import Array
-from desim.workers import Workers
 
 
 def check_optimizer(

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from desim.constraints import slacks
 from desim.estimate import Estimate
 from desim.problem import Problem
-from desim.runner import Runner
-from desim.sample import Sample
+from desim.problem.constraints import slacks
+from desim.problem.sample import Sample
+from desim.running import Runner
 from desim.types import Array
 
 # Normal scores. A check stops as soon as the evidence is clear either way. When its replications

@@ -13,7 +13,7 @@ from desim.gradients.stock_replay import StockReplay
 from desim.optimizers.base import Optimizer, Step
 from desim.optimizers.proposers import Proposer, Transfers, Windows
 from desim.problem import Problem
-from desim.runner import Runner
+from desim.running import Runner
 from desim.types import Array
 
 

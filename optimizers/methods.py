@@ -14,8 +14,8 @@ from desim.optimizers.registry import method_named
 from desim.optimizers.registry import methods as methods
 from desim.optimizers.sample_average import SampleAverage
 from desim.optimizers.spaces import Allocation
+from desim.optimizers.spaces.stock_allocation import StockAllocation
 from desim.optimizers.staffing import choose_staffing
-from desim.optimizers.stock_allocation import StockAllocation
 from desim.optimizers.surrogate import SurrogateSearch
 from desim.problem import Problem
 

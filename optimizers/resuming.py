@@ -6,9 +6,9 @@ import re
 from dataclasses import is_dataclass
 from typing import Any
 
-from desim.checkpoint import Checkpoint
 from desim.optimizers.base import Optimizer
-from desim.runner import Runner
+from desim.running import Runner
+from desim.running.checkpoint import Checkpoint
 
 
 def open_checkpoint(checkpoint: Checkpoint, runner: Runner, method: Optimizer) -> None:

@@ -9,22 +9,22 @@ from typing import Any, Self
 
 import numpy as np
 
-from desim.checkpoint import Checkpoint
 from desim.errors import BudgetExhaustedError, InputError
 from desim.optimizers.base import Optimizer, Step
 from desim.optimizers.budgets import default_budget
 from desim.optimizers.gain_check import CLEAR, FIRST_PAIRS, GainCheck
 from desim.optimizers.methods import resolve
 from desim.optimizers.result import Result
+from desim.optimizers.result.input_error import widened
+from desim.optimizers.result.scoring import FinalScore
 from desim.optimizers.resuming import open_checkpoint
-from desim.optimizers.scoring import FinalScore
 from desim.optimizers.selection.clean_up import Cleaned, CleanUp, Visits
-from desim.optimizers.widening import widened
 from desim.problem import Problem
-from desim.runner import Runner
-from desim.streams import Streams
+from desim.randomness.streams import Streams
+from desim.running import Runner
+from desim.running.checkpoint import Checkpoint
+from desim.running.workers import Workers
 from desim.types import Array
-from desim.workers import Workers
 
 _REPLICATIONS_AFTER_INTERRUPT = 10
 # The check against the start: its replications lie between the selection's and the final ones,

@@ -18,8 +18,8 @@ from desim.errors import InputError
 from desim.estimate import Estimate
 from desim.gradients import FiniteDifference, Gradient
 from desim.problem import Problem
-from desim.runner import Runner
-from desim.sample import Sample
+from desim.problem.sample import Sample
+from desim.running import Runner
 from desim.types import Array
 
 _STEP_CHECK = 100

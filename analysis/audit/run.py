@@ -14,9 +14,9 @@ from desim.analysis.audit.verdict import Audit, Verdict
 from desim.errors import InputError
 from desim.gradients import IPA, FiniteDifference, Gradient, ZeroGradientWarning
 from desim.problem import Problem
-from desim.runner import Runner
+from desim.running import Runner
+from desim.running.workers import Workers
 from desim.types import Decision
-from desim.workers import Workers
 
 _FIRST_LOOK, _LAST_LOOK = 50, 1600
 _BUDGET = 50_000

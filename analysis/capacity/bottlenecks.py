@@ -13,18 +13,18 @@ from desim.analysis.capacity.subject import problem_and_decision
 from desim.display import aligned, text_and_table
 from desim.errors import InputError
 from desim.estimate import Estimate
+from desim.measures.usage import Usage
 from desim.model import Build, Model
 from desim.problem import Problem
+from desim.replay.recording import NotReplayableError
 from desim.resources.events import ResourceOpened
-from desim.resources.measures import Usage
-from desim.resources.replay.recording import NotReplayableError
-from desim.resources.replay.surrogate import Recordings, check_replay, spread
 from desim.resources.tracer import Tracer
-from desim.runner import Runner
+from desim.running import Runner
+from desim.running.replays import Recordings, check_replay, spread
+from desim.running.workers import Workers
 from desim.simulation import Simulation
 from desim.trace import Trace
 from desim.types import Array, Decision
-from desim.workers import Workers
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,15 +12,15 @@ from desim.analysis.capacity.subject import problem_and_decision
 from desim.analysis.figures import axes_or_new
 from desim.errors import InputError, unknown_name
 from desim.estimate import Estimate
+from desim.measures.usage import Usage
 from desim.model import Build, Model
 from desim.problem import Problem
 from desim.resources import events
-from desim.resources.measures import Usage
-from desim.resources.replay.surrogate import spread
-from desim.runner import Runner
+from desim.running import Runner
+from desim.running.replays import spread
+from desim.running.workers import Workers
 from desim.trace import Trace
 from desim.types import Array, Decision
-from desim.workers import Workers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -20,7 +20,7 @@ from desim.analysis.convexity.cone import ConvexCone
 from desim.analysis.convexity.result import ConvexityResult, ProbabilityEstimate, Witness
 from desim.errors import InputError
 from desim.estimate import Estimate
-from desim.streams import Streams
+from desim.randomness.streams import Streams
 from desim.types import Array
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from desim.analysis.convexity._faces import MOST_POINTS
 from desim.errors import InputError
-from desim.space import Space
-from desim.streams import Streams
+from desim.problem.space import Space
+from desim.randomness.streams import Streams
 from desim.types import Array
 
 _TRIES = 200

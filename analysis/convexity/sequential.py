@@ -15,10 +15,10 @@ from desim.analysis.convexity.designs import random_lines
 from desim.analysis.convexity.result import ConvexityResult
 from desim.errors import InputError
 from desim.problem import Problem
-from desim.runner import Runner
-from desim.streams import Streams
+from desim.randomness.streams import Streams
+from desim.running import Runner
+from desim.running.workers import Workers
 from desim.types import Array
-from desim.workers import Workers
 
 Source: TypeAlias = Problem | Callable[[Array, Streams], Any] | ArrayLike
 

@@ -15,7 +15,7 @@ from desim.analysis.report.maps import Lines, Points, map_data
 from desim.analysis.report.tables import table_data
 from desim.estimate import Estimate
 from desim.io.stored import plain
-from desim.sample import Sample
+from desim.problem.sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -23,11 +23,11 @@ from desim.analysis.steady_state.series import Runs, Series, TimeWeighted, obser
 from desim.errors import InputError
 from desim.estimate import Estimate
 from desim.problem import Problem
-from desim.sample import any_drew
-from desim.streams import Streams
+from desim.problem.sample import any_drew
+from desim.randomness.streams import Streams
+from desim.running.workers import Pool, Workers, open_pool
 from desim.trace import Trace
 from desim.types import Decision
-from desim.workers import Pool, Workers, open_pool
 
 Source: TypeAlias = Problem | Callable[[int], Problem] | Callable[[int, Streams], Series]
 """A problem; a function from a run length to a problem; or ``run(length, streams)``."""

@@ -15,7 +15,7 @@ from desim.analysis.steady_state.deletion import Rule
 from desim.analysis.steady_state.series import Runs, Series
 from desim.errors import InputError
 from desim.estimate import Estimate
-from desim.sample import DETERMINISTIC
+from desim.problem.sample import DETERMINISTIC
 from desim.types import Array
 
 _FEWEST = 200

@@ -25,7 +25,7 @@ from desim.gradients import (
 )
 from desim.models import ambulance, textbook
 from desim.problem import Problem
-from desim.workers import connected
+from desim.running.workers import connected
 
 EXAMPLES: dict[str, Callable[[], Problem]] = {
     "newsvendor": textbook.newsvendor,

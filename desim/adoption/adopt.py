@@ -12,19 +12,19 @@ from typing import Any
 
 import numpy as np
 
-from desim import randomness
-from desim.adoption.patches import Patches
-from desim.adoption.reach import Slot
 from desim.adoption.script import Outputs, Script
 from desim.adoption.settings import apply, computed_from, parts_of_defaults, settings_of, with_part
 from desim.adoption.state import fresh_start
 from desim.adoption.takeover import Takeover
 from desim.errors import InputError, unknown_name
+from desim.measures.named import OUTPUT, output_table
 from desim.model import Model
-from desim.randomness.replication import whole_seed
+from desim.model.patches import Patches
+from desim.model.references import Slot
+from desim.model.seeding import whole_seed
+from desim.notes import tell
 from desim.simulation import Simulation
 from desim.trace import Trace
-from desim.trace.measures import OUTPUT, output_table
 from desim.types import Array
 
 _ENVIRONMENTS = ("env", "environment", "sim")
@@ -157,7 +157,7 @@ class AdoptedModel(Model):
             sim.parameters.setdefault(self._seed, seed)
         takeover = Takeover(sim)
         with ExitStack() as stack:
-            stack.enter_context(fresh_start(self._memory.reach))
+            stack.enter_context(fresh_start(self._memory.references))
             keywords = self._set_globals(sim.parameters, stack.enter_context(Patches()))
             if self._quiet:
                 stack.enter_context(redirect_stdout(_Nowhere()))
@@ -185,7 +185,7 @@ class AdoptedModel(Model):
         sim.run(self.until)
         if returned is None or repr(returned) != before:
             return returned
-        randomness.note(
+        tell(
             "The function returned before the run began, so what it returned is left out. Call "
             "env.run() in it, or return a dict that its processes fill."
         )
@@ -208,9 +208,9 @@ class AdoptedModel(Model):
         return keywords
 
     def _note_stale(self, name: str, parameters: Mapping[str, Any]) -> None:
-        for dependent in computed_from(name, self._memory.reach):
+        for dependent in computed_from(name, self._memory.references):
             if dependent not in parameters:
-                randomness.note(
+                tell(
                     f"When its module was read, {dependent} was computed from {name}, and it does "
                     "not follow that parameter. Set it too, or adopt the file as a script."
                 )
@@ -223,12 +223,12 @@ class AdoptedModel(Model):
             return []
         if name in self._arguments.names or name in self._parts:
             return []
-        settings = settings_of(self._memory.reach)
+        settings = settings_of(self._memory.references)
         if name in settings:
             return settings[name]
         if self._arguments.takes_any:
             return []
-        if any(slot.label == name for slot in self._memory.reach.slots):
+        if any(slot.label == name for slot in self._memory.references.slots):
             raise InputError(f"a run never reads {name}: set what was computed from it instead")
         own = [each for each in self._arguments.names if each != self._environment]
         raise unknown_name("parameter", name, [*own, *self._parts, *settings])

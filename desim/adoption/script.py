@@ -12,8 +12,8 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any, TypeAlias
 
-from desim.adoption.patches import Patches
 from desim.errors import InputError, unknown_name
+from desim.model.patches import Patches
 
 Outputs: TypeAlias = Callable[[dict[str, Any]], Any] | Sequence[str]
 _GIVEN = "__parameters__"

@@ -12,16 +12,16 @@ from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
-from desim.adoption.patches import Patches
-from desim.adoption.reach import MISSING, Reach, Slot, is_users, items_of, public
+from desim.model.patches import Patches
+from desim.model.references import MISSING, References, Slot, is_users, items_of, public
 
 
-def settings_of(reach: Reach) -> dict[str, list[Slot]]:
+def settings_of(references: References) -> dict[str, list[Slot]]:
     """The globals, and the attributes and keys of global things, that the model's code reads."""
     found: dict[str, list[Slot]] = {}
-    for slot in reach.slots:
+    for slot in references.slots:
         value = slot.get()
-        if slot.name not in reach.read or value is MISSING:
+        if slot.name not in references.read or value is MISSING:
             continue
         if not (callable(value) or isinstance(value, ModuleType | property | classmethod)):
             # After "from settings import NURSES", several modules hold the one value.
@@ -33,7 +33,7 @@ def settings_of(reach: Reach) -> dict[str, list[Slot]]:
                 if isinstance(key, str):
                     found.setdefault(f"{slot.label}.{key}", [Slot(value, key, key)])
         elif is_users(type(value).__module__) and not isinstance(value, type):
-            for name in reach.read.intersection(public(getattr(value, "__dict__", {}))):
+            for name in references.read.intersection(public(getattr(value, "__dict__", {}))):
                 found.setdefault(f"{slot.label}.{name}", [Slot(vars(value), name, name)])
     return found
 
@@ -78,11 +78,11 @@ def with_part(whole: Any, part: str, value: Any) -> Any:
     return replace(whole, **{part: value})
 
 
-def computed_from(name: str, reach: Reach) -> Iterator[str]:
+def computed_from(name: str, references: References) -> Iterator[str]:
     """What a run uses that took its value from this setting when its module was read."""
-    for file in sorted(reach.files):
+    for file in sorted(references.files):
         for source, dependent in _dependents("".join(linecache.getlines(file))):
-            if source == name and dependent.split()[-1].rpartition(".")[2] in reach.read:
+            if source == name and dependent.split()[-1].rpartition(".")[2] in references.read:
                 yield dependent
 
 

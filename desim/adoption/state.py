@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from desim import randomness
-from desim.adoption.reach import CONTAINERS, GENERATORS, Reach, Slot, is_users, items_of
+from desim.model.references import CONTAINERS, GENERATORS, References, Slot, is_users, items_of
+from desim.notes import tell
 
 _DEPTH = 3
 _LARGEST_TABLE = 100_000  # Cells. A larger array or data frame is taken for input, and not copied.
@@ -24,22 +24,22 @@ _NO_STATE = (str, int, float, type(None), FunctionType, ModuleType, type, *GENER
 
 
 @contextmanager
-def fresh_start(reach: Reach) -> Iterator[None]:
+def fresh_start(references: References) -> Iterator[None]:
     """Undo, after the block, what it did to the state that the model reads.
 
     A list to which the model only adds cannot change a result, and is left to grow.
     """
     bound: list[tuple[Slot, Any]] = []
     kept: dict[int, _Kept] = {}
-    _keep(reach.owner, "self", kept, in_closure=False, depth=0)
-    for slot in reach.slots:
+    _keep(references.owner, "self", kept, in_closure=False, depth=0)
+    for slot in references.slots:
         value = slot.get()
         in_closure = isinstance(slot.holder, CellType)
         if isinstance(value, Iterator) and not (in_closure or isinstance(value, IOBase)):
             slot.set(_twin(value, slot.label))
         if not in_closure:
             bound.append((slot, value))
-        if slot.name in reach.read:
+        if slot.name in references.read:
             _keep(value, slot.label, kept, in_closure, 0)
     modules = len(sys.modules)
     try:
@@ -68,7 +68,7 @@ class _Kept:
         if self.only_if_grown and not grown:
             return
         if grown and isinstance(target, list) and contents and target[0] is contents[0]:
-            randomness.note(
+            tell(
                 f"The model adds to {self.label}, which was not empty before the run. If it holds "
                 "an earlier run's results, every replication counts them too: empty it first."
             )
@@ -119,7 +119,7 @@ def _twin(iterator: Iterator[Any], label: str) -> Iterator[Any]:
         return count(*_position(iterator))
     if type(iterator).__module__ == "builtins" and type(iterator).__name__.endswith("iterator"):
         return copy(iterator)
-    randomness.note(
+    tell(
         f"The iterator {label} was made outside the model, so each replication goes on where the "
         "last stopped, and none can be repeated. Make it inside the model."
     )

@@ -15,16 +15,16 @@ from typing import Any
 import simpy
 from simpy.resources.base import BaseResource
 
-from desim import randomness
-from desim.adoption.patches import Patches
 from desim.errors import InputError
-from desim.recorder import Recorder
+from desim.model.patches import Patches
+from desim.notes import tell
 from desim.resources.queues import Capacity
 from desim.resources.traced import _Traced
 from desim.resources.tracer import Tracer
 from desim.simulation import Simulation
 from desim.simulation.loop import EventLoop
 from desim.trace import Trace
+from desim.trace.recorder import Recorder
 
 
 class Takeover:
@@ -50,9 +50,9 @@ class Takeover:
         """The events of the environment that ran."""
         ran = [run for run in self._runs if run[0].env.has_run]
         if self._runs and not ran and any(tracer.env._queue for tracer, _ in self._runs):
-            randomness.note("The model starts processes but never calls run() on its Environment.")
+            tell("The model starts processes but never calls run() on its Environment.")
         if len(ran) > 1:
-            randomness.note(
+            tell(
                 "The model runs several environments in one replication, and the measures of "
                 "resources and processes are those of the last. Adopt a function that runs one."
             )

@@ -14,10 +14,10 @@ from desim.errors import InputError
 from desim.experiments.cases import Case, Reading
 from desim.inputs.resampling import Resample, in_force
 from desim.inputs.spread import Design
-from desim.randomness import held
-from desim.sample import Sample
-from desim.streams import Streams
-from desim.workers import Workers, open_pool
+from desim.model.seeding import held
+from desim.problem.sample import Sample
+from desim.randomness.streams import Streams
+from desim.running.workers import Workers, open_pool
 
 _FIRST = 2 * 10**9  # Where a runner's final replications start.
 _TASKS_PER_WORKER = 4

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from desim.adoption.adopt import AdoptedModel, adopt
-from desim.adoption.calling import Arguments
 from desim.errors import InputError, ReplicationError, unknown_name
 from desim.experiments.scenarios import VECTOR, Scenario
+from desim.measures.named import every_measure, outputs, read_measure
 from desim.model import Build, Model, as_model
+from desim.model.arguments import Arguments
 from desim.problem import Problem, Reader
 from desim.trace import Trace
-from desim.trace.measures import every_measure, outputs, read_measure
 from desim.types import Array
 
 

@@ -13,7 +13,7 @@ from desim.experiments.notes import listed
 from desim.experiments.scenarios import position
 from desim.experiments.table import Experiment
 from desim.problem import Problem
-from desim.streams import Streams
+from desim.randomness.streams import Streams
 from desim.types import Array
 
 

@@ -8,12 +8,12 @@ from typing import Literal
 
 import numpy as np
 
-from desim.constraints import Constraint
 from desim.estimate import Comparison, Estimate
 from desim.experiments.bench import Runs
 from desim.experiments.cases import Case
 from desim.inputs.spread import Design, InputUncertainty
-from desim.sample import Sample
+from desim.problem.constraints import Constraint
+from desim.problem.sample import Sample
 from desim.types import Array
 
 

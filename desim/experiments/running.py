@@ -25,8 +25,8 @@ from desim.experiments.table import Experiment
 from desim.inputs.resampling import LEFT_OUT
 from desim.model import Build, Model
 from desim.problem import Problem, Reader
-from desim.sample import DETERMINISTIC
-from desim.workers import Workers
+from desim.problem.sample import DETERMINISTIC
+from desim.running.workers import Workers
 
 RESAMPLED = 800
 """Replications of each scenario on resampled inputs: 160 resamples of 5."""

@@ -15,9 +15,9 @@ from desim.experiments.table import Experiment
 from desim.inputs.resampling import LEFT_OUT
 from desim.inputs.spread import InputUncertainty
 from desim.problem import Problem, Reader
-from desim.sample import Sample
+from desim.problem.sample import Sample
+from desim.running.workers import Workers
 from desim.types import Array, Decision
-from desim.workers import Workers
 
 # The fits themselves get one replication in five. Their error is seldom the larger part.
 _FOR_EACH_FITTED = 5

@@ -16,16 +16,17 @@ from simpy.resources.base import Get, Put
 from desim.dual import Dual, DualArray, gradient_of, has_dual, value_of, variables
 from desim.dual.lost import explained
 from desim.errors import InputError
-from desim.events import Event
 from desim.gradients._global_draws import stand_ins
 from desim.gradients._path_draws import PathGenerator
 from desim.model import Model
-from desim.problem import FunctionModel, Problem
-from desim.sample import Outcome
+from desim.model.function import FunctionModel
+from desim.problem import Problem
+from desim.problem.sample import Outcome
+from desim.randomness.streams import Streams
 from desim.simulation import Simulation
 from desim.simulation.loop import EventLoop
-from desim.streams import Streams
 from desim.trace import Table, Trace
+from desim.trace.events import Event
 from desim.types import Array
 
 

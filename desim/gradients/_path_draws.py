@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from desim.distributions import Discrete, Distribution, WatchedGenerator
 from desim.dual import Dual, as_numbers, has_dual, value_of
 from desim.dual.lost import lost
+from desim.randomness.distributions import Discrete, Distribution, WatchedGenerator
 
 _JUMPS = "its draws jump instead of moving; use LikelihoodRatio() or FiniteDifference()"
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from desim.distributions import Discrete, Distribution, WatchedGenerator, block_sizes
 from desim.dual import Dual, as_numbers, gradient_of, has_dual, value_of
 from desim.errors import InputError
 from desim.gradients._path_draws import PathGenerator, numbers
+from desim.randomness.distributions import Discrete, Distribution, WatchedGenerator, block_sizes
 from desim.types import Array
 
 _INSTEAD = "use IPA() or FiniteDifference()"

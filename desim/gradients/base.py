@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from desim.gradients.kinds import Slopes
 from desim.problem import Problem
-from desim.sample import Outcome, Sample
+from desim.problem.sample import Outcome, Sample
 from desim.trace import Trace
 from desim.types import Array
 

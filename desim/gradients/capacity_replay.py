@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from desim.constraints import slacks
 from desim.errors import InputError
 from desim.gradients.margins import UnitDifferences
 from desim.problem import Problem
-from desim.sample import Outcome, Sample
+from desim.problem.constraints import slacks
+from desim.problem.sample import Outcome, Sample
 from desim.types import Array
 
 
@@ -28,7 +28,7 @@ class CapacityReplay(UnitDifferences):
         return 2
 
     def replicate(self, problem: Problem, x: Array, seed: int, replication: int) -> Outcome:
-        from desim.resources.replay.probe import probed, record_at
+        from desim.replay.probe import probed, record_at
 
         if not problem.constraints:
             raise InputError("this gradient is of a problem's constraints, and there are none")

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from desim.errors import InputError
 from desim.gradients.base import Gradient
 from desim.problem import Problem
-from desim.sample import Outcome
-from desim.streams import Streams
+from desim.problem.sample import Outcome
+from desim.randomness.streams import Streams
 from desim.types import Array
 
 

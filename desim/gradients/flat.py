@@ -9,7 +9,7 @@ import numpy as np
 
 from desim.gradients.base import Gradient
 from desim.problem import Problem
-from desim.sample import Outcome, Sample
+from desim.problem.sample import Outcome, Sample
 
 _MOVES = "desim.gradients.moves"
 _EVIDENCE = 5

@@ -8,7 +8,7 @@ from desim.gradients._dual_run import dual_outcome, dual_trace
 from desim.gradients._path_draws import PathGenerator
 from desim.gradients.flat import WarnsIfFlat
 from desim.problem import Problem
-from desim.sample import Outcome
+from desim.problem.sample import Outcome
 from desim.trace import Trace
 from desim.types import Array
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from desim.errors import InputError
-from desim.sample import Sample
+from desim.problem.sample import Sample
 from desim.types import Array
 
 

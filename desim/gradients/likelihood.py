@@ -11,7 +11,7 @@ from desim.gradients._dual_run import dual_outcome, dual_trace
 from desim.gradients._scored_draws import Ledger, ScoreGenerator
 from desim.gradients.flat import WarnsIfFlat
 from desim.problem import Problem
-from desim.sample import Outcome, Sample
+from desim.problem.sample import Outcome, Sample
 from desim.types import Array
 
 _SCORE = "desim.gradients.LikelihoodRatio"

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from desim.constraints import slacks
 from desim.errors import InputError
 from desim.gradients.base import Gradient
 from desim.gradients.kinds import Slopes
 from desim.problem import Problem
-from desim.sample import Outcome, Sample
+from desim.problem.constraints import slacks
+from desim.problem.sample import Outcome, Sample
 from desim.types import Array
 
 _FAR_STEPS = 100

@@ -10,7 +10,7 @@ import numpy as np
 from desim.gradients._pool import PoolGradient
 from desim.gradients.margins import Margins
 from desim.problem import Problem
-from desim.sample import Outcome, Sample
+from desim.problem.sample import Outcome, Sample
 from desim.server_pool.measures import OnTime
 from desim.types import Array
 

@@ -8,12 +8,12 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from desim.arrivals import PoissonArrivals
 from desim.errors import InputError
 from desim.gradients._pool import PoolGradient
 from desim.gradients.margins import Margins
 from desim.problem import Problem
-from desim.sample import Outcome, Sample
+from desim.problem.sample import Outcome, Sample
+from desim.randomness.arrivals import PoissonArrivals
 from desim.server_pool.events import JobStarted
 from desim.server_pool.measures import events_of
 from desim.types import Array

@@ -13,8 +13,8 @@ from desim.errors import InputError
 from desim.gradients.base import TraceGradient
 from desim.gradients.kinds import Slopes, StockCosts
 from desim.problem import Problem
-from desim.sample import Sample
-from desim.stock import StockAttempt, StockOpened
+from desim.problem.sample import Sample
+from desim.resources.stock import StockAttempt, StockOpened
 from desim.trace import Trace
 from desim.types import Array
 

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from desim.distributions import Exponential, Gamma, Lognormal
+from desim.randomness.distributions import Exponential, Gamma, Lognormal
 from desim.types import Array
 
 Values: TypeAlias = tuple[float, ...]

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from desim.display import aligned, keywords, text_and_table
-from desim.distributions import Distribution
 from desim.errors import InputError, unknown_name
 from desim.estimate import Estimate
 from desim.inputs.families import FAMILIES, Family
 from desim.inputs.laws import EMPIRICAL, Member, Tabled
 from desim.inputs.observations import Observations
 from desim.inputs.resampling import FromData, Refit
+from desim.randomness.distributions import Distribution
 from desim.types import Array
 
 if TYPE_CHECKING:

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from desim.arrivals import PoissonArrivals
 from desim.display import aligned, text_and_table
-from desim.distributions import source_of
 from desim.errors import InputError, unknown_name
 from desim.inputs.resampling import FromData, Refit
 from desim.inputs.timestamps import MINUTES_IN, Cycles, count_cycles
+from desim.randomness.arrivals import PoissonArrivals
+from desim.randomness.distributions import source_of
 from desim.types import Array
 
 if TYPE_CHECKING:

@@ -12,8 +12,8 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from desim.randomness import note
-from desim.streams import Streams
+from desim.notes import tell
+from desim.randomness.streams import Streams
 from desim.types import Array
 
 LEFT_OUT = (
@@ -89,7 +89,7 @@ class FromData(ABC, Generic[_T]):
     def _current(self) -> _T:
         """The fit for a model to use now."""
         for text in self._told:
-            note(text)
+            tell(text)
         resample = _IN_FORCE.get()
         if resample is None:
             return self._fit

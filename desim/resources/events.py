@@ -4,7 +4,7 @@ Resources, requests, processes and kinds of process are each numbered from 0, in
 making. A store's or container's ``get`` and ``put`` are requests too.
 """
 
-from desim.events import Event
+from desim.trace.events import Event
 
 
 class _Numbers(Event):

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import simpy
 
-from desim import randomness
+from desim.notes import tell
 
 if TYPE_CHECKING:
     from desim.resources.tracer import Tracer
@@ -37,7 +37,7 @@ class Watch:
         self._level: Any = None
         resource._watch = self
         if self.kind in SERVERS and self.capacity < math.inf and self.capacity % 1:
-            randomness.note(
+            tell(
                 "A Resource has a capacity that is not whole, which SimPy rounds up. If it is a "
                 "decision, make it an Integer."
             )

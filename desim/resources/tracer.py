@@ -9,14 +9,14 @@ from typing import Any
 
 import simpy
 
-from desim.events import Event
-from desim.observers import RowHandler
 from desim.resources import events
 from desim.resources.naming import Namer
 from desim.resources.queues import Watch
 from desim.resources.quick import QuickWatch
 from desim.simulation import Simulation
 from desim.simulation.loop import EventLoop
+from desim.trace.events import Event
+from desim.trace.observers import RowHandler
 
 
 class Tracer:

@@ -1,6 +1,6 @@
 """What a pool emits. Pools, and the jobs and servers of each, are numbered from 0."""
 
-from desim.events import Event
+from desim.trace.events import Event
 
 
 class JobArrived(Event):

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from desim.errors import InputError
-from desim.events import Event
 from desim.server_pool.events import JobAbandoned, JobArrived, JobFinished, JobStarted, ServerDuty
 from desim.server_pool.roster import Roster
 from desim.trace import Table, Trace
+from desim.trace.events import Event
 from desim.types import Array
 
 _OF_SERVERS = (ServerDuty, JobStarted, JobFinished)

@@ -10,12 +10,12 @@ from typing import Any, TypeVar
 import simpy
 from simpy.events import NORMAL, EventPriority
 
-from desim.distributions import as_distribution
 from desim.errors import InputError
-from desim.events import Event
-from desim.observers import Handler, Observer, RowHandler, by_rows
+from desim.randomness.distributions import as_distribution
+from desim.randomness.streams import Streams
 from desim.simulation.loop import EventLoop
-from desim.streams import Streams
+from desim.trace.events import Event
+from desim.trace.observers import Handler, Observer, RowHandler, by_rows
 from desim.types import Process
 
 _ObserverT = TypeVar("_ObserverT", bound=Observer)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from desim.events import Event, field_types
+from desim.trace.events import Event, field_types
 from desim.types import Array
 
 if TYPE_CHECKING:

@@ -12,10 +12,10 @@ import numpy as np
 
 from desim.display import text_and_table
 from desim.errors import InputError
-from desim.events import Event, field_types
+from desim.measures.named import every_measure, read_measure
 from desim.resources.logs import vidigi_log
+from desim.trace.events import Event, field_types
 from desim.trace.folder import TraceFolder, read_folder
-from desim.trace.measures import every_measure, read_measure
 from desim.trace.table import Table
 from desim.types import Array
 

@@ -15,7 +15,7 @@ from desim.models.ambulance.problem import AmbulanceProblem, limits_of
 from desim.models.ambulance.processes import AmbulanceModel
 from desim.models.ambulance.recorded import DAY, Calls
 from desim.models.ambulance.system import AmbulanceSystem
-from desim.streams import Streams
+from desim.randomness.streams import Streams
 from desim.types import Array
 
 FOLDS = 3  # Each plan sees two days in three. More folds would each get a poorer search.

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from desim.arrivals import PoissonArrivals
 from desim.errors import InputError
 from desim.models.ambulance.recorded import DAY, Calls
-from desim.streams import Streams
+from desim.randomness.arrivals import PoissonArrivals
+from desim.randomness.streams import Streams
 from desim.types import Array
 
 _MOST_CALLS = 1_000_000

@@ -1,6 +1,6 @@
 """What an ambulance service emits. Calls, ambulances and bases are numbered from 0."""
 
-from desim.events import Event
+from desim.trace.events import Event
 
 
 class CallReceived(Event):

@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from desim.distributions import Exponential, Gamma
 from desim.errors import InputError
 from desim.models.ambulance.demand import PoissonCalls
 from desim.models.ambulance.problem import AmbulanceProblem
 from desim.models.ambulance.recorded import DAY
 from desim.models.ambulance.system import AmbulanceSystem, Base
+from desim.randomness.distributions import Exponential, Gamma
 from desim.types import Array
 
 

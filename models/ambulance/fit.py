@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from desim.distributions import Distribution, Gamma, Uniform
 from desim.errors import InputError
 from desim.io import ReadOptions
 from desim.io.matching import naming
@@ -24,6 +23,7 @@ from desim.models.ambulance.roads import Roads
 from desim.models.ambulance.speeds import Speeds
 from desim.models.ambulance.system import AmbulanceSystem, Base, Hospitals
 from desim.models.ambulance.travel import Plane, km_per_degree
+from desim.randomness.distributions import Distribution, Gamma, Uniform
 from desim.types import Array
 
 _CALLS_A_RUN = 500

@@ -11,7 +11,7 @@ import numpy as np
 from desim.analysis.report import Points
 from desim.io.stored import to_csv
 from desim.models.ambulance.system import AmbulanceSystem, Base
-from desim.sample import Sample
+from desim.problem.sample import Sample
 from desim.types import Array
 
 

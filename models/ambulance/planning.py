@@ -26,13 +26,13 @@ from desim.models.ambulance.report import AmbulanceStudy
 from desim.models.ambulance.request import Request
 from desim.models.ambulance.system import AmbulanceSystem, Base
 from desim.optimizers import Optimizer, Step, minimize
-from desim.runner import Runner
-from desim.sample import Sample, cautions
-from desim.streams import Streams
-from desim.workers import Workers
+from desim.problem.sample import Sample, cautions
+from desim.randomness.streams import Streams
+from desim.running import Runner
+from desim.running.workers import Workers
 
 if TYPE_CHECKING:
-    from desim.checkpoint import Checkpoint
+    from desim.running.checkpoint import Checkpoint
 
 Service: TypeAlias = AmbulanceSystem | Fitted | AmbulanceProblem
 

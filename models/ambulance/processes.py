@@ -11,7 +11,6 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from desim.distributions import as_distribution
 from desim.errors import InputError
 from desim.model import Model
 from desim.models.ambulance.events import (
@@ -24,6 +23,7 @@ from desim.models.ambulance.events import (
 from desim.models.ambulance.recorded import DAY
 from desim.models.ambulance.system import AmbulanceSystem
 from desim.models.ambulance.travel import Place
+from desim.randomness.distributions import as_distribution
 from desim.simulation import Entity, Simulation
 from desim.types import Array, Process
 

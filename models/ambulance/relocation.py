@@ -16,8 +16,8 @@ from desim.models.ambulance.system import AmbulanceSystem, Base
 from desim.optimizers.base import Optimizer, Step
 from desim.optimizers.continuous import KestenSteps, StochasticApproximation
 from desim.problem import Problem
-from desim.runner import Runner
-from desim.sample import Sample
+from desim.problem.sample import Sample
+from desim.running import Runner
 from desim.types import Array
 
 _FINALISTS = 4

@@ -17,7 +17,7 @@ from desim.models.ambulance.problem import AmbulanceProblem
 from desim.models.ambulance.relocation import Relocation
 from desim.models.ambulance.system import AmbulanceSystem, Base
 from desim.optimizers import Result
-from desim.sample import Sample
+from desim.problem.sample import Sample
 
 if TYPE_CHECKING:
     import pandas as pd

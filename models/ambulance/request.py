@@ -14,7 +14,7 @@ from desim.models.ambulance.relocation import Relocation, relocation_problem
 from desim.models.ambulance.system import AmbulanceSystem, Base
 from desim.optimizers import Optimizer, Search
 from desim.optimizers.registry import method_named
-from desim.workers import Workers
+from desim.running.workers import Workers
 
 _LEAST_BUDGET = 4  # With it, Relocation still sets its formula's layout against the start.
 

@@ -12,12 +12,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from desim.distributions import Distribution, as_distribution
 from desim.errors import InputError
 from desim.models.ambulance.problem import limits_of, require_objective
 from desim.models.ambulance.recorded import Calls
 from desim.models.ambulance.rules import Rules
 from desim.models.ambulance.system import AmbulanceSystem
+from desim.randomness.distributions import Distribution, as_distribution
 from desim.types import Array
 
 _MOST_POINTS = 3000

@@ -12,7 +12,7 @@ from desim.models.ambulance.problem import AmbulanceProblem
 from desim.models.ambulance.recorded import DAY
 from desim.models.ambulance.rules import minutes_from_nearest
 from desim.models.ambulance.system import AmbulanceSystem
-from desim.sample import Sample
+from desim.problem.sample import Sample
 from desim.types import Array
 
 _IDLE, _OVERLOADED = 0.03, 0.8  # Shares of time busy that call for a word.

@@ -9,13 +9,13 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from desim.distributions import Distribution
 from desim.errors import InputError
 from desim.models.ambulance.assumptions import Provenance
 from desim.models.ambulance.demand import Demand
 from desim.models.ambulance.dispatch import Dispatch
 from desim.models.ambulance.recorded import DAY
 from desim.models.ambulance.travel import Plane, Travel, km_per_degree
+from desim.randomness.distributions import Distribution
 from desim.types import Array
 
 

@@ -14,7 +14,7 @@ from desim.models.bikeshare.rates import fitted_to
 from desim.models.bikeshare.search import bike_search
 from desim.models.bikeshare.system import BikeSystem
 from desim.optimizers import Search
-from desim.workers import Workers, open_pool
+from desim.running.workers import Workers, open_pool
 
 _FOLDS = 5  # Each plan then sees four days in five, and is nearly as good as one from all of them.
 _FEWER_FOLDS, _SHORT_SEARCH = 3, 500  # Below this, five would cost as much as the search itself.

@@ -11,12 +11,12 @@ from desim.models.bikeshare.model import BikeModel
 from desim.models.bikeshare.problem import MEASURES, failures_and_bad_ends
 from desim.models.bikeshare.system import BikeSystem
 from desim.problem import Problem
-from desim.runner import Runner
-from desim.sample import Sample
-from desim.stock import StockFailure, stock_failures
+from desim.problem.sample import Sample
+from desim.resources.stock import StockFailure, stock_failures
+from desim.running import Runner
+from desim.running.workers import Workers
 from desim.trace import Trace
 from desim.types import Array
-from desim.workers import Workers
 
 
 def hours_of(system: BikeSystem) -> Array:

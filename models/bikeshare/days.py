@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from desim.arrivals import PoissonArrivals
 from desim.models.bikeshare.records import Day
 from desim.models.bikeshare.system import BikeSystem, distances
-from desim.streams import Streams
+from desim.randomness.arrivals import PoissonArrivals
+from desim.randomness.streams import Streams
 from desim.types import Array
 
 _SHORTEST_RIDE = 1e-6

@@ -1,6 +1,6 @@
 """What goes wrong for riders. A station's ``Stock`` emits the rest, under the same index."""
 
-from desim.events import Event
+from desim.trace.events import Event
 
 
 class FailedStart(Event):

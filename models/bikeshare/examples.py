@@ -7,7 +7,7 @@ import numpy as np
 from desim.models.bikeshare.records import Stations
 from desim.models.bikeshare.system import PERIOD, BikeSystem, Flows, distances
 from desim.optimizers import Allocation
-from desim.streams import Streams
+from desim.randomness.streams import Streams
 from desim.types import Array
 
 _KM_A_DEGREE = 111.195

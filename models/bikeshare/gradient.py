@@ -8,7 +8,7 @@ import numpy as np
 
 from desim.gradients import StockReplay, TraceGradient
 from desim.models.bikeshare.events import FailedEnd, FailedStart
-from desim.stock import StockAttempt, StockOpened
+from desim.resources.stock import StockAttempt, StockOpened
 from desim.trace import Trace
 from desim.types import Array
 

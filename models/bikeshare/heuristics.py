@@ -14,8 +14,8 @@ from desim.gradients import Gradient
 from desim.models.bikeshare.gradient import FailureCounts
 from desim.optimizers import Proposer
 from desim.problem import Problem
-from desim.sample import Sample
-from desim.space import Space
+from desim.problem.sample import Sample
+from desim.problem.space import Space
 from desim.types import Array
 
 _TRIES = 50

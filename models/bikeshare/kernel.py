@@ -13,7 +13,7 @@ from desim.compiled import compiled
 from desim.models.bikeshare._drawing import bucket_order
 from desim.models.bikeshare.records import Day
 from desim.models.bikeshare.system import ATTEMPTS, BikeSystem
-from desim.stock import PUT, TAKE
+from desim.resources.stock import PUT, TAKE
 from desim.trace import Table, Trace
 from desim.types import Array
 

@@ -15,9 +15,9 @@ from desim.models.bikeshare.days import Demand
 from desim.models.bikeshare.processes import City, Redirect
 from desim.models.bikeshare.records import Day
 from desim.models.bikeshare.system import BikeSystem
-from desim.runner import FIRST_REPLICATION
+from desim.randomness.streams import Streams
+from desim.running.ranges import FIRST_REPLICATION
 from desim.simulation import Simulation
-from desim.streams import Streams
 from desim.trace import Trace
 from desim.types import Array
 

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from desim.analysis.report import Backtest
-from desim.checkpoint import Checkpoint
 from desim.errors import InputError
 from desim.models.bikeshare.backtest import (
     Planner,
@@ -33,9 +32,10 @@ from desim.models.bikeshare.report import BikeStudy
 from desim.models.bikeshare.search import BUDGET, bike_search, gain_curve
 from desim.models.bikeshare.system import BikeSystem
 from desim.optimizers import Step, minimize
-from desim.sample import cautions
+from desim.problem.sample import cautions
+from desim.running.checkpoint import Checkpoint
+from desim.running.workers import Workers
 from desim.types import Array
-from desim.workers import Workers
 
 REPLICATIONS = 100
 

@@ -14,7 +14,7 @@ from desim.models.bikeshare.records import DOCKED, Stations
 from desim.models.bikeshare.system import BikeSystem
 from desim.optimizers import Allocation, StockAllocation
 from desim.problem import Problem
-from desim.stock import stock_failures
+from desim.resources.stock import stock_failures
 from desim.trace import Trace
 from desim.types import Array, Engine
 

@@ -11,8 +11,8 @@ from typing import TypeAlias
 from desim.models.bikeshare.events import BadEnd, FailedEnd, FailedStart
 from desim.models.bikeshare.records import Day
 from desim.models.bikeshare.system import ATTEMPTS, BikeSystem
+from desim.resources.stock import Stock
 from desim.simulation import Entity, Simulation
-from desim.stock import Stock
 from desim.types import Array, Process
 
 Redirect: TypeAlias = Callable[[Sequence["Station"], Sequence[int]], int | None]

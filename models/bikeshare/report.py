@@ -23,7 +23,7 @@ from desim.models.bikeshare.search import CurvePoint
 from desim.models.bikeshare.storage import SYSTEM_FILE, system_bytes
 from desim.models.bikeshare.system import BikeSystem
 from desim.optimizers import Result
-from desim.sample import Sample
+from desim.problem.sample import Sample
 from desim.types import Array
 
 if TYPE_CHECKING:

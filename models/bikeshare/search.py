@@ -11,6 +11,7 @@ import numpy as np
 
 from desim.errors import InfeasibleError, InputError
 from desim.estimate import Estimate
+from desim.experiments.estimates import compare
 from desim.models.bikeshare.heuristics import RushHour, WholeDay
 from desim.models.bikeshare.model import BikeModel
 from desim.models.bikeshare.starts import STARTS
@@ -24,8 +25,7 @@ from desim.optimizers import (
     Windows,
 )
 from desim.problem import Problem
-from desim.runner import compare
-from desim.workers import Workers
+from desim.running.workers import Workers
 
 BUDGET = 2000  # Simulated days. New York's plan gains under 0.2% from twice as many.
 METHODS: dict[str, Callable[[], Proposer]] = {

@@ -17,7 +17,7 @@ from desim.models.bikeshare.schedule import format_hours
 from desim.models.bikeshare.search import CurvePoint
 from desim.models.bikeshare.starts import station_rates
 from desim.models.bikeshare.system import PERIOD, BikeSystem
-from desim.sample import Sample
+from desim.problem.sample import Sample
 from desim.types import Array
 
 _MOST_ARROWS = 150  # More hide the stations, so only the largest loads are drawn.

@@ -8,8 +8,8 @@ from desim.errors import InputError
 from desim.models.bikeshare.problem import sizes
 from desim.models.bikeshare.system import PERIOD, BikeSystem, distances
 from desim.optimizers import StockAllocation, Windows
-from desim.sample import Sample
-from desim.space import Space
+from desim.problem.sample import Sample
+from desim.problem.space import Space
 from desim.types import Array
 
 _WINDOW = 12

@@ -9,16 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from desim.estimate import Estimate
+from desim.experiments.estimates import evaluate
 from desim.models.callcenter.events import JobAbandoned, JobArrived, JobStarted
 from desim.models.callcenter.problem import level_measures
 from desim.models.callcenter.processes import CallCenterModel
 from desim.models.callcenter.system import CallCenter, clock
 from desim.problem import Problem
-from desim.runner import evaluate
+from desim.running.workers import Workers
 from desim.server_pool.measures import busy_and_present
 from desim.trace import Trace
 from desim.types import Array
-from desim.workers import Workers
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,8 +16,8 @@ from desim.optimizers.base import Step
 from desim.optimizers.search import Search
 from desim.optimizers.staffing.base import StaffingOptimizer
 from desim.optimizers.staffing.task import Task, apportion
+from desim.running.workers import Workers
 from desim.types import Array
-from desim.workers import Workers
 
 _BISECTIONS = 10
 _ODDS = -5.0, 15.0  # The range of levels to ask of the formula, as logarithms of odds.

@@ -18,8 +18,8 @@ from desim.models.callcenter.records import Records
 from desim.models.callcenter.shifts import DAY
 from desim.models.callcenter.skills import kinds_of_calls
 from desim.models.callcenter.system import CallCenter
+from desim.randomness.streams import Streams
 from desim.server_pool.roster import Spells
-from desim.streams import Streams
 from desim.types import Array
 
 _TOLERABLE_GAP = 0.03  # Between simulated and observed levels; a larger one gets a warning.

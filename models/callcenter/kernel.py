@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from desim.arrivals import PoissonArrivals
 from desim.compiled import compiled
-from desim.distributions import Gamma, Lognormal
 from desim.models.callcenter.system import CallCenter
+from desim.randomness.arrivals import PoissonArrivals
+from desim.randomness.distributions import Gamma, Lognormal
+from desim.randomness.streams import Streams
 from desim.server_pool.kernel import Jobs
-from desim.streams import Streams
 from desim.types import Array
 
 

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from desim.checkpoint import Checkpoint
 from desim.errors import InfeasibleError, InputError, unknown_name
 from desim.io import ReadOptions
 from desim.models.callcenter.assessment import assess
@@ -32,8 +31,9 @@ from desim.models.callcenter.report import PlanStudy, SearchStudy
 from desim.models.callcenter.system import CallCenter
 from desim.models.callcenter.week import WeekStudy, budget_for_week
 from desim.optimizers import CuttingPlanes, LagrangianSearch, MarginalSearch, Optimizer, minimize
+from desim.running.checkpoint import Checkpoint
+from desim.running.workers import Workers
 from desim.types import Array
-from desim.workers import Workers
 
 if TYPE_CHECKING:
     from desim.optimizers import Step

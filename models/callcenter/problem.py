@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from desim.constraints import Constraint
 from desim.gradients import PoolReplay
 from desim.models.callcenter.baseline import erlang_plan, within_limits
 from desim.models.callcenter.processes import CallCenterModel
 from desim.models.callcenter.system import CallCenter, clock
 from desim.optimizers.spaces import Box, Polytope
 from desim.problem import Problem
+from desim.problem.constraints import Constraint
 from desim.server_pool import Offered, OnTime
 from desim.trace import Trace
 from desim.types import Array, Engine

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from desim.model import Model
 from desim.models.callcenter.system import CallCenter
+from desim.randomness.streams import Streams
 from desim.server_pool import ServerPool
 from desim.simulation import Simulation
-from desim.streams import Streams
 from desim.trace import Trace
 from desim.types import Array, Process
 

@@ -22,7 +22,7 @@ from desim.io.sources import Location
 from desim.models.outputs.convexity_examples import Example
 from desim.models.outputs.convexity_report import ConvexityStudy
 from desim.problem import Problem
-from desim.space import Space
+from desim.problem.space import Space
 from desim.types import Array
 
 

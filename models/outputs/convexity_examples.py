@@ -12,8 +12,8 @@ from desim.analysis.convexity import random_lines
 from desim.errors import InputError
 from desim.optimizers import Box
 from desim.problem import Problem
-from desim.space import Space
-from desim.streams import Streams
+from desim.problem.space import Space
+from desim.randomness.streams import Streams
 from desim.types import Array
 
 # The means at the points, the noise's standard deviations, and its correlations.

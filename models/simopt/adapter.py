@@ -13,8 +13,8 @@ from desim.errors import InputError
 from desim.models.simopt.library import FIRST_STREAM
 from desim.optimizers.continuous.geometry import Geometry, is_box
 from desim.problem import Problem
-from desim.runner import Runner
-from desim.sample import Sample
+from desim.problem.sample import Sample
+from desim.running import Runner
 from desim.types import Array
 
 Simulate: TypeAlias = Callable[[Array, range], Sample]

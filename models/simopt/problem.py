@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from desim.constraints import Constraint
 from desim.errors import InputError
 from desim.gradients import TraceGradient
 from desim.model import Model
 from desim.models.simopt.library import FIRST_STREAM, create
 from desim.models.simopt.spaces import feasible_set
 from desim.problem import Problem
-from desim.space import Space
-from desim.streams import Streams
+from desim.problem.constraints import Constraint
+from desim.problem.space import Space
+from desim.randomness.streams import Streams
 from desim.trace import Table, Trace
 from desim.types import Array
 

@@ -16,8 +16,8 @@ from desim.estimate import Estimate
 from desim.models.simopt.library import FIRST_STREAM, create, require
 from desim.optimizers import Optimizer, Step
 from desim.problem import Problem
-from desim.runner import Runner
-from desim.sample import Sample
+from desim.problem.sample import Sample
+from desim.running import Runner
 from desim.types import Array
 
 _SOLVER_STREAMS = 3

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from desim import Event, Exponential, InputError, Model, Problem, Simulation, Trace
-from desim.distributions import as_distribution
 from desim.gradients import IPA
 from desim.optimizers import Box
+from desim.randomness.distributions import as_distribution
 from desim.types import Array
 
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from desim.constraints import Constraint, slacks
-from desim.sample import Sample
-from desim.space import Space
+from desim.problem.constraints import Constraint, slacks
+from desim.problem.sample import Sample
+from desim.problem.space import Space
 from desim.types import Array
 
 _FIRST_LOOK = 8  # Replications. Most neighbours are plainly worse on so few, and get no more.

@@ -15,14 +15,15 @@ from desim.display.figures import BLUE, axes_or_new
 from desim.errors import InputError
 from desim.estimate import Estimate
 from desim.optimizers.capacity.descent import Descent
-from desim.problem import Problem, Reader, reader
-from desim.resources.replay.probe import probe
-from desim.resources.replay.recording import NotReplayableError
-from desim.resources.replay.surrogate import Surrogate
-from desim.runner import Runner
-from desim.sample import Sample
+from desim.problem import Problem, Reader
+from desim.problem.problem import reader
+from desim.problem.sample import Sample
+from desim.replay.probe import probe
+from desim.replay.recording import NotReplayableError
+from desim.running import Runner
+from desim.running.replays import Surrogate
+from desim.running.workers import Workers
 from desim.types import Array
-from desim.workers import Workers
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,17 +10,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from desim.constraints import Constraint
 from desim.errors import BudgetExhaustedError
 from desim.estimate import Estimate, mean_bounds
 from desim.optimizers.base import Optimizer, Step
 from desim.optimizers.capacity.descent import Descent
 from desim.problem import Problem
-from desim.resources.replay.probe import CapacityMap, may_have_resources, probe
-from desim.resources.replay.recording import NotReplayableError
-from desim.resources.replay.surrogate import Surrogate
-from desim.runner import Runner
-from desim.sample import Sample
+from desim.problem.constraints import Constraint
+from desim.problem.sample import Sample
+from desim.replay.probe import CapacityMap, may_have_resources, probe
+from desim.replay.recording import NotReplayableError
+from desim.running import Runner
+from desim.running.replays import Surrogate
 from desim.types import Array
 
 _FIRST_RECORDINGS = 16

@@ -18,7 +18,7 @@ from desim.optimizers.continuous.geometry import Geometry
 from desim.optimizers.continuous.restarts import Descent
 from desim.optimizers.continuous.steps import KestenSteps, StepRule
 from desim.problem import Problem
-from desim.runner import Runner
+from desim.running import Runner
 from desim.types import Array
 
 Direction: TypeAlias = Callable[[Array, Array], Array]

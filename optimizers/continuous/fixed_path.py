@@ -15,7 +15,7 @@ from desim.optimizers.base import Step
 from desim.optimizers.continuous.geometry import Geometry
 from desim.optimizers.continuous.restarts import Descent
 from desim.problem import Problem
-from desim.runner import Runner
+from desim.running import Runner
 from desim.types import Array
 
 _STEPS = 60  # As in the paper.

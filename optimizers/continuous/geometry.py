@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from desim.optimizers.spaces import Box, Polytope
-from desim.space import Space
+from desim.problem.space import Space
 from desim.types import Array
 
 _PROBE = 1e-4

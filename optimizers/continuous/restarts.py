@@ -16,7 +16,7 @@ from desim.estimate import Estimate
 from desim.optimizers.base import Optimizer, Step, require_continuous
 from desim.optimizers.continuous.geometry import Geometry
 from desim.problem import Problem
-from desim.runner import Runner
+from desim.running import Runner
 from desim.types import Array
 
 _SELECTION_SHARE = 0.2

@@ -17,7 +17,7 @@ from desim.optimizers.continuous.geometry import Geometry
 from desim.optimizers.continuous.restarts import Descent
 from desim.optimizers.continuous.surface import Round, Surface
 from desim.problem import Problem
-from desim.runner import Runner
+from desim.running import Runner
 from desim.types import Array
 
 _REACH = 1.5  # The longest step that the model alone may choose, in radii.

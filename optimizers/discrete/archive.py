@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from desim.constraints import slacks
-from desim.runner import Runner
+from desim.problem.constraints import slacks
+from desim.running import Runner
 from desim.types import Array
 
 _MOST_REPLICATIONS = 10**8

@@ -11,7 +11,7 @@ from desim.errors import InputError
 from desim.optimizers.base import Step
 from desim.optimizers.discrete.moves import Moves
 from desim.optimizers.discrete.random_search import RandomSearch
-from desim.runner import Runner
+from desim.running import Runner
 from desim.types import Array
 
 

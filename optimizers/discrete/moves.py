@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from desim.optimizers.spaces import Box, FixedSum, Polytope
-from desim.space import Space
+from desim.problem.space import Space
 from desim.types import Array
 
 _ROUNDING = 1e-9

@@ -15,7 +15,7 @@ from desim.optimizers.discrete.archive import Archive, Record
 from desim.optimizers.discrete.moves import Moves
 from desim.optimizers.discrete.penalty import AdaptivePenalty, Prices
 from desim.problem import Problem
-from desim.runner import Runner
+from desim.running import Runner
 from desim.types import Array
 
 _IN_DOUBT = 2.0

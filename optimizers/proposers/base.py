@@ -8,8 +8,8 @@ import numpy as np
 
 from desim.gradients.base import Gradient
 from desim.problem import Problem
-from desim.sample import Sample
-from desim.space import Space
+from desim.problem.sample import Sample
+from desim.problem.space import Space
 from desim.types import Array
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from desim.optimizers.proposers.base import Proposer
 from desim.optimizers.proposers.neighbourhood import Match, Neighbourhood
-from desim.sample import Sample
-from desim.space import Space
+from desim.problem.sample import Sample
+from desim.problem.space import Space
 from desim.types import Array
 
 

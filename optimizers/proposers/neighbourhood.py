@@ -9,9 +9,9 @@ import numpy as np
 from desim.errors import InputError
 from desim.gradients.kinds import StockCosts
 from desim.optimizers.spaces import Allocation
-from desim.optimizers.stock_allocation import StockAllocation
-from desim.sample import Sample
-from desim.space import Space
+from desim.optimizers.spaces.stock_allocation import StockAllocation
+from desim.problem.sample import Sample
+from desim.problem.space import Space
 from desim.types import Array
 
 Match: TypeAlias = tuple[tuple[int, int], ...]

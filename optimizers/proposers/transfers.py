@@ -10,8 +10,8 @@ from desim.errors import InputError
 from desim.gradients.kinds import Slopes
 from desim.optimizers.proposers.base import Proposer
 from desim.optimizers.spaces import Allocation
-from desim.sample import Sample
-from desim.space import Space
+from desim.problem.sample import Sample
+from desim.problem.space import Space
 from desim.types import Array
 
 

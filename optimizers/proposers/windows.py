@@ -9,9 +9,9 @@ import numpy as np
 
 from desim.optimizers.proposers.base import Proposer
 from desim.optimizers.proposers.neighbourhood import Neighbourhood
-from desim.optimizers.stock_allocation import StockAllocation
-from desim.sample import Sample
-from desim.space import Space
+from desim.optimizers.spaces.stock_allocation import StockAllocation
+from desim.problem.sample import Sample
+from desim.problem.space import Space
 from desim.types import Array
 
 _BISECTIONS = 12

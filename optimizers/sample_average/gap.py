@@ -11,8 +11,8 @@ from desim.estimate import Estimate
 from desim.optimizers.sample_average.optimizer import SampleAverage
 from desim.optimizers.selection.scenarios import check_confidence
 from desim.problem import Problem
-from desim.runner import Runner
-from desim.workers import Workers
+from desim.running import Runner
+from desim.running.workers import Workers
 
 
 @dataclass(frozen=True)

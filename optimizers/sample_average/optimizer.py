@@ -12,8 +12,8 @@ from desim.gradients.base import Gradient
 from desim.optimizers.base import Optimizer, Step
 from desim.optimizers.sample_average.program import Program
 from desim.problem import Problem
-from desim.runner import Runner
-from desim.sample import Sample
+from desim.problem.sample import Sample
+from desim.running import Runner
 from desim.types import Array
 
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from desim.constraints import slacks
 from desim.errors import BudgetExhaustedError
 from desim.gradients.base import Gradient
 from desim.optimizers.base import require_continuous
 from desim.optimizers.spaces import FixedSum, Polytope
-from desim.runner import Runner
-from desim.sample import Sample
+from desim.problem.constraints import slacks
+from desim.problem.sample import Sample
+from desim.running import Runner
 from desim.types import Array
 
 _PRECISION = 1e-3

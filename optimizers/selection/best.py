@@ -28,11 +28,11 @@ from desim.optimizers.selection.scenarios import (
 from desim.optimizers.selection.sequential import BUDGET, Triangle, check_first_stage, next_stage
 from desim.optimizers.selection.verdicts import Selection
 from desim.problem import Problem
-from desim.runner import Runner
-from desim.runner.final import MOST_FINAL
-from desim.sample import any_drew
+from desim.problem.sample import any_drew
+from desim.running import Runner
+from desim.running.final import MOST_FINAL
+from desim.running.workers import Workers
 from desim.types import Array
-from desim.workers import Workers
 
 Draw: TypeAlias = Callable[[Array, int, int], Array]
 """Given positions, the observations each has had and how many more to take: a row for each.

@@ -20,8 +20,8 @@ from desim.optimizers.selection.scenarios import Summary, check_confidence
 from desim.optimizers.selection.sequential import BUDGET, check_first_stage
 from desim.optimizers.selection.subset import screen
 from desim.problem import Problem
-from desim.runner import Runner
-from desim.sample import Sample
+from desim.problem.sample import Sample
+from desim.running import Runner
 from desim.types import Array
 
 _SHARE_OF_BOUND = 0.01

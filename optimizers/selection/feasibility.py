@@ -8,7 +8,6 @@ from typing import TypeAlias
 
 import numpy as np
 
-from desim.constraints import Constraint, slacks
 from desim.errors import InputError
 from desim.estimate import Estimate, mean_bounds
 from desim.estimate.interval import SAFE_WIDTHS
@@ -22,10 +21,11 @@ from desim.optimizers.selection.scenarios import (
 from desim.optimizers.selection.sequential import BUDGET, Triangle, check_first_stage, next_stage
 from desim.optimizers.selection.verdicts import Feasibility
 from desim.problem import Problem
-from desim.runner import Runner
-from desim.sample import Sample
+from desim.problem.constraints import Constraint, slacks
+from desim.problem.sample import Sample
+from desim.running import Runner
+from desim.running.workers import Workers
 from desim.types import Array
-from desim.workers import Workers
 
 Tolerance: TypeAlias = float | Mapping[str, float]
 """In the units of the bound: one number for all constraints, or one for each by its measure."""

@@ -12,8 +12,8 @@ from desim.errors import InputError
 from desim.estimate import Estimate
 from desim.optimizers.selection.verdicts import Selection
 from desim.problem import Problem
-from desim.runner import Runner
-from desim.sample import Sample, any_drew
+from desim.problem.sample import Sample, any_drew
+from desim.running import Runner
 from desim.types import Array, Decision
 
 Scenarios: TypeAlias = Mapping[Any, Decision] | Iterable[Decision]

@@ -19,9 +19,9 @@ from desim.optimizers.selection.scenarios import (
 )
 from desim.optimizers.selection.verdicts import Selection, listed
 from desim.problem import Problem
-from desim.runner import Runner
+from desim.running import Runner
+from desim.running.workers import Workers
 from desim.types import Array
-from desim.workers import Workers
 
 
 def select_subset(

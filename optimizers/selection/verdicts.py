@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from desim.display import keywords, text_and_table
 from desim.estimate import Estimate
-from desim.sample import DETERMINISTIC
+from desim.problem.sample import DETERMINISTIC
 
 if TYPE_CHECKING:
     import pandas as pd

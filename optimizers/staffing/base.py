@@ -11,14 +11,15 @@ import numpy as np
 
 from desim.errors import InputError
 from desim.gradients.margins import MarginalGradient, UnitDifferences
+from desim.measures.named import Measure, outputs
+from desim.model.function import FunctionModel
 from desim.optimizers.base import Optimizer, Step
 from desim.optimizers.spaces import Box, Polytope
 from desim.optimizers.staffing.task import Task
 from desim.optimizers.staffing.verification import verify
-from desim.problem import FunctionModel, Problem
-from desim.runner import Runner
-from desim.sample import Sample
-from desim.trace.measures import Measure, outputs
+from desim.problem import Problem
+from desim.problem.sample import Sample
+from desim.running import Runner
 from desim.types import Array
 
 # A search needs this many replications of its gradient, and this many plain ones.

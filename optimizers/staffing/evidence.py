@@ -12,7 +12,7 @@ import numpy as np
 
 from desim.estimate import Bounds, Estimate, mean_bounds, unseen_chance
 from desim.problem import Problem
-from desim.sample import Sample
+from desim.problem.sample import Sample
 from desim.types import Array
 
 CUSHION = 1.2

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from desim.constraints import slacks
 from desim.optimizers.staffing.task import TINY, Task
+from desim.problem.constraints import slacks
 from desim.types import Array
 
 _ALIKE = 0.7  # An element with this share of the reference's spread takes the reference's margin.

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from desim.constraints import slacks
 from desim.optimizers.base import Step
 from desim.optimizers.staffing.judge import Judge
 from desim.optimizers.staffing.surrogate import Surrogate
 from desim.optimizers.staffing.task import Escape, Task, is_flat
-from desim.sample import Sample
+from desim.problem.constraints import slacks
+from desim.problem.sample import Sample
 from desim.types import Array
 
 # Trust regions, in unit changes. A large staff takes longer steps: half its number.

@@ -6,7 +6,6 @@ import math
 
 import numpy as np
 
-from desim.constraints import slacks
 from desim.errors import InputError
 from desim.estimate import Estimate
 from desim.gradients.margins import MarginalGradient, Margins
@@ -14,8 +13,9 @@ from desim.optimizers.base import Step
 from desim.optimizers.spaces import Polytope
 from desim.optimizers.staffing.evidence import CUSHION, Evidence, Standard
 from desim.optimizers.staffing.trials import Trials
-from desim.runner import Runner
-from desim.sample import Sample
+from desim.problem.constraints import slacks
+from desim.problem.sample import Sample
+from desim.running import Runner
 from desim.types import Array
 
 TINY = 1e-9

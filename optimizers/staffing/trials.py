@@ -9,8 +9,8 @@ import numpy as np
 
 from desim.errors import BudgetExhaustedError
 from desim.optimizers.staffing.evidence import Evidence, Standard
-from desim.runner import Runner
-from desim.sample import Sample
+from desim.problem.sample import Sample
+from desim.running import Runner
 from desim.types import Array
 
 FIRST = 3

@@ -14,7 +14,7 @@ from desim.optimizers.base import Step
 from desim.optimizers.staffing.evidence import LIKELY, Evidence, Standard
 from desim.optimizers.staffing.task import FEWEST_CHECKS, Task, is_flat
 from desim.optimizers.staffing.trials import FIRST
-from desim.sample import Sample
+from desim.problem.sample import Sample
 from desim.types import Array
 
 Mend = Callable[[Array, Array], Array | None]

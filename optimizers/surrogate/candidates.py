@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from desim.optimizers.surrogate.chart import distinct
 from desim.optimizers.surrogate.models import MARGIN, Models, best_of
+from desim.optimizers.surrogate.transform import distinct
 from desim.types import Array
 
 # How many of each kind.
@@ -21,21 +21,21 @@ _DIFFERENCE = 1e-4
 
 def candidates(models: Models, x: Array, rng: np.random.Generator, roam: bool) -> Array:
     """Return ``x`` first, the way to the models' minimum, and points at all scales around both."""
-    chart, good = models.chart, models.ranked()
+    transform, good = models.transform, models.ranked()
     margins = MARGIN * np.array([each.margins(x[None])[1, 0] for each in models.constraints])
     target = _target(models, x, margins, rng)
-    here, there = chart.coordinates(np.array([x, target]))
-    way = np.where(chart.choices, there, here + _FRACTIONS * (there - here))
+    here, there = transform.coordinates(np.array([x, target]))
+    way = np.where(transform.choices, there, here + _FRACTIONS * (there - here))
 
     centers = np.array([x, target, target])[rng.integers(3, size=_NEAR)]
-    near = chart.around(centers, _radii(models, _NEAR, rng), x, rng)
+    near = transform.around(centers, _radii(models, _NEAR, rng), x, rng)
     # Differences of good points run along a narrow valley, as steps in single variables do not.
-    ends = chart.coordinates(good[rng.integers(1 + len(good) // 3, size=(2, _ALONG))])
+    ends = transform.coordinates(good[rng.integers(1 + len(good) // 3, size=(2, _ALONG))])
     lengths = _LONGEST * _SHORTEST ** rng.random((_ALONG, 1))
-    along = np.where(chart.choices, ends[0], there + lengths * (ends[0] - ends[1]))
-    parts = [x, target, chart.settle(np.vstack([way, along]), x, rng), near, good[:_VISITED]]
+    along = np.where(transform.choices, ends[0], there + lengths * (ends[0] - ends[1]))
+    parts = [x, target, transform.settle(np.vstack([way, along]), x, rng), near, good[:_VISITED]]
     if roam:
-        parts.append(chart.anywhere(x, _ANYWHERE, rng))
+        parts.append(transform.anywhere(x, _ANYWHERE, rng))
     return distinct(np.vstack(parts))
 
 
@@ -47,19 +47,19 @@ def _radii(models: Models, count: int, rng: np.random.Generator) -> Array:
 
 def _target(models: Models, x: Array, margins: Array, rng: np.random.Generator) -> Array:
     """The feasible point with the best mean: by a sweep, a solver, and whole steps."""
-    chart = models.chart
+    transform = models.transform
 
     def best(*points: Array) -> Array:
         every = np.vstack(points)
         return np.asarray(every[best_of(*models.means(every, margins))])
 
-    target = best(x, chart.settle(_swept(models, x), x, rng))
-    if not chart.choices.all():
-        solved = _Relaxation(models, target, margins).solve(chart.window(x))
-        target = best(target, chart.settle(solved[None], x, rng))
-    for _ in range(_POLISHES if chart.whole.any() else 0):
+    target = best(x, transform.settle(_swept(models, x), x, rng))
+    if not transform.choices.all():
+        solved = _Relaxation(models, target, margins).solve(transform.window(x))
+        target = best(target, transform.settle(solved[None], x, rng))
+    for _ in range(_POLISHES if transform.whole.any() else 0):
         centers = np.tile(target, (_POLISH_DRAWS, 1))
-        steps = chart.around(centers, _SHORTEST * _radii(models, _POLISH_DRAWS, rng), x, rng)
+        steps = transform.around(centers, _SHORTEST * _radii(models, _POLISH_DRAWS, rng), x, rng)
         last, target = target, best(target, steps)
         if (target == last).all():
             break
@@ -68,14 +68,14 @@ def _target(models: Models, x: Array, margins: Array, rng: np.random.Generator) 
 
 def _swept(models: Models, x: Array) -> Array:
     """Coordinates: each variable alone at its best in the data's range, and all of them at once."""
-    chart = models.chart
-    here, seen = chart.coordinates(x), chart.coordinates(models.points)
+    transform = models.transform
+    here, seen = transform.coordinates(x), transform.coordinates(models.points)
     values = seen.min(axis=0) + _SWEEP * np.ptp(seen, axis=0)
-    values[:, chart.choices] = np.rint(values[:, chart.choices])
-    lines = np.where(np.eye(chart.size, dtype=bool), values[:, None], here)
-    heights = models.objective.mean(chart.points(lines.reshape(-1, chart.size)))
+    values[:, transform.choices] = np.rint(values[:, transform.choices])
+    lines = np.where(np.eye(transform.size, dtype=bool), values[:, None], here)
+    heights = models.objective.mean(transform.points(lines.reshape(-1, transform.size)))
     heights = heights.reshape(values.shape)
-    each, lowest = np.arange(chart.size), heights.argmin(axis=0)
+    each, lowest = np.arange(transform.size), heights.argmin(axis=0)
     better = heights.min(axis=0) < models.objective.mean(x[None])
     return np.vstack([np.where(better, values[lowest, each], here), lines[lowest, each]])
 
@@ -87,15 +87,17 @@ class _Relaxation:
     """
 
     def __init__(self, models: Models, origin: Array, margins: Array) -> None:
-        self._models, chart = models, models.chart
-        self._origin = chart.coordinates(origin)
-        self._moving = np.flatnonzero(~chart.choices)
+        self._models, transform = models, models.transform
+        self._origin = transform.coordinates(origin)
+        self._moving = np.flatnonzero(~transform.choices)
         self._units = 1 / models.objective.relevance[self._moving]
         # A solver ends on a margin or a rounding beyond it, so it aims a little further in.
         self._margins = 1.05 * margins + 1e-6 * np.array([c.unit for c in models.constraints])
         ahead = _DIFFERENCE * np.eye(len(self._moving))
         self._probes = np.vstack([np.zeros(len(self._moving)), ahead, -ahead])
-        self._norms = np.abs(chart.limits.rows) @ (np.abs(origin) + np.ptp(models.points, axis=0))
+        self._norms = np.abs(transform.limits.rows) @ (
+            np.abs(origin) + np.ptp(models.points, axis=0)
+        )
         self._norms[self._norms == 0] = 1
         self._known: dict[bytes, Array] = {}
 
@@ -106,7 +108,7 @@ class _Relaxation:
         reach = _LONGEST * self._models.objective.kernel.spread
         low, high = (window - self._origin).clip(-reach, reach)[:, self._moving] / self._units
         inequalities = np.ones(len(self._margins), bool)
-        unequal = np.append(inequalities, ~self._models.chart.limits.equal)
+        unequal = np.append(inequalities, ~self._models.transform.limits.equal)
         rules = [
             {
                 "type": kind,
@@ -139,8 +141,8 @@ class _Relaxation:
     def _table(self, steps: Array) -> Array:
         """A column a probe: the objective, then the room in each constraint and linear rule."""
         if (key := steps.tobytes()) not in self._known:
-            models, limits = self._models, self._models.chart.limits
-            points = models.chart.points(self._coordinates(steps + self._probes))
+            models, limits = self._models, self._models.transform.limits
+            points = models.transform.points(self._coordinates(steps + self._probes))
             rows = [models.objective.mean(points) / models.objective.unit]
             for response, margin in zip(models.constraints, self._margins, strict=True):
                 rows.append(-(response.mean(points) + margin) / response.unit)

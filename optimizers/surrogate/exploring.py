@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from desim.optimizers.gain_check import CLEAR
-from desim.optimizers.surrogate.chart import Chart, distinct
 from desim.optimizers.surrogate.models import Models
+from desim.optimizers.surrogate.transform import Transform, distinct
 from desim.types import Array
 
 # Candidates: drawn anywhere, and then near the likeliest for some generations.
@@ -27,26 +27,26 @@ _DRAWS_FOR_A_GAP = 8
 _TRIED_AS_STARTS = 40
 
 
-def spread_out(chart: Chart, points: Array, order: Array, count: int) -> Array:
+def spread_out(transform: Transform, points: Array, order: Array, count: int) -> Array:
     """Return the positions of ``count`` points that cover the set, favouring the early in order."""
     if len(points) <= count:
         return np.arange(len(points))
-    coordinates = chart.coordinates(points)
+    coordinates = transform.coordinates(points)
     favour = np.empty(len(points))
     favour[order] = np.linspace(_FAVOUR, 1, len(points))
     chosen, gaps = [int(order[0])], np.full(len(points), np.inf)
     while len(chosen) < count:
-        gaps = np.minimum(gaps, chart.squared_gaps(coordinates, coordinates[chosen[-1]]))
+        gaps = np.minimum(gaps, transform.squared_gaps(coordinates, coordinates[chosen[-1]]))
         gaps[chosen[-1]] = -1
         chosen.append(int((gaps * favour).argmax()))
     return np.sort(chosen)
 
 
-def survey(chart: Chart, x: Array, size: int, rng: np.random.Generator) -> Array:
+def survey(transform: Transform, x: Array, size: int, rng: np.random.Generator) -> Array:
     """Return a first round: a few points near ``x``, which may be good, and the rest anywhere."""
     nearby = int(_NEAR_THE_START * size)
-    near = chart.around(np.tile(x, (nearby, 1)), _radii(nearby, rng), x, rng)
-    return np.vstack([near, chart.anywhere(x, size - 1 - nearby, rng)])
+    near = transform.around(np.tile(x, (nearby, 1)), _radii(nearby, rng), x, rng)
+    return np.vstack([near, transform.anywhere(x, size - 1 - nearby, rng)])
 
 
 def featureless(models: Models) -> bool:
@@ -63,7 +63,7 @@ def explorers(models: Models, x: Array, size: int, flat: bool, rng: np.random.Ge
     """Return ``x`` and further points to look at: promising ones, and ones far from all others."""
     fillers = int(size * (_FILLERS_IF_FLAT if flat else _FILLERS))
     points = _promising(models, x, size - fillers, rng)
-    gaps = _gap_fillers(models.chart, x, np.vstack([models.points, points]), fillers, rng)
+    gaps = _gap_fillers(models.transform, x, np.vstack([models.points, points]), fillers, rng)
     return distinct(np.vstack([points, gaps]))
 
 
@@ -72,14 +72,14 @@ def _radii(count: int, rng: np.random.Generator) -> Array:
 
 
 def _gap_fillers(
-    chart: Chart, x: Array, visited: Array, size: int, rng: np.random.Generator
+    transform: Transform, x: Array, visited: Array, size: int, rng: np.random.Generator
 ) -> Array:
     """Return points in the widest gaps, in case the model is wrong about what it has not seen."""
-    points = np.vstack([x, chart.anywhere(x, 1 + _DRAWS_FOR_A_GAP * size, rng)])
-    gaps, chosen = chart.distances(points[:, None], visited).min(axis=1), []
+    points = np.vstack([x, transform.anywhere(x, 1 + _DRAWS_FOR_A_GAP * size, rng)])
+    gaps, chosen = transform.distances(points[:, None], visited).min(axis=1), []
     for _ in range(size):
         chosen.append(int(gaps.argmax()))
-        gaps = np.minimum(gaps, chart.distances(points, points[chosen[-1]]))
+        gaps = np.minimum(gaps, transform.distances(points, points[chosen[-1]]))
     return np.asarray(points[chosen])
 
 
@@ -90,7 +90,7 @@ def _promising(models: Models, x: Array, size: int, rng: np.random.Generator) ->
     """
     from scipy.special import log_ndtr
 
-    chart, visited = models.chart, models.points
+    transform, visited = models.transform, models.points
     values, shortfall = models.means(visited, np.zeros(len(models.constraints)))
     order = np.lexsort([values, shortfall])
     best = values[order[0]] if not shortfall.min() else values.max() + models.objective.unit
@@ -106,22 +106,24 @@ def _promising(models: Models, x: Array, size: int, rng: np.random.Generator) ->
 
     def near(centers: Array) -> Array:
         drawn = centers[rng.integers(len(centers), size=_NEAR)]
-        return chart.around(drawn, _radii(_NEAR, rng), x, rng)
+        return transform.around(drawn, _radii(_NEAR, rng), x, rng)
 
-    anywhere = chart.anywhere(x, _ANYWHERE, rng)
+    anywhere = transform.anywhere(x, _ANYWHERE, rng)
     points = np.vstack([x, anywhere])
     logs = chances(points)
     centers = visited[order[: 1 + len(order) // 3]]
     for _ in range(_GENERATIONS):
         more = near(centers)
         points, logs = np.vstack([points, more]), np.hstack([logs, chances(more)])
-        centers = points[_apart(chart, points, logs, len(anywhere), size - 1)]
+        centers = points[_apart(transform, points, logs, len(anywhere), size - 1)]
     return distinct(np.vstack([x, centers]))
 
 
-def _apart(chart: Chart, points: Array, chances: Array, uniform: int, count: int) -> list[int]:
+def _apart(
+    transform: Transform, points: Array, chances: Array, uniform: int, count: int
+) -> list[int]:
     """The likeliest points for each aim in turn, none near another of the same aim."""
-    coordinates = chart.coordinates(points)
+    coordinates = transform.coordinates(points)
     chosen, allowed = [], np.ones(chances.shape, bool)
     fresh = (points != points[0]).any(axis=1)
     for turn in range(max(1, count)):
@@ -129,7 +131,7 @@ def _apart(chart: Chart, points: Array, chances: Array, uniform: int, count: int
         if not (allowed[aim] & fresh).any():
             allowed[aim] = True
         chosen.append(int(np.where(allowed[aim] & fresh, chances[aim], -np.inf).argmax()))
-        gaps = chart.squared_gaps(coordinates, coordinates[chosen[-1]])
+        gaps = transform.squared_gaps(coordinates, coordinates[chosen[-1]])
         reach = np.sort(gaps[: uniform + 1])[int(_SURROUNDINGS * uniform)]
         allowed[aim] &= gaps > reach
         fresh &= gaps > reach / 16  # Nor may another aim come within a quarter of that distance.
@@ -138,15 +140,15 @@ def _apart(chart: Chart, points: Array, chances: Array, uniform: int, count: int
 
 def other_basin(models: Models, known: list[Array]) -> Array | None:
     """Return the best visited point that a ridge, or a choice, parts from every ``known`` one."""
-    chart, visited, margins = models.chart, models.points, np.zeros(len(models.constraints))
+    transform, visited, margins = models.transform, models.points, np.zeros(len(models.constraints))
     values, shortfall = models.means(visited, margins)
     for i in np.lexsort([values, shortfall])[:_TRIED_AS_STARTS]:
-        here = chart.coordinates(visited[i])
-        for there in map(chart.coordinates, known):
-            if (here != there)[chart.choices].any():
+        here = transform.coordinates(visited[i])
+        for there in map(transform.coordinates, known):
+            if (here != there)[transform.choices].any():
                 continue
-            line = np.where(chart.choices, here, here + _BETWEEN * (there - here))
-            heights, missed = models.means(chart.points(line), margins)
+            line = np.where(transform.choices, here, here + _BETWEEN * (there - here))
+            heights, missed = models.means(transform.points(line), margins)
             ridge = heights.max() > values[i] + _RIDGE * models.objective.unit
             if not (ridge or missed.max() > shortfall[i] + _RIDGE):
                 break

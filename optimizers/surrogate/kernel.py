@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from desim.optimizers.surrogate.chart import Chart
+from desim.optimizers.surrogate.transform import Transform
 from desim.types import Array
 
 
@@ -81,18 +81,18 @@ class Pairs:
 class Kernel:
     """Standardises coordinates by the spread of the data, so that it serves at any zoom."""
 
-    def __init__(self, chart: Chart, coordinates: Array) -> None:
-        self._ordered = np.flatnonzero(~chart.choices)
+    def __init__(self, transform: Transform, coordinates: Array) -> None:
+        self._ordered = np.flatnonzero(~transform.choices)
         self._low = coordinates.min(axis=0)
         self._center = coordinates.mean(axis=0)
         spread = coordinates.std(axis=0)
         # A variable that has not moved yet is as wide as its range.
-        self.spread = np.where((spread > _NARROWEST) & ~chart.choices, spread, 0.3)
+        self.spread = np.where((spread > _NARROWEST) & ~transform.choices, spread, 0.3)
         self._range = np.maximum(coordinates.max(axis=0) - self._low, self.spread)
-        self._root = math.sqrt(chart.size)
+        self._root = math.sqrt(transform.size)
         # A choice has an indicator for each option.
-        self._chooser = np.repeat(np.arange(chart.size), chart.options)
-        self._option = np.concatenate([np.arange(count) for count in chart.options])
+        self._chooser = np.repeat(np.arange(transform.size), transform.options)
+        self._option = np.concatenate([np.arange(count) for count in transform.options])
         self._axes = np.concatenate([self._ordered, self._chooser])
         groups = {
             Part.LINEAR: self._axes,

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from desim.constraints import slacks
-from desim.optimizers.surrogate.chart import Chart, distinct
-from desim.runner import Runner
+from desim.optimizers.surrogate.transform import Transform, distinct
+from desim.problem.constraints import slacks
+from desim.running import Runner
 from desim.types import Array
 
 # The rungs, as mean shares of the ranges. The first is within a survey's reach.
@@ -29,10 +29,10 @@ def descend(runner: Runner, x: Array, budget: int, rng: np.random.Generator) -> 
     problem = runner.problem
     if not problem.constraints or budget < _LEAST_BUDGET:
         return None
-    chart = Chart(problem.space, x)
-    if not chart.amounts.any() or chart.limits.equal.any():  # A fixed total cannot shrink.
+    transform = Transform(problem.space, x)
+    if not transform.amounts.any() or transform.limits.equal.any():  # A fixed total cannot shrink.
         return None
-    rungs = distinct(chart.shrunk(x, _RUNGS, rng))
+    rungs = distinct(transform.shrunk(x, _RUNGS, rng))
     if problem.space.integer:
         rungs = rungs.astype(np.int64)
     numbers = runner.fresh(max(_FEWEST, int(_SHARE * budget)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from desim.optimizers.spaces import Box, FixedSum, Polytope
-from desim.space import Space
+from desim.problem.space import Space
 from desim.types import Array
 
 _PROJECTIONS = 8
@@ -33,7 +33,7 @@ class Limits:
             rule.__module__.startswith("desim.") for rule in rules
         )
 
-    def mend(self, points: Array, lower: Array, upper: Array, rng: np.random.Generator) -> Array:
+    def repair(self, points: Array, lower: Array, upper: Array, rng: np.random.Generator) -> Array:
         """Return feasible points near these and between the bounds, without those that fail."""
         points = points.clip(lower, upper)
         if self._foreign:

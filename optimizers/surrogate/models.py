@@ -1,4 +1,4 @@
-"""The objective and the constraints together, modelled from part of the evidence."""
+"""The objective and the constraints together, modelled from part of the observations."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from desim.optimizers.surrogate.belief import Belief
-from desim.optimizers.surrogate.chart import Chart, distinct
-from desim.optimizers.surrogate.evidence import Evidence
 from desim.optimizers.surrogate.noise import Noise
+from desim.optimizers.surrogate.observations import Observations
 from desim.optimizers.surrogate.response import Response
+from desim.optimizers.surrogate.transform import Transform, distinct
 from desim.types import Array
 
 # Steps of the hyperparameters' optimiser: from nothing, and from the last round's values.
@@ -50,45 +50,47 @@ class Models:
     @classmethod
     def fit(
         cls,
-        charts: Sequence[Chart],
-        evidence: Evidence,
+        transforms: Sequence[Transform],
+        observations: Observations,
         rows: Array,
         last: Models | None,
         *,
         retune: bool = False,
     ) -> Models:
-        """Model these rows of the evidence, going on from the ``last`` hyperparameters.
+        """Model these rows of the observations, going on from the ``last`` hyperparameters.
 
-        Each output has its own of ``charts``.
+        Each output has its own of ``transforms``.
         """
-        seen = len(evidence.points)
+        seen = len(observations.points)
         iterations, tuned = _FIRST_ITERATIONS, seen
         if last and not retune:
             iterations = _LATER_ITERATIONS
             if seen - last.tuned < _NEWS * len(rows):
                 iterations, tuned = 0, last.tuned
-        replicated = evidence.outputs[0].count > 1
+        replicated = observations.outputs[0].count > 1
         measured = rows[replicated[rows]]
         if len(measured) < _REPLICATED * len(rows):
             measured = np.flatnonzero(replicated)[-_NOISE_READINGS:]
         responses = []
-        for i, (chart, readings) in enumerate(zip(charts, evidence.outputs, strict=False)):
+        for i, (transform, readings) in enumerate(
+            zip(transforms, observations.outputs, strict=False)
+        ):
             response = Response(
-                chart,
-                evidence.points[rows],
+                transform,
+                observations.points[rows],
                 readings[rows],
-                Noise(chart.coordinates(evidence.points[measured]), readings[measured]),
+                Noise(transform.coordinates(observations.points[measured]), readings[measured]),
                 bounded=i > 0,
                 logs=last.responses[i].logs if last else None,
                 iterations=iterations,
             )
             responses.append(response)
-        return cls(responses[0], responses[1:], distinct(evidence.points[rows]), seen, tuned)
+        return cls(responses[0], responses[1:], distinct(observations.points[rows]), seen, tuned)
 
     @property
-    def chart(self) -> Chart:
-        """The objective's chart, in which points are drawn."""
-        return self.objective.chart
+    def transform(self) -> Transform:
+        """The objective's transform, in which points are drawn."""
+        return self.objective.transform
 
     @property
     def responses(self) -> list[Response]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from desim.optimizers.surrogate.evidence import Readings
+from desim.optimizers.surrogate.observations import Readings
 from desim.types import Array
 
 _ITERATIONS = 6

@@ -93,7 +93,7 @@ class Outlook:
 
         It may lie well away from all the contenders, where a slope stands out from the noise.
         """
-        studies = [_Study(question, count, size) for question in questions]
+        studies = [_Updates(question, count, size) for question in questions]
         chosen = [self.best]
         spare = [i for i in dict.fromkeys(self.contenders.tolist()) if i != self.best]
         while studies:
@@ -130,7 +130,7 @@ class Outlook:
         return questions
 
 
-class _Study:
+class _Updates:
     """How one output's doubts fall as points are added to a round, by rank-one updates."""
 
     def __init__(self, question: _Question, count: int, size: int) -> None:

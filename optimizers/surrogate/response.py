@@ -9,11 +9,11 @@ import numpy as np
 
 from desim.errors import InputError
 from desim.optimizers.surrogate.belief import Belief
-from desim.optimizers.surrogate.chart import Chart
-from desim.optimizers.surrogate.evidence import Readings
 from desim.optimizers.surrogate.kernel import RELEVANCE, Features, Kernel, Pairs, Part, prior
 from desim.optimizers.surrogate.noise import Noise
-from desim.sample import Sample
+from desim.optimizers.surrogate.observations import Readings
+from desim.optimizers.surrogate.transform import Transform
+from desim.problem.sample import Sample
 from desim.types import Array
 
 # The warp leaves alone what is within this many standard deviations of noise of the best.
@@ -55,7 +55,7 @@ class Response:
 
     def __init__(
         self,
-        chart: Chart,
+        transform: Transform,
         points: Array,
         readings: Readings,
         noise: Noise,
@@ -64,9 +64,9 @@ class Response:
         logs: Array | None,
         iterations: int,
     ) -> None:
-        self.chart, self.readings, self.noise = chart, readings, noise
-        coordinates = chart.coordinates(points)
-        self.kernel = Kernel(chart, coordinates)
+        self.transform, self.readings, self.noise = transform, readings, noise
+        coordinates = transform.coordinates(points)
+        self.kernel = Kernel(transform, coordinates)
         self._features = self.kernel.features(coordinates)
         self._values = readings.mean - readings.level
         self._own = noise.deviations(coordinates, readings.middle - readings.level)
@@ -83,7 +83,7 @@ class Response:
         self._height = float(np.median(np.abs(self._values - self._floor))) or np.ptp(self._values)
         self._height = self._height or 1.0
 
-        self._prior = prior(chart.size)
+        self._prior = prior(transform.size)
         self.logs = self._prior[0] if logs is None else logs
         self._warped = self._warp(self.logs[Part.KNEE])
         # A level that dwarfs the rest is as good as free, and a wider prior would only lose digits.
@@ -117,7 +117,7 @@ class Response:
 
     def level_of(self, x: Array, sample: Sample) -> float:
         """Return how far shared noise seems to have lifted a new round, judging by one decision."""
-        shared, coordinates = self.noise.shared, self.chart.coordinates(x[None])
+        shared, coordinates = self.noise.shared, self.transform.coordinates(x[None])
         if not shared:
             return 0.0
         mean, doubt = self.margins(x[None])
@@ -148,7 +148,7 @@ class Response:
         covariance.flat[:: len(covariance) + 1] += self._rough()
         mean = self._warped.center + self.unit * (cross @ self._weights)
 
-        values, coordinates = self.unwarped(mean), self.chart.coordinates(points)
+        values, coordinates = self.unwarped(mean), self.transform.coordinates(points)
         own = self.noise.deviations(coordinates, values)
         own /= 1 + np.maximum(values - self._floor, 0) / self._warped.knee
         closeness = self.kernel.closeness(self.kernel.features(coordinates))
@@ -163,7 +163,7 @@ class Response:
         return np.asarray(values - above + knee * np.expm1(np.minimum(above / knee, 50)))
 
     def _cross(self, points: Array) -> tuple[Features, Array]:
-        plain = self.kernel.features(self.chart.coordinates(points))
+        plain = self.kernel.features(self.transform.coordinates(points))
         features = self.kernel.scaled(plain, self.logs)
         pairs = self.kernel.pairs(features, self._scaled, self.logs)
         cross = self.kernel.covariance(features, self._scaled, pairs, self.logs)
@@ -172,7 +172,7 @@ class Response:
 
     def _rough(self) -> float:
         """Among real numbers a single decision's quirk is noise, and not worth chasing."""
-        return math.exp(self.logs[Part.ROUGH]) if self.chart.whole.all() else 0.0
+        return math.exp(self.logs[Part.ROUGH]) if self.transform.whole.all() else 0.0
 
     def _whitened(self, cross: Array) -> Array:
         from scipy.linalg import solve_triangular

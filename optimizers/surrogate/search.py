@@ -13,12 +13,12 @@ from desim.errors import InputError
 from desim.optimizers.base import Optimizer, Step
 from desim.optimizers.gain_check import CLEAR, GainCheck
 from desim.optimizers.surrogate import exploring, ladder
-from desim.optimizers.surrogate.chart import distinct
-from desim.optimizers.surrogate.knowledge import Knowledge
+from desim.optimizers.surrogate.history import History
 from desim.optimizers.surrogate.models import Models
 from desim.optimizers.surrogate.refining import Outlook
+from desim.optimizers.surrogate.transform import distinct
 from desim.problem import Problem
-from desim.runner import Runner
+from desim.running import Runner
 from desim.types import Array
 
 Moving: TypeAlias = Generator[Step, None, Array]
@@ -108,9 +108,9 @@ class _Campaign:
 
     def __init__(self, runner: Runner, rng: np.random.Generator, budget: int) -> None:
         self.runner, self.rng, self.budget = runner, rng, budget
-        self.known = Knowledge(runner)
+        self.history = History(runner)
         self._end = runner.used + budget
-        self._points = self.known.chart.size + _SPARE_POINTS
+        self._points = self.history.transform.size + _SPARE_POINTS
         self._largest = max(_LARGEST_ROUND * budget, 2 * _FEWEST_PAIRS)
         self._least = min(max(_LEAST_ROUND * budget, self._points), self._largest)
         self._spend = (self._least + self._largest) / 2
@@ -125,7 +125,7 @@ class _Campaign:
             return
         self._survey(x)
         x = yield from self._explore(x, (1 - explore) * self.budget)
-        self.known.choose_charts()
+        self.history.choose_transforms()
         for_check = max(_KEPT_FOR_THE_CHECK * self.budget, 2 * _FEWEST_PAIRS)
         x = yield from self._refine(x, for_check, until_settled=True)
         basins = [x]
@@ -136,25 +136,25 @@ class _Campaign:
 
     def _run_locally(self, anchor: Array) -> Iterator[Step]:
         """Descend from ``anchor``. The far start would spoil the models, so ``Search`` checks."""
-        self.known = Knowledge(self.runner, anchor)
+        self.history = History(self.runner, anchor)
         self._survey(anchor)
-        self.known.choose_charts()
+        self.history.choose_transforms()
         yield from self._refine(anchor, 0)
 
     def _survey(self, x: Array) -> None:
         """A first round that fills the space, with replications enough to measure the noise."""
         spend = min(max(_SURVEY * self.budget, 2 * self._points), self.budget / 3)
-        size = int(min(spend, self.known.capacity) / 2)
-        points = exploring.survey(self.known.chart, x, size, self.rng)
-        points = distinct(np.vstack([x, self.known.start, points]))[:size]
-        self.known.simulate(points, int(spend // size))
+        size = int(min(spend, self.history.capacity) / 2)
+        points = exploring.survey(self.history.transform, x, size, self.rng)
+        points = distinct(np.vstack([x, self.history.start, points]))[:size]
+        self.history.simulate(points, int(spend // size))
 
     def _explore(self, x: Array, until: float) -> Moving:
         """Look over the whole set until that much is left, or for longer if it all looks flat."""
         while True:
-            models = self.known.wide()
+            models = self.history.wide()
             x = models.best_visited(x, caution=0.0)
-            yield self.known.step(x, models)
+            yield self.history.step(x, models)
             flat = exploring.featureless(models)
             last = min(until, _KEPT_FROM_DETOURS * self.budget) if flat else until
             spend = min(self._largest, self.left - last)
@@ -162,7 +162,7 @@ class _Campaign:
                 return x
             count = math.ceil(spend / self._most_points(models, spend))
             points = exploring.explorers(models, x, int(spend // count), flat, self.rng)
-            self.known.simulate(points, int(spend // len(points)))
+            self.history.simulate(points, int(spend // len(points)))
 
     def _refine(
         self, x: Array, until: float, *, until_settled: bool = False, roam: bool = True
@@ -170,45 +170,46 @@ class _Campaign:
         """Sharpen ``x`` until that much is left. Returns a decision that has been simulated."""
         settled = False
         while True:
-            models = self.known.near(x)
+            models = self.history.near(x)
             best = models.best_visited(x)
-            yield self.known.step(best, models)
+            yield self.history.step(best, models)
             spare = int(self.left - until)
             if settled or spare < max(3, _NEGLIGIBLE * self.budget):
                 return best
             # A model that has forgotten the far readings must not guess at far places.
-            roam = roam and models.seen <= len(models.points) + self.known.capacity / 2
+            roam = roam and models.seen <= len(models.points) + self.history.capacity / 2
             outlook = Outlook.of(models, best, self.rng, roam=roam)
             x = outlook.points[outlook.best]
             spend = spare if spare < 1.5 * self._spend else int(self._spend)
             design = outlook.design(spend, min(3 * self._points, self._most_points(models, spend)))
-            self.known.simulate(design.points, spend // len(design.points))
+            self.history.simulate(design.points, spend // len(design.points))
             self._spend *= _GROWTH if design.settles < _EFFECTIVE else 1 / _GROWTH
             self._spend = min(max(self._spend, self._least), self._largest)
-            gained = self.known.evidence.typical - outlook.value
+            gained = self.history.observations.typical - outlook.value
             settled = until_settled and outlook.regret < _SETTLED * gained
 
     def _detour(self, x: Array, basins: list[Array]) -> Moving:
         """Look around again, descend into a basin not yet known, and keep the better of the two."""
-        known, share = self.known, max(_DETOUR * self.budget, 4)
-        kept = known.step(x, known.near(x))
+        history = self.history
+        share = max(_DETOUR * self.budget, 4)
+        kept = history.step(x, history.near(x))
         yield from _showing(kept, self._explore(x, self.left - share))
-        rival = exploring.other_basin(known.wide(), basins)
+        rival = exploring.other_basin(history.wide(), basins)
         if rival is None:
             return x
-        known.leave_basin()
+        history.leave_basin()
         descent = self._refine(rival, self.left - share, until_settled=True, roam=False)
         end = yield from _showing(kept, descent)
         basins += [rival, end]
         duel = self._compare(x, end, max(2, int(_DUEL * self.budget / 2)))
         if duel.passed or (duel.score > 0 and not self.runner.problem.constraints):
             return end
-        known.leave_basin()
+        history.leave_basin()
         return x
 
     def _finish(self, x: Array) -> Iterator[Step]:
         """Check ``x`` against the start. What that leaves of the budget goes on refining."""
-        start, check = self.known.start, None
+        start, check = self.history.start, None
         while self.left >= 2 * _FEWEST_PAIRS:
             if (x != start).any():
                 # The model earns no credit once it has been wrong, and luck gets no second chance.
@@ -220,7 +221,7 @@ class _Campaign:
                     refined = yield from self._refine(x, 0)
                     if check.score >= CLEAR and self._is_as_safe(refined):
                         x = refined
-                    yield replace(self.known.step(x, self.known.near(x)), checked=True)
+                    yield replace(self.history.step(x, self.history.near(x)), checked=True)
                     return
             before = self.left
             x = yield from self._refine(x, self.left // 2)
@@ -229,37 +230,37 @@ class _Campaign:
         note = "The start is kept: nothing that the search tried seemed better."
         if check is not None:
             note = check.reason(self.runner.budget or self.budget)
-        yield replace(self.known.step(start, self.known.wide()), note=note, checked=True)
+        yield replace(self.history.step(start, self.history.wide()), note=note, checked=True)
 
     def _compare(self, old: Array, new: Array, most: int, credit: float = 0.0) -> GainCheck:
         points = np.array([new, old])
         numbers = self.runner.fresh(most, "selection")
         first = max(_FEWEST_PAIRS, int(_FIRST_CHECK * self.budget))
-        after, before = self.known.decisions(points)
+        after, before = self.history.decisions(points)
         check = GainCheck.run(self.runner, before, after, numbers, first, credit)
-        self.known.record(points, [check.answer, check.start])
+        self.history.record(points, [check.answer, check.start])
         return check
 
     def _is_as_safe(self, x: Array) -> bool:
         """Whether the model is sure that ``x`` too is to be preferred to the start."""
         if self._lead(x) >= CLEAR:
             return True
-        models = self.known.wide()
-        _, shortfall = models.means(self.known.start[None], np.zeros(len(models.constraints)))
+        models = self.history.wide()
+        _, shortfall = models.means(self.history.start[None], np.zeros(len(models.constraints)))
         return bool(shortfall[0] > 0)
 
     def _lead(self, x: Array) -> float:
         """The model's own evidence that ``x`` beats the start, as a normal score."""
-        models = self.known.near(x)
-        if not (models.points == self.known.start).all(axis=1).any():
-            models = self.known.wide()
-        return models.lead(x, self.known.start)
+        models = self.history.near(x)
+        if not (models.points == self.history.start).all(axis=1).any():
+            models = self.history.wide()
+        return models.lead(x, self.history.start)
 
     def _most_points(self, models: Models, spend: float) -> int:
         """Few enough for a model to hold several rounds, and for uneven noise to be measured."""
-        most, in_pairs = self.known.capacity // _ROUNDS_HELD, int(spend // 2)
+        most, in_pairs = self.history.capacity // _ROUNDS_HELD, int(spend // 2)
         uneven = any(each.has_uneven_noise for each in models.responses)
-        if uneven and in_pairs >= self.known.chart.size + 2:
+        if uneven and in_pairs >= self.history.transform.size + 2:
             return min(most, in_pairs)
         return most
 

@@ -11,8 +11,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import desim
-from desim import workers
-from desim.workers import connected
+from desim.running import workers
+from desim.running.workers import connected
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
 SCHEDULER_WITHOUT_DESIM = """
@@ -50,7 +50,7 @@ def fatal():
 
 
 def test_a_cluster_without_workers_says_so_and_late_ones_are_used(monkeypatch):
-    monkeypatch.setattr("desim.cluster._LOOK_SECONDS", 0.05)
+    monkeypatch.setattr("desim.running.cluster._LOOK_SECONDS", 0.05)
     settings = LOOPBACK | {"n_workers": 0, "processes": False, "protocol": "tcp://"}
     with LocalCluster(**settings) as cluster, Client(cluster) as client:
         with (

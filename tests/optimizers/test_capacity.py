@@ -9,9 +9,9 @@ import desim
 from desim.analysis.capacity import bottlenecks, plot_over_time
 from desim.gradients import CapacityReplay, UnitDifferences
 from desim.optimizers import Integer, Parameters, Search, Total, frontier, minimize
-from desim.resources.replay.probe import probe
-from desim.resources.replay.recording import NotReplayableError
-from desim.resources.replay.surrogate import Surrogate
+from desim.replay.probe import probe
+from desim.replay.recording import NotReplayableError
+from desim.running.replays import Surrogate
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -22,8 +22,8 @@ from desim.optimizers import (
     Total,
     minimize,
 )
-from desim.optimizers.surrogate.chart import Chart
-from desim.optimizers.surrogate.knowledge import Knowledge
+from desim.optimizers.surrogate.history import History
+from desim.optimizers.surrogate.transform import Transform
 
 
 def unshared(x, streams):
@@ -102,9 +102,9 @@ def test_it_minimises_the_mean_and_not_the_median():
 @pytest.mark.parametrize("stretched", [False, True])
 def test_drawn_points_are_feasible_and_varied(space, stretched):
     x, rng = space.center().astype(float), np.random.default_rng(0)
-    chart = Chart(space, x, stretched=stretched)
-    near = chart.around(np.tile(x, (50, 1)), np.full((50, 1), 0.2), x, rng)
-    for points in (near, chart.anywhere(x, 50, rng)):
+    transform = Transform(space, x, stretched=stretched)
+    near = transform.around(np.tile(x, (50, 1)), np.full((50, 1), 0.2), x, rng)
+    for points in (near, transform.anywhere(x, 50, rng)):
         assert all(point in space for point in points)
         assert len(np.unique(points, axis=0)) > 8
 
@@ -114,10 +114,10 @@ def test_the_likelihoods_gradient_matches_differences():
         return np.exp(x[0] + x[2]) * streams["z"].normal(1, 0.1) + x[1] + unshared(x, streams)
 
     space = Parameters(a=Real(0, 3), b=Integer(0, 5), c=Choice(0, 1, 2))
-    known, rng = Knowledge(Runner(Problem.from_function(cost, space))), np.random.default_rng(0)
+    known, rng = History(Runner(Problem.from_function(cost, space))), np.random.default_rng(0)
     for _ in range(2):
-        known.simulate(known.chart.anywhere(known.start, 12, rng), 3)
-        response = known.wide().objective
+        history.simulate(history.transform.anywhere(history.start, 12, rng), 3)
+        response = history.wide().objective
     logs, steps = response.logs + 0.1, 1e-5 * np.eye(len(response.logs))
     differences = [response._cost(logs + h)[0] - response._cost(logs - h)[0] for h in steps]
     assert response._cost(logs)[1] == pytest.approx(np.array(differences) / 2e-5, abs=1e-2)

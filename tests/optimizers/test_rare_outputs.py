@@ -9,7 +9,7 @@ import pytest
 import desim
 from desim import Comparison, Constraint, Estimate, IntervalWarning, Problem
 from desim.optimizers import Box, Optimizer, Result, Search, Step
-from desim.optimizers.changes import describe_changes
+from desim.optimizers.result.changes import describe_changes
 
 FINAL = 2 * 10**9
 

@@ -11,8 +11,8 @@ from simpy.resources.base import BaseResource
 
 import desim
 from desim.gradients import IPA, FiniteDifference
+from desim.model.seeding import whole_seed
 from desim.optimizers import Choice, Integer, Parameters, Real, minimize
-from desim.randomness.replication import whole_seed
 
 PLAIN = Path(__file__).parent / "plain"
 SEED = whole_seed(3, 0)

@@ -3,8 +3,8 @@ import pytest
 import simpy
 
 import desim
-from desim.resources.replay.recorder import record
-from desim.resources.replay.recording import NotReplayableError
+from desim.replay.recorder import record
+from desim.replay.recording import NotReplayableError
 
 SIZE = 4
 

@@ -3,7 +3,7 @@ import pytest
 
 from desim import Problem
 from desim.gradients import Gradient
-from desim.streams import Streams
+from desim.randomness.streams import Streams
 
 
 class Known(Gradient):

@@ -1,0 +1,228 @@
+"""Models: what to simulate for a given decision."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, TypeAlias, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from desim.errors import InputError
+from desim.model.arguments import Arguments, with_names
+from desim.model.references import References
+from desim.model.seeding import Memory, Replication
+from desim.notes import hearing
+from desim.randomness.streams import Streams
+from desim.simulation import Simulation
+from desim.trace import Trace
+from desim.trace.observers import Observer
+from desim.trace.recorder import Recorder
+from desim.types import Array, Decision, Engine
+
+Build: TypeAlias = Callable[..., Any]
+
+
+class Model(ABC):
+    """Subclass this and write ``build``. For a small model a function ``build(sim, x)`` will do.
+
+    The run lasts from ``start_time`` to ``until``, or until nothing is left to happen. If
+    ``build`` runs the simulation itself, that is the run.
+    """
+
+    start_time: float = 0.0
+    until: float | None = None
+    streams_only = False
+    """Promises that all draws come from named streams, so ``random`` need not be seeded."""
+    _vary_seeds = False
+    _skipped_arguments = 1
+    _traces_itself = False
+
+    @abstractmethod
+    def build(self, sim: Simulation, x: Array) -> Any:
+        """Create the entities and processes for decision ``x``. A generator is run as a process."""
+
+    @property
+    def has_kernel(self) -> bool:
+        """Whether ``run_kernel`` can stand in for the SimPy processes."""
+        return False
+
+    def run_kernel(self, x: Array, streams: Streams) -> Trace:
+        """The compiled twin of ``build``: the same trace, event for event. Optional."""
+        raise NotImplementedError
+
+    def run(
+        self,
+        x: ArrayLike = (),
+        *,
+        seed: int = 0,
+        replication: int = 0,
+        observers: Iterable[Observer] = (),
+        engine: Engine = "auto",
+        parameters: Mapping[str, Any] | None = None,
+    ) -> Trace:
+        """Simulate one replication. ``"auto"`` takes a kernel if there is one and no observer."""
+        x, observers = np.asarray(x), list(observers)
+        sim = None
+        if not self._takes_kernel(engine, observed=bool(observers)):
+            sim = Simulation(seed, replication, observers=observers, initial_time=self.start_time)
+        return self._replicate(sim or Streams(seed, replication), x, parameters or {})
+
+    def play(self, sim: Simulation, x: ArrayLike = ()) -> None:
+        """Build and run in a simulation of your own, which records nothing unless you ask it to."""
+        x, parameters = np.asanyarray(x), sim.parameters
+        if self._arguments.wants_vector(parameters, x.size):
+            further = self._arguments.among(parameters)
+            built = self._builder(sim, with_names(x, parameters), **further)
+        else:
+            self.check_parameters(sim.parameters)
+            built = self._builder(sim, **sim.parameters)
+        if isinstance(built, Generator):
+            sim.process(built)
+        if not sim.has_run:
+            sim.run(self.until)
+
+    def check_parameters(self, names: Iterable[str]) -> None:
+        """Refuse a name that the model does not take, or the lack of one that it needs."""
+        names = list(names)
+        if not self._arguments.wants_vector(names):
+            self._arguments.check(names)
+
+    def __repr__(self) -> str:
+        return f"<Model {getattr(self._builder, '__qualname__', '').removesuffix('.build')}>"
+
+    def _replicate(
+        self, within: Simulation | Streams, x: Array, parameters: Mapping[str, Any], **draws: Any
+    ) -> Trace:
+        """One replication, in a simulation or else by the kernel. ``draws`` see ``Replication``."""
+        # The model gets copies, so that what it does to them reaches neither costs nor later runs.
+        own = {k: copy(v) if isinstance(v, list | dict | set) else v for k, v in parameters.items()}
+        if isinstance(within, Simulation):
+            within.parameters = own
+            streams, simulate = within.streams, partial(self._record, within, x.copy())
+        else:
+            streams, simulate = within, partial(self._compute, x.copy(), own, within)
+        with hearing() as told:
+            if self.streams_only:
+                trace = simulate()
+                trace.drew = True
+            else:
+                trace = Replication(self._memory, streams, **draws).run(simulate)
+        trace.notes = (*told, *trace.notes)
+        trace.x = x
+        trace.parameters = own | dict(parameters)
+        return trace
+
+    @property
+    def _builder(self) -> Build:
+        return self.build
+
+    @property
+    def _root(self) -> Any:
+        return self._builder
+
+    @property
+    def _memory(self) -> Memory:
+        memory: Memory | None = vars(self).get("_remembered")
+        if memory is None or not memory.references.is_current:
+            memory = vars(self)["_remembered"] = Memory(References(self._root), self._vary_seeds)
+        return memory
+
+    @cached_property
+    def _arguments(self) -> Arguments:
+        return Arguments(self._builder, skip=self._skipped_arguments)
+
+    def _record(self, sim: Simulation, x: Array) -> Trace:
+        recorder = sim.attach(Recorder())
+        self.play(sim, x)
+        if sim._tracer is not None:
+            sim._tracer.close()
+        trace = recorder.trace
+        if not self.streams_only:
+            trace.notes = tuple(self._diagnostics(sim, trace))
+        return trace
+
+    def _diagnostics(self, sim: Simulation, trace: Trace) -> Iterator[str]:
+        """Two ways in which a model written for plain SimPy leaves a trace that misleads."""
+        idle = sim._now == self.start_time or (next(sim._eid) == 1 and self.until is not None)
+        if idle and "Environment" in self._memory.references.names:
+            yield (
+                "The model makes an Environment of its own, which desim neither runs nor takes "
+                "the time of events from. Build on sim, or pass the function to desim.adopt."
+            )
+        elif sim._queue and not any(map(len, trace.tables.values())):
+            time, _, _, event = sim._queue[0]
+            if time == sim._now and 2 * getattr(event, "_delay", 0) > time - self.start_time:
+                yield (
+                    f"The model emitted nothing, and a process was due at exactly until={time:g}. "
+                    "SimPy ends a run just before that: give a later until, or none."
+                )
+
+    def _compute(self, x: Array, parameters: Mapping[str, Any], streams: Streams) -> Trace:
+        return self.run_kernel(with_names(x, parameters), streams)
+
+    def _takes_kernel(self, engine: Engine, observed: bool) -> bool:
+        if engine not in get_args(Engine):
+            raise InputError(f"engine must be one of {', '.join(get_args(Engine))}, not {engine!r}")
+        if engine == "kernel" and not self.has_kernel:
+            raise InputError(f"this {type(self).__name__} has no kernel; use engine='simpy'")
+        if engine == "kernel" and observed:
+            raise InputError("a kernel cannot feed live observers; use engine='simpy'")
+        return engine != "simpy" and self.has_kernel and not observed
+
+
+@dataclass(repr=False)
+class _FunctionModel(Model):
+    function: Build
+    until: float | None = None
+
+    def build(self, sim: Simulation, x: Array) -> Any:
+        return self.function(sim, x)
+
+    @property
+    def _builder(self) -> Build:
+        return self.function
+
+
+def as_model(model: Model | Build, until: float | None = None) -> Model:
+    """Accept a model, or a function ``build(sim, x)`` with the time at which its run ends."""
+    if isinstance(model, Model):
+        if until is not None:
+            raise InputError("until= is for a model given as a function; set the model's own until")
+        return model
+    if isinstance(model, type) or not callable(model):
+        raise InputError(f"a model is a Model instance or a function of (sim, x), not {model!r}")
+    return _FunctionModel(model, until)
+
+
+def simulate(
+    model: Model | Build,
+    x: Decision = (),
+    *,
+    until: float | None = None,
+    seed: int = 0,
+    replication: int = 0,
+    observers: Iterable[Observer] = (),
+) -> Trace:
+    """Run one replication of a model, or of a function ``build(sim, x)`` that ends at ``until``.
+
+    Args:
+        x: the decision, or the model's parameters by name.
+        observers: hear the events as they happen.
+
+    Returns:
+        The ``Trace``.
+
+    >>> def kettle(sim, minutes):
+    ...     yield sim.timeout(minutes)
+    >>> simulate(kettle, {"minutes": 3}).end
+    3.0
+    """
+    run = partial(as_model(model, until).run, seed=seed, replication=replication)
+    if isinstance(x, Mapping):
+        return run(parameters=x, observers=observers)
+    return run(x, observers=observers)

@@ -1,0 +1,101 @@
+"""What a worker does: run replications, and reduce each to its few numbers."""
+
+from __future__ import annotations
+
+import math
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from desim.errors import ReplicationError, UnknownNameError
+from desim.measures.named import every_measure
+from desim.model.seeding import held
+from desim.problem import Problem
+from desim.problem.sample import Outcome, Sample, any_drew
+from desim.running.ranges import FIRST_REPLICATION
+from desim.types import Array
+
+if TYPE_CHECKING:
+    from desim.gradients.base import Gradient
+
+_GRID = 2.0**20
+
+
+@dataclass
+class Task:
+    """Decisions, each with its replications."""
+
+    jobs: list[tuple[Array, range]]
+    seed: int
+    gradient: Gradient | None
+
+
+def perform(problem: Problem, task: Task) -> list[Sample]:
+    """Return a sample for each job."""
+    with nullcontext() if problem.model.streams_only else held():
+        return [_sample(problem, x, numbers, task.seed, task.gradient) for x, numbers in task.jobs]
+
+
+def _sample(
+    problem: Problem, x: Array, numbers: range, seed: int, gradient: Gradient | None
+) -> Sample:
+    outcomes, total = [], None
+    notes: dict[str, None] = {}
+    drew = set()
+    for replication in numbers:
+        outcome = _replicate(problem, x, seed, replication, gradient)
+        if gradient and gradient.pooled and outcome.gradient is not None:
+            # On a binary grid sums are exact, so they do not depend on how the work was split.
+            rounded = np.rint(outcome.gradient * _GRID).astype(float) / _GRID
+            total = rounded if total is None else total + rounded
+            outcome.gradient = None
+        drew.add(None if outcome.trace is None else outcome.trace.drew)
+        if outcome.trace is not None:
+            notes.update(dict.fromkeys(outcome.trace.notes))
+            if replication >= FIRST_REPLICATION["final"]:
+                named = {k: np.array(v) for k, v in every_measure(outcome.trace).items()}
+                named.pop("value", None)  # A bare number that a model returns is its objective.
+                outcome.measures = outcome.measures | named | outcome.measures
+            outcome.trace = None
+        outcomes.append(outcome)
+    names = dict.fromkeys(name for outcome in outcomes for name in outcome.measures)
+    return Sample(
+        np.array([outcome.value for outcome in outcomes]),
+        {name: np.stack([o.measures.get(name, np.nan) for o in outcomes]) for name in names},
+        np.array([o.gradient for o in outcomes]) if gradient and not gradient.pooled else None,
+        total,
+        tuple(notes),
+        any_drew(drew),
+        costs_only=problem.objective is None,
+    )
+
+
+def _replicate(
+    problem: Problem, x: Array, seed: int, replication: int, gradient: Gradient | None
+) -> Outcome:
+    try:
+        # A copy, so that a model which changes its x cannot change the search's.
+        if gradient:
+            outcome = gradient.replicate(problem, x.copy(), seed, replication)
+        else:
+            outcome = problem.replicate(x.copy(), seed, replication)
+    except UnknownNameError:
+        raise
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise ReplicationError(_account(cause, x, seed, replication)) from error
+    if not math.isfinite(outcome.value):
+        raise ReplicationError(_account(f"the objective is {outcome.value}", x, seed, replication))
+    for name, numbers in [*outcome.measures.items(), ("the gradient", outcome.gradient)]:
+        if numbers is not None and not np.isfinite(numbers).all():
+            raise ReplicationError(_account(f"{name} is NaN or infinite", x, seed, replication))
+    return outcome
+
+
+def _account(cause: str, x: Array, seed: int, replication: int) -> str:
+    return (
+        f"replication {replication} of seed {seed} failed: {cause}\n"
+        f"To run it again: problem.replicate({x.tolist()}, seed={seed}, replication={replication})"
+    )

@@ -1,3 +1,0 @@
-"""Where ``ParquetRecorder`` was first released."""
-
-from desim.recorder import ParquetRecorder as ParquetRecorder
