@@ -14,6 +14,7 @@ from desim.analysis.figures import GREEN, GREY, ORANGE, axes_or_new
 from desim.errors import InputError, unknown_name
 from desim.estimate import Estimate
 from desim.gradients.base import Gradient
+from desim.notes import arranged
 from desim.problem import Problem
 from desim.problem.space import Space
 from desim.running import Runner
@@ -48,6 +49,8 @@ class Landscape:
     objective: str = "objective"
     names: tuple[str, ...] = ()
     """Of all the problem's variables."""
+    notes: tuple[str, ...] = ()
+    """What the runs said of themselves."""
 
     def __repr__(self) -> str:
         return f"<Landscape of {self.objective} over {' and '.join(self._labels)}>"
@@ -124,9 +127,8 @@ def survey(
                 means[cell], half_widths[cell] = estimate.mean, estimate.half_width
                 if taken:
                     gradients[cell] = plane.slopes(cells[cell], sample.gradient)
-    return Landscape(
-        two, across, up, means, half_widths, gradients, replications, problem.name, space.names
-    )
+    about = (problem.name, space.names, tuple(arranged(runner.notes)))
+    return Landscape(two, across, up, means, half_widths, gradients, replications, *about)
 
 
 def plot_landscape(

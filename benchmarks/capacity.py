@@ -13,8 +13,7 @@ import numpy as np
 
 import desim
 from desim.optimizers import Integer, Parameters, Search, frontier
-from desim.replay.probe import probe
-from desim.running.replays import Surrogate
+from desim.optimizers.capacity.replays import Replays
 
 EXAMPLE = runpy.run_path(str(Path(__file__).parent.parent / "examples" / "urgent_care.py"))
 ROOMS = [name for name, *_ in EXAMPLE["STOPS"]]
@@ -48,11 +47,11 @@ def staffing(limit):
 
 def true_optima(limits):
     problem = staffing(1)
-    surrogate = Surrogate(desim.Runner(problem, seed=999), probe(problem))
-    surrogate.recordings.extend_to(1000)
+    replays = Replays(desim.Runner(problem, seed=999))
+    replays.recordings.extend_to(1000)
 
     def longest_wait(x, count):
-        return max(each.mean() for each in surrogate.sample(x, range(count)).measures.values())
+        return max(each.mean() for each in replays.simulate([x], range(count))[0].measures.values())
 
     plans = np.array(list(itertools.product(*(range(int(a) + 1, int(a) + 4) for a in LOADS))))
     plans = plans[np.argsort(plans.sum(axis=1), kind="stable")]

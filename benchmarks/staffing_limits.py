@@ -66,6 +66,9 @@ class BatchRunner(desim.Runner):
         super().__init__(case.problem(), seed=seed, budget=budget)
         self.case = case
 
+    def evaluate_many(self, points, replications, gradient=None):
+        return [self.evaluate(x, replications) for x in points]
+
     def evaluate(self, x, replications, gradient=None):
         assert len(replications) <= self.remaining
         self.used += len(replications)
@@ -212,7 +215,7 @@ def solve(case, budget, seed):
         steps = list(method.search(runner, np.random.default_rng(seed)))
     except desim.InfeasibleError:
         return None, False, runner.used
-    certified = any("hold with 95% confidence" in step.note for step in steps)
+    certified = steps[-1].certificate is not None
     return steps[-1].x, certified, runner.used
 
 

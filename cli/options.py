@@ -31,7 +31,7 @@ Out = Annotated[
 ]
 Confidence = Annotated[float, Option("--confidence", help="Such as 0.95.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
-Resume = Annotated[bool, Option("--resume", help="Take up the search checkpointed in --out.")]
+Resume = Annotated[bool, Option("--resume", help="Take up the work checkpointed in --out.")]
 
 
 def _reading(flag: str, metavar: str, text: str) -> object:

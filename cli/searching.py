@@ -13,7 +13,7 @@ import typer
 from desim.analysis.report import Study
 from desim.cli.output import Output, remark
 from desim.cli.progress import Progress
-from desim.errors import InputError
+from desim.errors import DesimError, InfeasibleError, InputError
 from desim.optimizers import Optimizer, Result, minimize
 from desim.problem import Problem
 from desim.running.checkpoint import Checkpoint
@@ -21,6 +21,7 @@ from desim.running.workers import Workers
 from desim.running.workers import connected as connected
 
 INTERRUPTED = 130
+_NO_RUN_FAILED = (InputError, InfeasibleError)
 
 
 class _CommandCheckpoint(Checkpoint):
@@ -43,37 +44,50 @@ def searching(
     Only after that is the checkpoint deleted, or the exit code for Ctrl-C given. ``inputs`` are
     the paths and settings that made the problem, and ``options`` go to ``minimize``.
     """
-    checkpoint = _checkpoint(output, resume, inputs)
-    with Progress() as show:
+    checkpoint = checkpoint_in(output, resume, inputs)
+    with Progress() as show, resumable(checkpoint):
         options |= {"workers": workers, "callback": show, "checkpoint": checkpoint}
         result = minimize(problem, method, **options)
     yield result
-    _finish(checkpoint, result.interrupted)
+    finish(checkpoint, result.interrupted)
 
 
 def plan(
     optimize: Callable[..., Study], output: Output, *, resume: bool, inputs: Iterable[object] = ()
 ) -> None:
     """Call a planner's ``optimize(callback=, checkpoint=)``, and show and save its study."""
-    checkpoint = _checkpoint(output, resume, inputs)
-    with Progress() as show:
+    checkpoint = checkpoint_in(output, resume, inputs)
+    with Progress() as show, resumable(checkpoint):
         study = optimize(callback=show, checkpoint=checkpoint)
     output.show(study)
-    _finish(checkpoint, study.interrupted)
+    finish(checkpoint, study.interrupted)
 
 
-def _checkpoint(output: Output, resume: bool, inputs: Iterable[object]) -> Checkpoint | None:
+def checkpoint_in(output: Output, resume: bool, inputs: Iterable[object] = ()) -> Checkpoint | None:
+    """Return the checkpoint in the folder of results, if there is such a folder."""
     if output.folder is None:
         if resume:
             raise InputError("--resume needs --out, the folder that holds the checkpoint")
         return None
     folder = output.folder / "checkpoint"
     if resume and not folder.exists():
-        remark(f"There is no checkpoint in {output.folder}, so the search starts afresh.")
+        remark(f"There is no checkpoint in {output.folder}, so the work starts afresh.")
     return _CommandCheckpoint(folder, resume=resume, label=_digest(inputs, output.folder))
 
 
-def _finish(checkpoint: Checkpoint | None, interrupted: bool) -> None:
+@contextmanager
+def resumable(checkpoint: Checkpoint | None) -> Iterator[None]:
+    """If a run fails in this block, say that the finished ones are kept."""
+    try:
+        yield
+    except DesimError as error:
+        if checkpoint and checkpoint.folder.exists() and not isinstance(error, _NO_RUN_FAILED):
+            remark(f"The finished runs are kept in {checkpoint.folder}: --resume takes them up.")
+        raise
+
+
+def finish(checkpoint: Checkpoint | None, interrupted: bool) -> None:
+    """Delete the checkpoint of work that is published whole, or give the exit code for Ctrl-C."""
     if interrupted:
         raise typer.Exit(INTERRUPTED)
     if checkpoint:

@@ -2,12 +2,15 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 _NAMES_LISTED = 60
 
 
 class DesimError(Exception):
-    """Base of every error below."""
+    """Base of every error below. If one stops an experiment, ``partial`` is the table so far."""
+
+    partial: Any = None
 
 
 class InputError(DesimError, ValueError):

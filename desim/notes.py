@@ -79,8 +79,9 @@ def of_weight(notes: Iterable[str], *weights: Weight) -> list[str]:
 
 
 def tags_of(notes: Iterable[str]) -> dict[str, list[Any]]:
-    """Return the kind and weight of each note by its text, for storing beside the texts."""
-    return {str(note): [note.kind, int(note.weight)] for note in map(Note.of, notes)}
+    """Return the kind and weight of each note that has a kind, for storing beside the texts."""
+    kinded = (note for note in map(Note.of, notes) if note.kind)
+    return {str(note): [note.kind, int(note.weight)] for note in kinded}
 
 
 def tagged(texts: Iterable[str], tags: Mapping[str, Sequence[Any]]) -> list[str]:

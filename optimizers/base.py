@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from desim.errors import InputError
 from desim.estimate import Estimate
 from desim.problem import Problem
+from desim.problem.limits import Certificate
 from desim.problem.space import Space
 from desim.running import Runner
 from desim.types import Array
@@ -25,6 +26,11 @@ class Step:
     something that the user should know, and is kept in the result. ``Search`` fills in the
     ``replications`` used so far and the ``budget``. A method sets ``checked`` on its last step if
     it has compared its answer with the start; otherwise ``Search.result`` does that.
+
+    Attributes:
+        gain_score: the method's own evidence that ``x`` beats the start, as a normal score.
+        certificate: the fresh replications on which ``x`` passed a check of the limits.
+        method: the name of another method, which takes over from here.
     """
 
     x: Array
@@ -33,6 +39,9 @@ class Step:
     replications: int = 0
     budget: int = 0
     checked: bool = False
+    gain_score: float = 0.0
+    certificate: Certificate | None = field(default=None, repr=False)
+    method: str = ""
 
 
 class Optimizer(ABC):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 
+from desim.notes import Note
 from desim.optimizers.base import Optimizer
 from desim.problem import Problem
 from desim.running import Runner
@@ -35,7 +36,7 @@ def default_budget(
         f"The budget was {budget:,} replications, not the usual {usual:,}, to save time. "
         f"`budget={budget}` repeats this search, and a larger one may do better."
     )
-    return budget, [note]
+    return budget, [Note(note, "budget")]
 
 
 def _affordable(usual: int, problem: Problem, seed: int) -> int:

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from desim.estimate import Comparison
 from desim.gradients import Gradient
 from desim.optimizers.base import Optimizer, Step, require_continuous
+from desim.optimizers.checks.gain import FIRST_PAIRS
 from desim.optimizers.continuous import StochasticApproximation
 from desim.optimizers.continuous.geometry import Geometry
-from desim.optimizers.gain_check import FIRST_PAIRS, normal_scores
 from desim.optimizers.surrogate import SurrogateSearch
 from desim.problem import Problem
 from desim.running import Runner
@@ -162,8 +163,8 @@ class _LineTest:
         allowed = self._tolerance * (abs(first) + abs(last)) / 2
         allowed += abs(first + last - 2 * middle) / 3 + 1e-9 * abs(samples[0].mean)
         errors = self._rises - self._predicted
-        beyond = errors * np.sign(errors.mean()) - allowed
-        self.score = float(normal_scores(beyond[:, None])[0])
+        sizes = errors * np.sign(errors.mean())
+        self.score = Comparison.of(sizes, np.full(len(sizes), allowed), drew=False).score()
 
     def describe(self) -> str:
         sign = self._runner.problem.sign

@@ -20,10 +20,14 @@ from desim.problem import Problem
 from desim.problem.constraints import Constraint
 from desim.problem.space import Space
 from desim.randomness.streams import Streams
+from desim.resources.traced import Resource
 from desim.running.checkpoint import Checkpoint
 from desim.running.workers import Workers
+from desim.simulation import Simulation
 from desim.trace import Trace
-from desim.types import Array
+from desim.types import Array, Process
+
+_RESOURCES = "resources"
 
 
 def check_optimizer(
@@ -37,8 +41,8 @@ def check_optimizer(
 
     On each problem it must either refuse with ``InputError`` before its first step, or take a
     step, simulate only through its runner and within the budget, and recommend only feasible
-    decisions. On the first problem that it takes, it must also repeat its steps when it is run
-    again, with more workers, and when it is resumed from a checkpoint.
+    decisions. On the first problem that it takes, and on one with resources, it must also repeat
+    its steps when it is run again, with more workers, and when it is resumed from a checkpoint.
 
     Args:
         method: an optimiser or its name.
@@ -50,11 +54,13 @@ def check_optimizer(
         The names of the problems that it took.
 
     >>> check_optimizer("hyperbox", budget=60, workers=1)
-    ['integers', 'an allocation', 'staffing', 'one whole point']
+    ['integers', 'an allocation', 'staffing', 'one whole point', 'resources']
     """
     taken, faults = [], []
-    for name, problem in (problems or _problems()).items():
-        trial = _Trial(resolve(method, problem)[0], problem, budget)
+    counter = _Counter()
+    for name, problem in (problems or _problems(counter)).items():
+        counter.runs = 0
+        trial = _Trial(resolve(method, problem)[0], problem, budget, counter)
         try:
             steps = trial.first_run()
             if steps is None:
@@ -62,6 +68,8 @@ def check_optimizer(
             taken.append(name)
             if len(taken) == 1:
                 trial.repeat(steps, workers)
+            elif name == _RESOURCES:
+                trial.repeat(steps, workers=1)
         except Exception as error:
             kind = "" if isinstance(error, AssertionError) else f"{type(error).__name__}: "
             faults.append(f"on {name}: {kind}{error}")
@@ -79,10 +87,10 @@ class _Trial:
     method: Optimizer
     problem: Problem
     budget: int
+    counter: _Counter
 
     def first_run(self) -> list[Step] | None:
         """Its steps, or None if it refuses the problem."""
-        model = getattr(self.problem.model, "function", None)
         with Search(self.problem, self.method, budget=self.budget) as search:
             try:
                 next(search)
@@ -93,7 +101,7 @@ class _Trial:
             except StopIteration:
                 raise AssertionError("it took no step") from None
             list(search)
-        spent = max(search.runner.used, model.runs if isinstance(model, _Bowl) else 0)
+        spent = max(search.runner.used, self.counter.runs)
         if spent > self.budget:
             raise AssertionError(f"it ran {spent} replications on a budget of {self.budget}")
         return search.history
@@ -121,13 +129,41 @@ def _path(steps: list[Step]) -> Iterator[list[float]]:
     return ([*step.x.tolist(), step.replications] for step in steps)
 
 
-class _Bowl:
-    """A noisy bowl around 3, and a service level that rises with the sum. It counts its runs."""
+class _Counter:
+    """The runs of the models below, whoever makes them."""
 
     runs = 0
 
+
+@dataclass
+class _Shop:
+    """Twenty customers at a counter and then a till, which a replay can follow."""
+
+    counter: _Counter
+
+    def __call__(self, sim: Simulation, clerks: int, cashiers: int) -> None:
+        self.counter.runs += 1
+        desks = [Resource(sim, clerks, "counter"), Resource(sim, cashiers, "till")]
+
+        def customer(arrival: float, *services: float) -> Process:
+            yield sim.timeout(arrival)
+            for desk, service in zip(desks, services, strict=True):
+                with desk.request() as turn:
+                    yield turn
+                    yield sim.timeout(service)
+
+        for times in sim.streams["times"].uniform(0, [20, 4, 2], (20, 3)).tolist():
+            sim.process(customer(*times))
+
+
+@dataclass
+class _Bowl:
+    """A noisy bowl around 3, and a service level that rises with the sum."""
+
+    counter: _Counter
+
     def __call__(self, x: Array, streams: Streams) -> dict[str, Any]:
-        self.runs += 1
+        self.counter.runs += 1
         x, noise = np.asarray(x), streams["noise"].normal(size=2)
         return {"value": ((x - 3) ** 2).sum() + noise[0] * x[0], "level": x.sum() + noise[1]}
 
@@ -137,9 +173,9 @@ class _Slope(TraceGradient):
         return np.asarray(2.0 * (trace.x - 3))
 
 
-def _problems() -> dict[str, Problem]:
+def _problems(counter: _Counter) -> dict[str, Problem]:
     def bowl(space: Space, **options: Any) -> Problem:
-        return Problem.from_function(_Bowl(), space, **options)
+        return Problem.from_function(_Bowl(counter), space, **options)
 
     level = [Constraint("level", at_least=8)]
     integers = Box(0, 12, size=2, integer=True)
@@ -157,4 +193,11 @@ def _problems() -> dict[str, Problem]:
         "staffing": bowl(integers, objective=None, costs=[1, 2], constraints=level),
         "one real point": bowl(Box(2, 2, size=2), gradient=_Slope()),
         "one whole point": bowl(Box(2, 2, size=2, integer=True)),
+        _RESOURCES: Problem(
+            _Shop(counter),
+            space=Parameters(clerks=Integer(1, 6), cashiers=Integer(1, 6)),
+            start=[6, 6],
+            costs=[1, 1],
+            constraints=[Constraint("counter.wait", at_most=0.6)],
+        ),
     }

@@ -8,17 +8,10 @@ from typing import Any
 
 from desim.optimizers.base import Optimizer
 from desim.running import Runner
-from desim.running.checkpoint import Checkpoint
 
 
-def open_checkpoint(checkpoint: Checkpoint, runner: Runner, method: Optimizer) -> None:
-    """Begin or resume the journal of the search that ``runner`` is about to serve."""
-    built_in = type(runner.problem.model).__module__.startswith("desim.models.")
-    checkpoint.open(_settings(runner, method), built_in=built_in)
-    runner.checkpoint = checkpoint
-
-
-def _settings(runner: Runner, method: Optimizer) -> dict[str, Any]:
+def search_settings(runner: Runner, method: Optimizer) -> dict[str, Any]:
+    """Return the settings of the search that ``runner`` is about to serve."""
     problem = runner.problem
     described = repr(method) if is_dataclass(method) else method.name or type(method).__name__
     # Code cannot be compared, but what it gives for one replication can.
@@ -28,6 +21,7 @@ def _settings(runner: Runner, method: Optimizer) -> dict[str, Any]:
     # Other objects have no text that is sure to be the same in another process.
     fixed = {k: v for k, v in problem.parameters.items() if isinstance(v, str | int | float)}
     return {
+        "work": "search",
         "seed": runner.seed,
         "budget": runner.budget,
         "method": re.sub(r" at 0x\w+", "", described),

@@ -3,34 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from desim.errors import BudgetExhaustedError, InputError
+from desim.notes import Note, arranged
 from desim.optimizers.base import Optimizer, Step
 from desim.optimizers.budgets import default_budget
-from desim.optimizers.gain_check import CLEAR, FIRST_PAIRS, GainCheck
+from desim.optimizers.choice import choose_by_runs
 from desim.optimizers.methods import resolve
 from desim.optimizers.result import Result
-from desim.optimizers.result.input_error import widened
+from desim.optimizers.result.input_error import with_input_error
 from desim.optimizers.result.scoring import FinalScore
-from desim.optimizers.resuming import open_checkpoint
+from desim.optimizers.resuming import search_settings
 from desim.optimizers.selection.clean_up import Cleaned, CleanUp, Visits
 from desim.problem import Problem
 from desim.randomness.streams import Streams
 from desim.running import Runner
-from desim.running.checkpoint import Checkpoint
+from desim.running.checkpoint import Checkpoint, require_checkpoint
+from desim.running.runner import check_run
 from desim.running.workers import Workers
 from desim.types import Array
 
 _REPLICATIONS_AFTER_INTERRUPT = 10
-# The check against the start: its replications lie between the selection's and the final ones,
-# and a doubtful case gets a pair for every few replications of the budget.
-_CHECKING_FROM = 3 * 10**9 // 2
-_BUDGET_FOR_A_PAIR, _FEWEST_PAIRS, _MOST_PAIRS = 4, 40, 200
 
 
 class Search:
@@ -55,11 +52,8 @@ class Search:
         workers: Workers = 1,
         checkpoint: Checkpoint | None = None,
     ) -> None:
-        if not isinstance(checkpoint, Checkpoint | None):
-            raise InputError(
-                f"checkpoint takes desim.Checkpoint(folder, resume=True), not {checkpoint!r}"
-            )
-        self.runner = Runner(problem, seed=seed, workers=workers)
+        require_checkpoint(checkpoint)
+        check_run(problem, seed)
         self.problem = problem
         self.method, self.reason = resolve(method, problem)
         self._notes: list[str] = []
@@ -68,15 +62,16 @@ class Search:
         self.budget = int(budget)
         if self.budget < 1:
             raise InputError(f"the budget must be at least 1 replication, not {budget}")
+        self.runner = Runner(problem, seed=seed, workers=workers, budget=self.budget)
         self.history: list[Step] = []
-        self.runner.budget = self.budget
+        self._method_name = self.method.name or type(self.method).__name__
         self._visits = Visits()
         self.runner.listeners.append(self._visits)
         self._selected: tuple[Array, Cleaned] | None = None
         self._interrupted = False
         self._steps = self.method.search(self.runner, Streams(seed)["desim.optimizers"])
         if checkpoint:
-            open_checkpoint(checkpoint, self.runner, self.method)
+            self.runner.keep_in(checkpoint, search_settings(self.runner, self.method))
 
     def __iter__(self) -> Iterator[Step]:
         return self
@@ -91,6 +86,9 @@ class Search:
         x = self.problem.check(step.x, f"the proposal of {self._method_name}").copy()
         self.history.append(replace(step, x=x, replications=self.runner.used, budget=self.budget))
         self._selected = None
+        if step.method:
+            self._method_name = step.method
+            self.reason = self.reason and choose_by_runs(self.problem)[1]
         return self.history[-1]
 
     def result(
@@ -109,24 +107,25 @@ class Search:
             The result. The search can go on afterwards.
         """
         runner, problem = self.runner, self.problem
-        notes = list(dict.fromkeys(self._notes + [step.note for step in self.history if step.note]))
+        notes = self._notes + [step.note for step in self.history if step.note]
+        step = self.history[-1] if self.history else Step(problem.start)
         if clean_up is not None:
             clean_up = _as_clean_up(clean_up)
-            with self._extra_budget(clean_up.budget):
-                self._selected = clean_up.select(runner, self._visits, self._answer)
-        answer = self._answer
+            with runner.allowance(clean_up.budget, extra=True):
+                so_far = self._selected[0] if self._selected else step.x
+                self._selected = clean_up.select(runner, self._visits, so_far)
         if self._selected:
-            notes.append(str(self._selected[1]))
-        elif objection := self._objection():
-            answer = problem.start
-            notes.append(objection)
-        score = FinalScore(runner, answer, replications, self._visits)
+            x, cleaned = self._selected
+            notes.append(cleaned.note())
+            certificate = step.certificate if np.array_equal(x, step.x) else None
+            step = Step(x, checked=True, certificate=certificate)
+        score = FinalScore(runner, step, replications, self._visits, hurried=self._interrupted)
         if clean_up is not None:
-            with self._extra_budget(clean_up.budget):
+            with runner.allowance(clean_up.budget, extra=True):
                 score.sharpen(clean_up.delta)
         return Result.of(
             problem,
-            answer,
+            score.answer,
             score,
             method=self._method_name,
             replications=runner.used,
@@ -145,47 +144,8 @@ class Search:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.runner.close()
-
-    @property
-    def _method_name(self) -> str:
-        return self.method.name or type(self.method).__name__
-
-    @property
-    def _answer(self) -> Array:
-        if self._selected:
-            return self._selected[0]
-        return self.history[-1].x if self.history else self.problem.start
-
-    def _objection(self) -> str:
-        """Why the start is to be kept, or nothing if the answer is shown to be better."""
-        start = self.problem.start
-        if np.array_equal(self._answer, start) or self.history[-1].checked:
-            return ""
-        most = min(max(self.budget // _BUDGET_FOR_A_PAIR, _FEWEST_PAIRS), _MOST_PAIRS)
-        if self._interrupted:
-            most = FIRST_PAIRS
-        numbers = range(_CHECKING_FROM, _CHECKING_FROM + most)
-        with self.runner.outside_budget():
-            check = GainCheck.run(self.runner, start, self._answer, numbers, FIRST_PAIRS)
-        if check.passed or (self._interrupted and check.score > 0):
-            return ""
-        reason = check.reason(self.budget)
-        if check.score <= -CLEAR and self.problem.gradient and not self.problem.constraints:
-            reason += " The gradient may mislead here: desim audit can tell."
-        return reason
-
-    @contextmanager
-    def _extra_budget(self, replications: int) -> Iterator[None]:
-        # Unlike outside_budget, this keeps the checkpoint, since a clean-up can be long.
-        runner = self.runner
-        kept = runner.budget, runner.used, runner.listeners
-        runner.budget, runner.listeners = runner.used + replications, []
-        try:
-            yield
-        finally:
-            runner.budget, runner.used, runner.listeners = kept
+    def __exit__(self, *error: Any) -> None:
+        self.runner.__exit__(*error)
 
 
 def minimize(
@@ -252,9 +212,12 @@ def minimize(
             few = _REPLICATIONS_AFTER_INTERRUPT
             result = search.result(min(final_replications or few, few))
             result.interrupted = True
-            result.notes.append("Interrupted: this is the best solution so far.")
+            note = Note.warning("interrupted", "Interrupted: this is the best solution so far.")
+            result.notes = arranged([note, *result.notes])
             return result
-    return widened(result, problem, input_uncertainty, workers) if input_uncertainty else result
+        if input_uncertainty:
+            return with_input_error(result, search.runner, input_uncertainty)
+    return result
 
 
 def _as_clean_up(given: float | CleanUp) -> CleanUp:

@@ -35,7 +35,6 @@ class Probe:
         self.runner, self.x, self.estimator, self.reference = runner, x, estimator, reference
         self.estimates = self.references = np.empty((0, x.size))
         self.same_values = True
-        self.notes: dict[str, None] = {}
         self.drew = False
         self.truncation: float | None = None
         """How much of the bias, in scaled terms, the reference's own step may explain."""
@@ -56,7 +55,6 @@ class Probe:
         estimate = self._estimate(numbers)
         reference = self.runner.evaluate(self.x, numbers, self.reference)
         self.same_values &= bool(np.allclose(estimate.values, reference.values, 1e-9, 1e-12))
-        self.notes |= dict.fromkeys(reference.notes)
         self.drew |= reference.drew is not False
         self.estimates = np.vstack([self.estimates, _rows(estimate)])
         self.references = np.vstack([self.references, _rows(reference)])

@@ -13,6 +13,7 @@ from desim.analysis.audit.probe import Probe, spread_points
 from desim.analysis.audit.verdict import Audit, Verdict
 from desim.errors import InputError
 from desim.gradients import IPA, FiniteDifference, Gradient, ZeroGradientWarning
+from desim.notes import arranged
 from desim.problem import Problem
 from desim.running import Runner
 from desim.running.workers import Workers
@@ -78,7 +79,7 @@ def audit_gradient(
                 *costs,
                 runner.used,
                 seed,
-                _notes(probes),
+                arranged([*runner.notes, *_notes(probes)]),
                 variable_names(problem, probes[0].x.size),
             )
             if callback:
@@ -133,4 +134,4 @@ def _notes(probes: list[Probe]) -> list[str]:
         )
     if isinstance(probes[0].estimator, FiniteDifference):
         notes.append("These are differences against differences: only the step is on trial.")
-    return notes + list(dict.fromkeys(note for probe in probes for note in probe.notes))
+    return notes

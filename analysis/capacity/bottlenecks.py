@@ -3,33 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from desim.analysis.capacity.subject import problem_and_decision
+from desim.analysis.capacity.subject import first_trace, problem_and_decision
 from desim.display import aligned, text_and_table
 from desim.errors import InputError
 from desim.estimate import Estimate
 from desim.measures.usage import Usage
 from desim.model import Build, Model
+from desim.model.model import replicate
+from desim.notes import arranged
 from desim.problem import Problem
+from desim.problem.sample import Sample, compare_measures
 from desim.replay.recording import NotReplayableError
+from desim.replay.validation import replay_note
 from desim.resources.events import ResourceOpened
 from desim.resources.tracer import Tracer
 from desim.running import Runner
-from desim.running.replays import Recordings, check_replay, spread
+from desim.running.readings import Reading, sample_of
+from desim.running.recordings import Recordings, usual_measures
 from desim.running.workers import Workers
 from desim.simulation import Simulation
-from desim.trace import Trace
+from desim.simulation.hooks import set_tracer_type
+from desim.trace import Table, Trace
 from desim.types import Array, Decision
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Measures = dict[str, Array]
 _MOST_RESOURCES = 100  # More are made one for each customer, and are no capacity to decide.
 
 
@@ -113,33 +118,36 @@ def bottlenecks(
         A ``Bottlenecks`` table, with paired 95% intervals.
     """
     problem, x = problem_and_decision(subject, x, until, warmup)
-    first = problem.run(x, seed)
-    opened = first.whole[ResourceOpened]
-    opened = opened[np.argsort(opened.resource)]
-    if not 0 < len(opened) <= _MOST_RESOURCES or not np.isfinite(opened.capacity).any():
-        raise InputError(
-            f"bottlenecks needs 1 to {_MOST_RESOURCES} traced resources with capacities, and the "
-            f"model has {len(opened)}: adopt it, or use desim.Resource"
-        )
-    names = [measures] if isinstance(measures, str) else list(measures or _usual(first))
-    for name in names:
-        first.measure(name)
     with Runner(problem, seed=seed, workers=workers) as runner:
-        simulate, note = _quickest(runner, x, names, replications, opened.capacity)
+        first = problem.after_warmup(first_trace(runner, x))
+        opened = _resources(first)
+        names = [measures] if isinstance(measures, str) else list(measures or _usual(first))
+        for name in names:
+            first.measure(name)
+        simulate, method = _quickest(runner, x, names, replications, opened.capacity)
         base = simulate(opened.capacity)
         effects = []
-        for unit, name, capacity in zip(
-            np.eye(len(opened)), opened.name, opened.capacity, strict=True
-        ):
+        units = np.eye(len(opened))
+        for unit, name, capacity in zip(units, opened.name, opened.capacity, strict=True):
             if capacity == np.inf:
                 continue
             more = _changes(simulate(opened.capacity + unit), base)
             fewer = _changes(simulate(opened.capacity - unit), base) if capacity > 1 else {}
             effects += [Effect(name, capacity, k, v, fewer.get(k)) for k, v in more.items()]
-    levels = _changes(base, dict.fromkeys(base, np.zeros(1)))
+    levels = base.estimates
     if not levels:
         raise InputError(f"no replication defines {', '.join(names)}")
-    return Bottlenecks(effects, levels, next(iter(levels)), [note, *first.notes])
+    return Bottlenecks(effects, levels, next(iter(levels)), arranged([*runner.notes, method]))
+
+
+def _resources(trace: Trace) -> Table:
+    opened = trace.whole[ResourceOpened]
+    if not 0 < len(opened) <= _MOST_RESOURCES or not np.isfinite(opened.capacity).any():
+        raise InputError(
+            f"bottlenecks needs 1 to {_MOST_RESOURCES} traced resources with capacities, and the "
+            f"model has {len(opened)}: adopt it, or use desim.Resource"
+        )
+    return opened[np.argsort(opened.resource)]
 
 
 def _usual(trace: Trace) -> list[str]:
@@ -155,8 +163,20 @@ def _usual(trace: Trace) -> list[str]:
 
 def _quickest(
     runner: Runner, x: Array, names: list[str], count: int, capacities: Array
-) -> tuple[Callable[[Array], Measures], str]:
+) -> tuple[Callable[[Array], Sample], str]:
     """What gives the measures under any capacities, and a sentence on it."""
+
+    def run(sizes: Array, numbers: range, read: Callable[[Trace], Reading]) -> list[Reading]:
+        return runner.map(f"capacities {sizes}", partial(_read, read, sizes), x, numbers)
+
+    def simulate(sizes: Array) -> Sample:
+        return sample_of(run(sizes, range(count), partial(_named, names)))
+
+    def replay(sizes: Array) -> Sample:
+        return replace(
+            real, values=np.zeros(count), measures=recordings.measures(sizes, count, names)
+        )
+
     try:
         recordings = Recordings(runner, x)
         recordings.extend_to(1)
@@ -165,25 +185,28 @@ def _quickest(
             raise NotReplayableError(f"it computes {unread[0]} itself")
         # With one fewer of each there are queues to look at, even where x leaves none.
         tighter = np.where(capacities > 1, capacities - 1, capacities)
-        agreement = check_replay(recordings, partial(_resized, tighter), x, tighter)
-        if not agreement.fault:
+        validation, readings = recordings.validate(tighter, partial(run, tighter, read=_usual_ones))
+        if not validation.fault:
+            real = sample_of(readings)  # It knows whether the model is random.
             recordings.extend_to(count)
-            replay = partial(recordings.measures, count=count, names=names)
-            return replay, f"From replays of {count} runs. {agreement}"
-        doubt = str(agreement)
+            return replay, replay_note(f"From replays of {count} runs.", validation)
+        obstacle = str(validation)
     except NotReplayableError as error:
-        doubt = f"The model is not replayed, since {error}."
-
-    def simulate(sizes: Array) -> Measures:
-        rows = spread(runner, partial(_measured, sizes, names), x, range(count))
-        return dict(zip(names, np.array(rows, float).T, strict=True))
-
-    return simulate, f"{doubt} Each change was simulated {count} times."
+        obstacle = f"The model is not replayed, since {error}."
+    return simulate, replay_note(obstacle, f"Each change was simulated {count} times.")
 
 
-def _measured(sizes: Array, names: list[str], *run: Any) -> list[float]:
+def _named(names: list[str], trace: Trace) -> Reading:
+    return Reading({name: trace.measure(name) for name in names})
+
+
+def _usual_ones(trace: Trace) -> Reading:
+    return Reading(details=usual_measures(trace))
+
+
+def _read(read: Callable[[Trace], Reading], sizes: Array, *run: Any) -> Reading:
     trace = _resized(sizes, *run)
-    return [trace.measure(name) for name in names]
+    return replace(read(trace), notes=trace.notes, drew=trace.drew)
 
 
 def _resized(sizes: Array, problem: Problem, x: Array, seed: int, replication: int) -> Trace:
@@ -197,11 +220,10 @@ def _resized(sizes: Array, problem: Problem, x: Array, seed: int, replication: i
             super().watch(resource, name)
 
     sim = Simulation(seed, replication, initial_time=problem.model.start_time)
-    sim._tracer_type = Resizing
-    return problem.after_warmup(problem.model._replicate(sim, x, problem.arguments(x)))
+    set_tracer_type(sim, Resizing)
+    return problem.after_warmup(replicate(problem.model, sim, x, problem.arguments(x)))
 
 
-def _changes(after: Measures, before: Measures) -> dict[str, Estimate]:
-    differences = {name: after[name] - before[name] for name in before}
-    defined = {name: each[np.isfinite(each)] for name, each in differences.items()}
-    return {name: Estimate.of(each) for name, each in defined.items() if each.size}
+def _changes(after: Sample, before: Sample) -> dict[str, Estimate]:
+    pairs = compare_measures(after, before, before.drew)
+    return {name: pair.difference for name, pair in pairs.items()}

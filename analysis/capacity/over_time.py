@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 
-from desim.analysis.capacity.subject import problem_and_decision
+from desim.analysis.capacity.subject import first_trace, problem_and_decision
 from desim.analysis.figures import axes_or_new
 from desim.errors import InputError, unknown_name
-from desim.estimate import Estimate
+from desim.estimate import Estimate, IntervalWarning
 from desim.measures.usage import Usage
 from desim.model import Build, Model
+from desim.notes import arranged
 from desim.problem import Problem
 from desim.resources import events
 from desim.running import Runner
-from desim.running.replays import spread
+from desim.running.readings import Reading
 from desim.running.workers import Workers
 from desim.trace import Trace
 from desim.types import Array, Decision
@@ -58,12 +60,15 @@ def plot_over_time(
     if statistic not in get_args(Statistic):
         raise unknown_name("statistic", statistic, get_args(Statistic))
     problem, x = problem_and_decision(subject, x, until, None)
-    first = problem.run(x, seed).whole
-    names = _chosen(first, statistic, resources)
-    edges = np.linspace(first.start, first.end, _PERIODS + 1)
     with Runner(problem, seed=seed, workers=workers) as runner:
-        curves = partial(_curves, names, statistic, edges)
-        runs = np.array(spread(runner, curves, x, range(replications)))
+        first = first_trace(runner, x)
+        names = _chosen(first, statistic, resources)
+        edges = np.linspace(first.start, first.end, _PERIODS + 1)
+        work = partial(_curves, names, statistic, edges)
+        readings = runner.map("curves", work, x, range(replications))
+    runs = np.array([each.details["curves"] for each in readings])
+    if runner.notes:  # A plot has no place for them.
+        warnings.warn("\n".join(arranged(runner.notes)), IntervalWarning, stacklevel=2)
     ax = axes_or_new(ax)
     middles = (edges[1:] + edges[:-1]) / 2
     for name, by_period in zip(names, runs.transpose(1, 2, 0), strict=True):
@@ -97,10 +102,9 @@ def _chosen(trace: Trace, statistic: str, wanted: Sequence[str] | None) -> list[
     return [wanted] if isinstance(wanted, str) else list(wanted)
 
 
-def _curves(
-    names: list[str], statistic: str, edges: Array, problem: Problem, *run: Any
-) -> list[Array]:
-    trace = problem.run(*run).whole
+def _curves(names: list[str], statistic: str, edges: Array, problem: Problem, *run: Any) -> Reading:
+    counted = problem.run(*run)
+    trace = counted.whole
     usage = Usage.of(trace)
     assert usage is not None
     curves = []
@@ -120,7 +124,7 @@ def _curves(
             below = _stepped(trace, members, edges, sizes, "capacity")
         lasted = (edges[1:] <= trace.end) & (below > 0)
         curves.append(area / np.where(lasted, below, np.nan))
-    return curves
+    return Reading(notes=counted.notes, drew=counted.drew, details={"curves": curves})
 
 
 def _counted(trace: Trace, members: list[int], edges: Array, up: Any, downs: list[Any]) -> Array:

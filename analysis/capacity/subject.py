@@ -7,6 +7,9 @@ from collections.abc import Mapping
 from desim.errors import InputError
 from desim.model import Build, Model
 from desim.problem import Problem
+from desim.running import Runner
+from desim.running.readings import Reading
+from desim.trace import Table, Trace
 from desim.types import Array, Decision
 
 
@@ -21,3 +24,19 @@ def problem_and_decision(
     named = x if isinstance(x, Mapping) else {}
     problem = Problem(subject, lambda trace: 0.0, until=until, warmup=warmup, parameters=named)
     return problem, problem.start if x is None or named is x else problem.decision(x)
+
+
+def first_trace(runner: Runner, x: Array) -> Trace:
+    """Return the whole trace of the first replication, which shows what the model has."""
+    (reading,) = runner.map("the first run", _tables, x, range(1))
+    details = reading.details
+    tables = {name: Table(columns) for name, columns in details["tables"].items()}
+    return Trace(tables, details["start"], details["end"])
+
+
+def _tables(problem: Problem, x: Array, seed: int, replication: int) -> Reading:
+    trace = problem.run(x, seed, replication)
+    whole = trace.whole
+    tables = {name: table.to_dict() for name, table in whole.tables.items()}
+    details = {"tables": tables, "start": whole.start, "end": whole.end}
+    return Reading(notes=trace.notes, drew=trace.drew, details=details)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +15,7 @@ from desim.analysis.convexity.analyzer import ConvexityAnalyzer, as_replications
 from desim.analysis.convexity.designs import random_lines
 from desim.analysis.convexity.result import ConvexityResult
 from desim.errors import InputError
+from desim.notes import arranged
 from desim.problem import Problem
 from desim.randomness.streams import Streams
 from desim.running import Runner
@@ -22,6 +24,8 @@ from desim.types import Array
 
 Source: TypeAlias = Problem | Callable[[Array, Streams], Any] | ArrayLike
 
+_Observer: TypeAlias = tuple[Callable[[range], Array], Callable[[], list[str]]]
+"""What gives the values of some replications, and what gives the notes of those so far."""
 _ESTIMATES = 20
 
 
@@ -83,10 +87,11 @@ def analyze_convexity(
             raise InputError(f"{total} replications were asked for, but there are {len(values)}")
         observing = _recalling(values)
     analyzer.check(total, method, samples)
-    with observing as observe:
+    with observing as (observe, notes):
         for stop in _stops(analyzer.needed, total, every):
             analyzer.add(observe(range(analyzer.replications, stop)))
             result = analyzer.estimate(method, samples)
+            result = replace(result, warnings=tuple(arranged([*notes(), *result.warnings])))
             if callback and callback(result):
                 break
     return result
@@ -108,14 +113,16 @@ def _stops(first: int, last: int, every: int | None) -> list[int]:
 @contextmanager
 def _simulating(
     problem: Problem, points: Array, seed: int, workers: Workers
-) -> Iterator[Callable[[range], Array]]:
+) -> Iterator[_Observer]:
     decisions = [problem.check(x, f"point {i} (counting from 0)") for i, x in enumerate(points)]
     with Runner(problem, seed=seed, workers=workers) as runner:
-        yield (
-            lambda numbers: np.array([s.values for s in runner.evaluate_many(decisions, numbers)]).T
-        )
+
+        def observe(numbers: range) -> Array:
+            return np.array([each.values for each in runner.evaluate_many(decisions, numbers)]).T
+
+        yield observe, lambda: runner.notes
 
 
 @contextmanager
-def _recalling(values: Array) -> Iterator[Callable[[range], Array]]:
-    yield lambda numbers: values[numbers.start : numbers.stop]
+def _recalling(values: Array) -> Iterator[_Observer]:
+    yield lambda numbers: values[numbers.start : numbers.stop], list

@@ -162,7 +162,7 @@ def _bars(estimates: Sequence[Estimate]) -> Array:
 
 
 def _bounds(table: Experiment, measure: str) -> list[float]:
-    return [limit.bound for limit in table._outputs[0].limits if limit.measure == measure]
+    return [limit.bound for limit in table.levels(0) if limit.name == measure]
 
 
 def _frontier(points: Array) -> list[int]:

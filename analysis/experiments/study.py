@@ -65,11 +65,13 @@ class ExperimentStudy(Study):
         if len(table.scenarios) > 1:
             for name in plotted[:_MOST_PLOTS]:
                 report.add_plot(name, plot_sweep(table, name), "Bars are the intervals.")
-        limits = table._outputs[0].limits
+        limits = table.levels(0)
         objective = table._cases[0].objective
-        if objective and limits and limits[0].measure != objective and len(table.scenarios) > 1:
-            name = limits[0].measure
-            ax = plot_tradeoff(table, objective, name, maximize=[name] * limits[0].at_least)
+        if objective and limits and limits[0].name != objective and len(table.scenarios) > 1:
+            name = limits[0].name
+            ax = plot_tradeoff(
+                table, objective, name, maximize=[name] * limits[0].sense == "at_least"
+            )
             caption = "No other scenario beats one on the frontier on both. Dashes mark the bound."
             report.add_plot("The trade-off", ax, caption)
         rows = [

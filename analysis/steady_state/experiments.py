@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from contextlib import closing
-from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,23 +17,23 @@ from desim.analysis.steady_state.mean import (
     rarity,
     steady_state_mean,
 )
-from desim.analysis.steady_state.series import Runs, Series, TimeWeighted, observations
+from desim.analysis.steady_state.series import Runs, Series
+from desim.analysis.steady_state.subject import Source, Subject, series_of
 from desim.errors import InputError
 from desim.estimate import Estimate
+from desim.notes import arranged, without
 from desim.problem import Problem
-from desim.problem.sample import any_drew
-from desim.randomness.streams import Streams
-from desim.running.workers import Pool, Workers, open_pool
+from desim.problem.sample import DOUBT, any_drew
+from desim.running import Runner
+from desim.running.checkpoint import Checkpoint, require_checkpoint
+from desim.running.readings import Reading
+from desim.running.workers import Workers
 from desim.trace import Trace
 from desim.types import Decision
-
-Source: TypeAlias = Problem | Callable[[int], Problem] | Callable[[int, Streams], Series]
-"""A problem; a function from a run length to a problem; or ``run(length, streams)``."""
 
 _PILOTS = 10
 _FIRST_REPLICATIONS = 20
 _LENGTH_PER_WARMUP = 10
-_AFTER_PILOTS = 10**9
 _MOST_FOR_DOUBT = 1000  # Up to so many replications are run for a doubt alone.
 
 
@@ -59,12 +57,16 @@ def fixed_budget(
     """
     if (length is None) != isinstance(source, Problem):
         raise InputError("a function needs the length of its run, and a Problem has its own")
-    run, drew = _Experiment(source, series, x, seed).run(length or 0, 0)
-    found = steady_state_mean(run, delete=delete, batches=batches, confidence=confidence)
+    subject = Subject(source, series, x)
+    with Runner(subject.problem(length or 0), seed=seed) as runner:
+        (run,) = subject.runs(runner, length or 0, range(1))
+    drew = run.drew
+    found = steady_state_mean(series_of(run), delete=delete, batches=batches, confidence=confidence)
     if drew and not np.ptp(found.curve) and not found.estimate.doubt:
         unseen = replace(found.estimate, count=len(found.curve)).allowing_for_unseen(drew)
         found.estimate = replace(unseen, count=found.estimate.count)
         found.warnings += rarity(found.estimate)
+    found.warnings = arranged([*runner.notes, *found.warnings])
     return found
 
 
@@ -81,6 +83,7 @@ def fixed_precision(
     confidence: float = 0.95,
     seed: int = 0,
     workers: Workers = 1,
+    checkpoint: Checkpoint | None = None,
 ) -> SteadyState:
     """Find the warm-up from pilot runs, then add fresh replications until the mean is precise.
 
@@ -93,6 +96,7 @@ def fixed_precision(
         x: the problem's decision; by default its start.
         length: of the first pilots. It doubles until the warm-up is a tenth of it at most.
         max_length: by default 128 times ``length``.
+        checkpoint: where to keep the finished runs, so that work that was stopped can be resumed.
 
     Returns:
         The estimate, with a warning if the precision was not reached or an event is too rare.
@@ -106,14 +110,20 @@ def fixed_precision(
     if max_replications < 2:
         raise InputError(f"an interval needs at least 2 replications, not {max_replications}")
     longest = length if isinstance(source, Problem) else max_length or 128 * length
-    with closing(open_pool(_Experiment(source, series, x, seed), workers)) as pool:
-        pilot, length = _pilot(pool, length, longest)
+    require_checkpoint(checkpoint)
+    if length < 1:
+        raise InputError(f"the length must be at least 1, not {length}")
+    subject = Subject(source, series, x)
+    with Runner(subject.problem(length), seed=seed, workers=workers) as runner:
+        if checkpoint:
+            runner.keep_in(checkpoint, {"work": "steady-state study", "seed": seed})
+        pilot, length = _pilot(subject, runner, length, longest)
         warmup = pilot.start + pilot.deleted if pilot.time_weighted else pilot.deleted
-        runs: list[_Mean] = []
+        runs: list[Reading] = []
         wanted = _FIRST_REPLICATIONS
         while len(runs) < (wanted := min(wanted, max_replications)):
-            tasks = [(length, _AFTER_PILOTS + j, warmup) for j in range(len(runs), wanted)]
-            runs += pool.map(_mean_after_warmup, tasks)
+            numbers = runner.fresh(wanted - len(runs), "selection")
+            runs += subject.runs(runner, length, numbers, warmup)
             found = _with_means(pilot, runs, confidence)
             effort = found.effort_for(absolute=absolute, relative=relative)
             if pilot.warnings:
@@ -125,18 +135,11 @@ def fixed_precision(
     found.warnings += rarity(found.estimate)
     if effort > 1:
         found.warnings.append(f"the precision was not reached in {len(runs):,} replications.")
+    found.warnings = arranged([*runner.notes, *found.warnings])
     return found
 
 
-@dataclass(frozen=True)
-class _Mean:
-    """A replication's mean after its warm-up, and whether it drew random numbers."""
-
-    value: float
-    drew: bool | None
-
-
-def _with_means(pilot: SteadyState, runs: list[_Mean], confidence: float) -> SteadyState:
+def _with_means(pilot: SteadyState, runs: list[Reading], confidence: float) -> SteadyState:
     means = [run.value for run in runs]
     drew = any_drew(run.drew for run in runs)
     return replace(
@@ -147,37 +150,10 @@ def _with_means(pilot: SteadyState, runs: list[_Mean], confidence: float) -> Ste
     )
 
 
-@dataclass
-class _Experiment:
-    source: Any
-    series: Callable[[Trace], Series] | None
-    x: Decision | None
-    seed: int
-
-    def run(self, length: int, replication: int) -> tuple[Series, bool | None]:
-        """A replication's series, and whether it drew random numbers."""
-        if self.series is not None:
-            problem = self.source if isinstance(self.source, Problem) else self.source(length)
-            x = problem.start if self.x is None else problem.check(self.x)
-            trace = problem.run(x, self.seed, replication)
-            output, drew = self.series(trace), trace.drew
-        elif isinstance(self.source, Problem):
-            raise InputError("a problem needs series, a function that reads them from a trace")
-        else:
-            streams = Streams(self.seed, replication)
-            output = self.source(length, streams)
-            drew = bool(streams._opened)
-        if not isinstance(output, TimeWeighted):
-            output = observations(output, of=f" of replication {replication}")
-        return output, drew
-
-
-def _pilot(pool: Pool, length: int, longest: int) -> tuple[SteadyState, int]:
+def _pilot(subject: Subject, runner: Runner, length: int, longest: int) -> tuple[SteadyState, int]:
     """Runs that are long enough, if that can be had, with their warm-up deleted."""
-    if length < 1:
-        raise InputError(f"the length must be at least 1, not {length}")
     while True:
-        series = list(pool.map(_run, [(length, j) for j in range(_PILOTS)]))
+        series = [series_of(run) for run in subject.runs(runner, length, range(_PILOTS))]
         runs = Runs.of(series)
         # Deleting a tenth where less would do costs little, and leaves less bias.
         tenth = runs.table.shape[1] // _LENGTH_PER_WARMUP
@@ -189,23 +165,8 @@ def _pilot(pool: Pool, length: int, longest: int) -> tuple[SteadyState, int]:
             cut = max(warm_up(runs.curve, "global"), tenth)
             pilot = steady_state_mean(series, delete=cut * runs.step)
             # That an event is rare says nothing of the warm-up, and more replications will tell.
-            pilot.warnings = [w for w in pilot.warnings if w not in rarity(pilot.estimate)]
+            pilot.warnings = without(pilot.warnings, DOUBT)
             if not (settled or pilot.warnings) and too_correlated(runs.curve[cut:]):
                 pilot.warnings.append("the runs are too short to be sure that the warm-up is over.")
             return pilot, length
         length *= 2
-
-
-def _run(experiment: _Experiment, task: tuple[int, int]) -> Series:
-    return experiment.run(*task)[0]
-
-
-def _mean_after_warmup(experiment: _Experiment, task: tuple[int, int, float]) -> _Mean:
-    length, replication, warmup = task
-    run, drew = experiment.run(length, replication)
-    if warmup >= (run.end if isinstance(run, TimeWeighted) else np.size(run)):
-        raise InputError(f"replication {replication} ended within the warm-up of {warmup:g}")
-    if isinstance(run, TimeWeighted):
-        return _Mean(float(run.averages([max(warmup, run.start), run.end])[0]), drew)
-    kept = np.asarray(run)[int(warmup) :]
-    return _Mean(float(kept[0] + (kept - kept[0]).mean()), drew)

@@ -15,7 +15,8 @@ from desim.analysis.steady_state.deletion import Rule
 from desim.analysis.steady_state.series import Runs, Series
 from desim.errors import InputError
 from desim.estimate import Estimate
-from desim.problem.sample import DETERMINISTIC
+from desim.notes import Note
+from desim.problem.sample import DETERMINISTIC, DOUBT
 from desim.types import Array
 
 _FEWEST = 200
@@ -144,7 +145,7 @@ def rarity(estimate: Estimate) -> list[str]:
     """Return the warning for an estimate that rare events leave in doubt, if they do."""
     if not estimate.doubt:
         return []
-    return [f"the interval may be too narrow: {estimate.doubt}. Simulate more."]
+    return [Note(f"the interval may be too narrow: {estimate.doubt}. Simulate more.", DOUBT)]
 
 
 def doubts(runs: Runs, cut: int, batches: int, chosen: bool) -> Iterator[str]:

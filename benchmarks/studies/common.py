@@ -71,4 +71,4 @@ class Bulk(Problem):
 
 def in_bulk():
     """Let runners take a ``Bulk`` problem's replications all at once, which is far quicker."""
-    return patch("desim.runner.tasks._sample", Bulk.sample)
+    return patch("desim.running.tasks._sample", Bulk.sample)

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Exit, Option, Typer
+from typer import Argument, Option, Typer
 
 import desim
 from desim.analysis.experiments import ExperimentStudy
 from desim.cli import options
 from desim.cli.inputs import with_inputs
 from desim.cli.output import Output
-from desim.cli.searching import INTERRUPTED, connected
+from desim.cli.searching import checkpoint_in, connected, finish, resumable
 from desim.cli.user_code import load_model
 from desim.errors import InputError
 from desim.estimate import IntervalWarning
@@ -115,6 +115,7 @@ def experiment(
     workers: options.Workers = 1,
     scheduler: options.Scheduler = None,
     out: options.Out = None,
+    resume: options.Resume = False,
     as_json: options.Json = False,
 ) -> None:
     """Simulate scenarios on common random numbers, and tabulate every measure."""
@@ -123,7 +124,8 @@ def experiment(
     with Output(out, as_json) as output, connected(workers, scheduler) as pool:
         model = adopting.load(source)
         listed = None if scenarios is None else load_scenarios(scenarios, reading.options(roles=[]))
-        with _progress() as show, warnings.catch_warnings():
+        checkpoint = checkpoint_in(output, resume)
+        with _progress() as show, resumable(checkpoint), warnings.catch_warnings():
             warnings.simplefilter("ignore", IntervalWarning)  # The table has them as notes.
             table = desim.experiment(
                 model,
@@ -139,6 +141,7 @@ def experiment(
                 seed=seed,
                 workers=pool,
                 callback=show,
+                checkpoint=checkpoint,
             )
         study = ExperimentStudy(table)
         try:
@@ -148,8 +151,7 @@ def experiment(
                 )
         finally:  # A selection that fails must not cost the table.
             output.show(study)
-        if table.interrupted:
-            raise Exit(INTERRUPTED)
+        finish(checkpoint, table.interrupted)
 
 
 def _listed(given: list[str] | None) -> list[str]:

@@ -22,8 +22,9 @@ from desim.model import Model
 from desim.model.patches import Patches
 from desim.model.references import Slot
 from desim.model.seeding import whole_seed
-from desim.notes import tell
+from desim.notes import Note, tell
 from desim.simulation import Simulation
+from desim.simulation.hooks import require_end
 from desim.trace import Trace
 from desim.types import Array
 
@@ -145,6 +146,13 @@ class AdoptedModel(Model):
     def _root(self) -> Any:
         return self.function.code if isinstance(self.function, Script) else self.function
 
+    def _default(self, name: str) -> Any:
+        slots = self._slots(name)
+        return slots[0].get() if slots else super()._default(name)
+
+    def _takes_vector(self) -> bool:
+        return False
+
     def _record(self, sim: Simulation, x: Array) -> Trace:
         if x.size and not sim.parameters:
             raise InputError(
@@ -181,14 +189,16 @@ class AdoptedModel(Model):
         if sim.has_run:
             return returned
         before = repr(returned)
-        sim._must_end = self.until is None
+        if self.until is None:
+            require_end(sim)
         sim.run(self.until)
         if returned is None or repr(returned) != before:
             return returned
-        tell(
+        text = (
             "The function returned before the run began, so what it returned is left out. Call "
             "env.run() in it, or return a dict that its processes fill."
         )
+        tell(Note.warning("empty run", text))
         return None
 
     def _set_globals(self, parameters: Mapping[str, Any], patches: Patches) -> dict[str, Any]:
@@ -210,10 +220,11 @@ class AdoptedModel(Model):
     def _note_stale(self, name: str, parameters: Mapping[str, Any]) -> None:
         for dependent in computed_from(name, self._memory.references):
             if dependent not in parameters:
-                tell(
+                text = (
                     f"When its module was read, {dependent} was computed from {name}, and it does "
                     "not follow that parameter. Set it too, or adopt the file as a script."
                 )
+                tell(Note.warning("stale setting", text))
 
     def _slots(self, name: str) -> list[Slot]:
         """Where a parameter lives: nowhere if it is an argument."""

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from desim.model.references import CONTAINERS, GENERATORS, References, Slot, is_users, items_of
-from desim.notes import tell
+from desim.notes import Note, tell
 
 _DEPTH = 3
 _LARGEST_TABLE = 100_000  # Cells. A larger array or data frame is taken for input, and not copied.
@@ -68,10 +68,11 @@ class _Kept:
         if self.only_if_grown and not grown:
             return
         if grown and isinstance(target, list) and contents and target[0] is contents[0]:
-            tell(
+            text = (
                 f"The model adds to {self.label}, which was not empty before the run. If it holds "
                 "an earlier run's results, every replication counts them too: empty it first."
             )
+            tell(Note.warning("kept state", text))
         if isinstance(target, np.ndarray):
             target[...] = contents
         elif isinstance(target, CONTAINERS):
@@ -119,10 +120,11 @@ def _twin(iterator: Iterator[Any], label: str) -> Iterator[Any]:
         return count(*_position(iterator))
     if type(iterator).__module__ == "builtins" and type(iterator).__name__.endswith("iterator"):
         return copy(iterator)
-    tell(
+    text = (
         f"The iterator {label} was made outside the model, so each replication goes on where the "
         "last stopped, and none can be repeated. Make it inside the model."
     )
+    tell(Note.warning("kept state", text))
     return iterator
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import lru_cache, wraps
+from functools import partial, wraps
 from typing import Any
 
 import simpy
@@ -17,11 +17,12 @@ from simpy.resources.base import BaseResource
 
 from desim.errors import InputError
 from desim.model.patches import Patches
-from desim.notes import tell
+from desim.notes import Note, tell
 from desim.resources.queues import Capacity
-from desim.resources.traced import _Traced
+from desim.resources.traced import Traced
 from desim.resources.tracer import Tracer
 from desim.simulation import Simulation
+from desim.simulation.hooks import become_loop, tracer_of, tracer_type_of
 from desim.simulation.loop import EventLoop
 from desim.trace import Trace
 from desim.trace.recorder import Recorder
@@ -50,12 +51,14 @@ class Takeover:
         """The events of the environment that ran."""
         ran = [run for run in self._runs if run[0].env.has_run]
         if self._runs and not ran and any(tracer.env._queue for tracer, _ in self._runs):
-            tell("The model starts processes but never calls run() on its Environment.")
+            text = "The model starts processes but never calls run() on its Environment."
+            tell(Note.warning("empty run", text))
         if len(ran) > 1:
-            tell(
+            text = (
                 "The model runs several environments in one replication, and the measures of "
                 "resources and processes are those of the last. Adopt a function that runs one."
             )
+            tell(Note.warning("several runs", text))
         if not ran:
             return Trace({}, 0.0, 0.0)
         tracer, recorder = ran[-1]
@@ -71,12 +74,7 @@ class Takeover:
             if isinstance(env, EventLoop) or threading.get_ident() != self._thread:
                 original(env, initial_time)
                 return
-            classes: list[Any] = [type(env), self._sim._loop]
-            env.__class__ = _joined(*classes)
-            original(env, initial_time)
-            env._prepare_loop()
-            env._renew_dict()
-            env.stall_limit = self._sim.stall_limit
+            become_loop(env, self._sim, partial(original, env, initial_time))
             self.follow(env)
 
         return __init__
@@ -101,24 +99,14 @@ class Takeover:
         sim = self._sim if not self._runs else type(self._sim)()
         sim._now = env._now
         recorder = sim.attach(Recorder())
-        self._runs.append(((self._sim._tracer_type or Tracer)(env, sim), recorder))
+        self._runs.append(((tracer_type_of(self._sim) or Tracer)(env, sim), recorder))
 
     def _resource_init(self, original: Callable[..., None]) -> Callable[..., None]:
         @wraps(original)
         def __init__(resource: Any, *arguments: Any, **keywords: Any) -> None:
             original(resource, *arguments, **keywords)
-            env = resource._env
-            if isinstance(resource, _Traced) or not isinstance(env, EventLoop):
-                return
-            if env._tracer is not None:
-                env._tracer.watch(resource)
+            tracer = tracer_of(resource._env)
+            if tracer is not None and not isinstance(resource, Traced):
+                tracer.watch(resource)
 
         return __init__
-
-
-@lru_cache(maxsize=32)
-def _joined(own: type, loop: type) -> type:
-    """A class in which the model's own methods come first, and desim's before SimPy's."""
-    if own is simpy.Environment:
-        return loop
-    return type(own.__name__, (own, loop), {"__module__": own.__module__})

@@ -15,6 +15,8 @@ from desim.types import Array
 
 CANCELLED = 1000
 """A difference that is the same in so many pairs of varying values is taken as exact."""
+_CERTAIN = 8.0  # As a normal score.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, repr=False)
@@ -77,6 +79,30 @@ class Comparison:
             difference = replace(difference, half_width=2 * difference.half_width)
         return self.informative and 0 not in difference
 
+    def score(self, event_size: float = 0.0) -> float:
+        """Return the evidence that the difference is above zero, as a normal score.
+
+        It follows the interval, so 1.96 is just significant. ``event_size`` leaves room for an
+        outcome of that size which none of the pairs has met.
+        """
+        from scipy.special import ndtri, stdtr, stdtrit
+
+        difference = self.difference
+        if difference.count < 2 or difference.mean == 0:
+            return 0.0
+        size = abs(difference.mean)
+        nearer_end = difference.low if difference.mean > 0 else difference.high
+        error = abs(difference.mean - nearer_end)
+        if difference.doubt:
+            error *= 2
+        risk = (1 - difference.confidence) / 2
+        error += event_size * unseen_chance(difference.count, risk)
+        score = _CERTAIN
+        if error > _ROUNDING * size:
+            degrees = difference.count - 1
+            score = min(score, -ndtri(stdtr(degrees, stdtrit(degrees, risk) * size / error)))
+        return math.copysign(score, difference.mean)
+
     def __repr__(self) -> str:
         verdict = "" if self.significant else " (not significant)"
         line = f"{self.first} against {self.second}: difference {self.difference}{verdict}"
@@ -103,7 +129,7 @@ def _difference(first: Array, second: Array, confidence: float, drew: bool | Non
         return plain
     # The unseen outcome is taken to undo the difference or, if there is none, to be of usual size.
     size = abs(plain.mean)
-    if math.isclose(size, 0, abs_tol=1e-12 * scale):
+    if math.isclose(size, 0, abs_tol=_ROUNDING * scale):
         size = float(np.ptp(first)) or scale or 1.0
     reach = size * unseen_chance(count, (1 - confidence) / 2)
     return replace(plain, half_width=reach, doubt=unvaried_doubt(count, confidence))

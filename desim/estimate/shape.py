@@ -93,3 +93,21 @@ def is_constant(values: Array, scale: float | None = None) -> bool:
     if scale is None:
         scale = float(np.abs(values).max())
     return bool(np.ptp(values) <= _ROUNDING * scale)
+
+
+def hidden_jump(first: Array, second: Array) -> float:
+    """Return the size of a jump that paired values make and their differences do not, or 0.
+
+    A loss that strikes both of a pair cancels. Between near decisions it seldom strikes only one,
+    and yet those few pairs may outweigh the difference in all the rest.
+    """
+    jump = 0.0
+    for values in (first, second):
+        distinct = np.unique(values)
+        if is_constant(values):
+            continue
+        gap = float(np.diff(distinct).max())
+        is_coarse = 2 * len(distinct) <= len(values)
+        if is_coarse or 2 * gap >= np.ptp(values):
+            jump = max(jump, gap)
+    return jump if 2 * np.ptp(first - second) < jump else 0.0

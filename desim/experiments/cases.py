@@ -3,46 +3,89 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from desim.adoption.adopt import AdoptedModel, adopt
+from desim.adoption.adopt import adopt
 from desim.errors import InputError, ReplicationError, unknown_name
 from desim.experiments.scenarios import VECTOR, Scenario
+from desim.inputs.resampling import Resample, in_force
 from desim.measures.named import every_measure, outputs, read_measure
 from desim.model import Build, Model, as_model
 from desim.model.arguments import Arguments
+from desim.model.model import default_of, takes_vector
+from desim.notes import Note
 from desim.problem import Problem, Reader
+from desim.problem.problem import measure_name, varied
+from desim.running.readings import Reading
 from desim.trace import Trace
 from desim.types import Array
 
 
-@dataclass
-class Reading:
-    """One replication's measures. ``main`` names those that are not merely built in."""
+@dataclass(frozen=True)
+class ScenarioReader:
+    """The work of an experiment: every measure of a replication.
 
-    measures: dict[str, Any]
-    main: list[str]
-    notes: Sequence[str] = ()
-    drew: bool | None = None
+    A reading's details are the ``main`` measures, which are not merely built in, and the fitted
+    ``inputs`` that it drew on.
+
+    Args:
+        objective: the name under which the objective is shown; None for a bare model.
+        readers: the measures that were asked for, beside the named ones.
+        resample: the number of the resample on which inputs are fitted again, if they are.
+    """
+
+    scenario: str
+    objective: str | None
+    readers: Mapping[str, Reader] = field(default_factory=dict)
+    resample: int | None = None
+
+    def __call__(self, problem: Problem, x: Array, seed: int, replication: int) -> Reading:
+        resample = Resample(seed, self.resample)
+        try:
+            with in_force(resample):
+                reading = self._read(problem, x, seed, replication)
+        except Exception as error:
+            raise ReplicationError(
+                f"replication {replication} of seed {seed} failed in the scenario "
+                f"{self.scenario}: {type(error).__name__}: {error}"
+            ) from error
+        reading.details["inputs"] = {key: vars(use) for key, use in resample.used.items()}
+        return reading
+
+    def _read(self, problem: Problem, x: Array, seed: int, replication: int) -> Reading:
+        outcome = problem.replicate(x, seed, replication)
+        trace = outcome.trace
+        measures: dict[str, Any] = {}
+        if self.objective is not None:
+            measures[self.objective] = problem.sign * outcome.value + 0.0
+        measures |= outcome.measures
+        if trace is None:
+            return Reading(measures, details={"main": list(measures)}, value=outcome.value)
+        for name, reader in self.readers.items():
+            if name not in measures and (value := _read_one(trace, reader)) is not None:
+                measures[name] = value
+        details = {"main": [*measures, *outputs(trace)]}
+        others = every_measure(trace)
+        if _is_measure(problem, "value") and self.objective != "value":
+            others.pop("value", None)  # It is shown as the objective.
+        notes = trace.notes
+        if problem.warmup and (own := outputs(trace)):
+            text = f"The warm-up is still in what the model returns itself: {', '.join(own)}."
+            notes += (Note.warning("warm-up", text),)
+        return Reading(measures | others | measures, notes, trace.drew, details, outcome.value)
 
 
 @dataclass(eq=False)
 class Case:
-    """A problem with a scenario's fixed parameters, and the scenario's decision.
+    """A problem with a scenario's fixed parameters, the scenario's decision, and its reader."""
 
-    ``objective`` is the name under which the objective is shown; None for a bare model.
-    ``readers`` are the measures that were asked for; if there are none, every one is read.
-    """
-
-    name: str
     problem: Problem
     x: Array
-    objective: str | None
-    readers: Mapping[str, Reader] = field(default_factory=dict)
+    reader: ScenarioReader
 
     @classmethod
     def of(
@@ -60,12 +103,17 @@ class Case:
             x = np.atleast_1d(_take_vector(source, values, ()))
             source.check_parameters(values)
             problem = Problem(source, _nothing, warmup=warmup, parameters=values)
-            return cls(scenario.name, problem, x, None, readers)
+            return cls(problem, x, ScenarioReader(scenario.name, None, readers))
         x = _take_decision(source, values)
         problem = source.with_parameters(values)
         if warmup is not None:
-            problem.warmup = warmup
-        return cls(scenario.name, problem, x, objective_name(source), readers)
+            problem = varied(problem, warmup=warmup)
+        return cls(problem, x, ScenarioReader(scenario.name, objective_name(source), readers))
+
+    @property
+    def objective(self) -> str | None:
+        """The name under which the objective is shown; None for a bare model."""
+        return self.reader.objective
 
     def value(self, name: str) -> Any:
         """The value that a parameter has here, if it is known; else None."""
@@ -77,44 +125,7 @@ class Case:
             return known[name]
         if name == VECTOR:
             return self.x.tolist()
-        if isinstance(problem.model, AdoptedModel) and (slots := problem.model._slots(name)):
-            return slots[0].get()
-        try:
-            default = inspect.signature(problem.model._builder).parameters[name].default
-        except (KeyError, TypeError, ValueError):
-            return None
-        return None if default is inspect.Parameter.empty else default
-
-    def read(self, seed: int, replication: int) -> Reading:
-        """Simulate one replication. A measure that it does not define is NaN, or is absent."""
-        try:
-            return self._read(seed, replication)
-        except Exception as error:
-            raise ReplicationError(
-                f"replication {replication} of seed {seed} failed in the scenario {self.name}: "
-                f"{type(error).__name__}: {error}"
-            ) from error
-
-    def _read(self, seed: int, replication: int) -> Reading:
-        outcome = self.problem.replicate(self.x.copy(), seed, replication)
-        trace = outcome.trace
-        measures: dict[str, Any] = {}
-        if self.objective is not None:
-            measures[self.objective] = self.problem.sign * outcome.value + 0.0
-        measures |= outcome.measures
-        if trace is None:
-            return Reading(measures, list(measures))
-        for name, reader in self.readers.items():
-            if name not in measures and (value := _read_one(trace, reader)) is not None:
-                measures[name] = value
-        main = [*measures, *outputs(trace)]
-        others = every_measure(trace)
-        if _is_measure(self.problem, "value") and self.objective != "value":
-            others.pop("value", None)  # It is shown as the objective.
-        notes = trace.notes
-        if self.problem.warmup and (own := outputs(trace)):
-            notes += (f"The warm-up is still in what the model returns itself: {', '.join(own)}.",)
-        return Reading(measures | others | measures, main, notes, trace.drew)
+        return default_of(problem.model, name)
 
 
 def as_source(
@@ -141,7 +152,7 @@ def objective_name(problem: Problem) -> str:
 
 def _is_measure(problem: Problem, name: str) -> bool:
     """Whether the objective is just the measure of this name."""
-    return getattr(problem.objective, "name", None) == name and problem.costs is None
+    return measure_name(problem.objective) == name and problem.costs is None
 
 
 def _read_one(trace: Trace, reader: Reader) -> Array | None:
@@ -159,13 +170,9 @@ def _nothing(_: Trace) -> float:
 
 def _take_vector(model: Model, values: dict[str, Any], default: Any) -> Any:
     """Remove and return the value called x, if the model takes its decision as one vector."""
-    if VECTOR in values and _wants_vector(model):
+    if VECTOR in values and takes_vector(model):
         return values.pop(VECTOR)
     return default
-
-
-def _wants_vector(model: Model) -> bool:
-    return not isinstance(model, AdoptedModel) and model._arguments.wants_vector([])
 
 
 def _take_decision(problem: Problem, values: dict[str, Any]) -> Array:

@@ -12,13 +12,16 @@ from desim.experiments.cases import Case
 from desim.experiments.notes import listed
 from desim.experiments.scenarios import position
 from desim.experiments.table import Experiment
+from desim.experiments.uncertainty import covers_inputs
+from desim.notes import Note
 from desim.problem import Problem
+from desim.problem.levels import VERDICT
 from desim.randomness.streams import Streams
 from desim.types import Array
 
 
 @dataclass(frozen=True)
-class Contest:
+class ScenarioChoice:
     """A ``problem`` whose ``decisions`` are the scenarios by name, and ``notes`` for the result."""
 
     problem: Problem
@@ -26,8 +29,8 @@ class Contest:
     notes: list[str]
 
     @classmethod
-    def of(cls, table: Experiment, measure: str | None, maximize: bool | None) -> Contest:
-        """The contest on a measure, among the scenarios that meet the constraints.
+    def of(cls, table: Experiment, measure: str | None, maximize: bool | None) -> ScenarioChoice:
+        """The choice on a measure, among the scenarios that meet the constraints.
 
         By default the measure is the objective, or else the only one that the model returns.
         """
@@ -41,7 +44,7 @@ class Contest:
             column = table._column(measure, name)
             if column.derived or table.estimate(measure, name).count < table.replications:
                 raise InputError(f"selection needs a value of {measure} from every replication")
-        if any(column.design for column in table._outputs[0].columns.values()):
+        if covers_inputs(table):
             notes.append("The selection takes the fitted inputs as exact.")
         options: dict[str, Any] = {"name": measure, "maximize": maximize}
         if measure == first.objective and first.problem.objective is None:
@@ -50,7 +53,7 @@ class Contest:
             problem = Problem.from_function(_nothing, objective=None, costs=costs, **options)
             decisions = {name: [int(name == other) for other in names] for name in names}
         else:
-            cases = [replace(c, readers={measure: measure, **c.readers}) for c in table._cases]
+            cases = [_reading(measure, case) for case in table._cases]
             problem = Problem.from_function(_Value(cases, measure), **options)
             decisions = {name: [position(table.scenarios, name)] for name in names}
         # A case's own model seeds what it needs, and draws out of this problem's sight.
@@ -64,11 +67,18 @@ class _Value:
     measure: str
 
     def __call__(self, x: Array, streams: Streams) -> float:
-        measures = self.cases[int(x[0])].read(streams.seed, streams.replication).measures
+        case = self.cases[int(x[0])]
+        reading = case.reader(case.problem, case.x.copy(), streams.seed, streams.replication)
+        measures = reading.measures
         if self.measure in measures:
             return float(measures[self.measure])
         name, _, index = self.measure.removesuffix("]").rpartition("[")
         return float(measures[name].flat[int(index)]) if name in measures else math.nan
+
+
+def _reading(measure: str, case: Case) -> Case:
+    readers = {measure: measure, **case.reader.readers}
+    return replace(case, reader=replace(case.reader, readers=readers))
 
 
 def _nothing(x: Array, streams: Streams) -> float:
@@ -77,17 +87,23 @@ def _nothing(x: Array, streams: Streams) -> float:
 
 def _eligible(table: Experiment) -> tuple[list[str], list[str]]:
     """The scenarios shown to meet the constraints or, failing those, not shown to miss them."""
-    verdicts = table.verdicts
-    met = [each.name for each in table.scenarios if verdicts.get(each.name, "met") == "met"]
-    doubtful = [name for name, verdict in verdicts.items() if verdict.startswith("may")]
-    missing = [name for name, verdict in verdicts.items() if verdict.startswith("misses")]
+    met, doubtful, missing = [], [], []
+    for i, scenario in enumerate(table.scenarios):
+        verdicts = {level.verdict for level in table.levels(i)}
+        if "does not hold" in verdicts:
+            missing.append(scenario.name)
+        elif "may not hold" in verdicts:
+            doubtful.append(scenario.name)
+        else:
+            met.append(scenario.name)
     if not met and not doubtful:
         raise InfeasibleError("every scenario misses a constraint")
     notes = []
     if missing:
         notes.append(f"Left out, since they miss a constraint: {listed(missing, '; ')}.")
     if not met:
-        notes.append("No scenario is shown to meet the constraints, so the best may miss one.")
+        text = "No scenario is shown to meet the constraints, so the best may miss one."
+        notes.append(Note.warning(VERDICT, text))
     elif doubtful:
         notes.append(
             f"Left out, since they may miss a constraint: {listed(doubtful, '; ')}. More "

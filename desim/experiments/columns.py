@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from itertools import zip_longest
 
 import numpy as np
 
 from desim.estimate import Comparison, Estimate
-from desim.experiments.bench import Runs
 from desim.experiments.cases import Case
 from desim.inputs.spread import Design, InputUncertainty
-from desim.problem.constraints import Constraint
+from desim.problem.levels import UNDEFINED, ConstraintLevel, names_with
+from desim.problem.limits import Element, LimitSample, elements_of
 from desim.problem.sample import Sample
+from desim.running.readings import Reading, sample_of
 from desim.types import Array
+
+_NAMES_SHOWN = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,101 +63,81 @@ class Column:
         return Column(values, pair.difference, self.design, self.resampled - other.resampled)
 
 
-@dataclass(frozen=True)
-class Limit:
-    """One element of a constraint: a bound on the column of this name."""
-
-    measure: str
-    bound: float
-    at_least: bool
-
-    def verdict(self, level: Estimate | None) -> Literal["holds", "may not hold", "does not hold"]:
-        """It "may not hold" if the bound lies within the level's interval."""
-        if level is None:
-            return "may not hold"
-        bound = self.bound
-        if self.at_least:
-            level, bound = -level, -bound
-        bound += 1e-12 * abs(bound)  # The mean of a constant can miss it by a rounding.
-        if level.high <= bound:
-            return "holds"
-        return "does not hold" if level.low > bound else "may not hold"
-
-
 @dataclass(eq=False)
 class Outputs:
-    """The ``columns`` of one scenario by name, and the ``limits`` on them."""
+    """The ``columns`` of one scenario by name, and the ``levels`` of the limits on them."""
 
     columns: dict[str, Column] = field(default_factory=dict)
-    limits: list[Limit] = field(default_factory=list)
+    levels: list[ConstraintLevel] = field(default_factory=list)
     drew: bool = True
+    seed_is_fixed: bool = False
 
     @classmethod
     def of(
         cls,
         case: Case,
-        runs: Runs,
+        readings: Sequence[Reading],
         confidence: float,
         design: Design | None = None,
-        resampled: Runs | None = None,
+        resampled: Sequence[Reading] = (),
     ) -> Outputs:
         """Sum up a scenario's replications, and those on resampled inputs if there are any."""
-        sample = runs.sample()
-        again = resampled.sample() if resampled else None
-        outputs = cls(drew=runs.drew)
+        sample = sample_of(readings)
+        again = sample_of(resampled) if resampled else None
+        outputs = cls(drew=sample.drew is not False, seed_is_fixed=sample.seed_is_fixed)
         other = _flattened(again) if again else {}
         for name, values in _flattened(sample).items():
             # Elsewhere a constant may be a setting that the model passes back, and so is exact.
-            random = name == case.objective and case.problem.objective is not None
-            drew = runs.drew if random or not runs.drew else None
+            drew = sample.measures_drew
+            if name == case.objective and case.problem.objective is not None:
+                drew = outputs.drew
             defined = values[np.isfinite(values)]
             mean = Estimate.of(defined, confidence, drew=drew) if defined.size else None
             outputs.columns[name] = Column(values, mean, design, other.get(name))
-        for constraint in case.problem.constraints:
-            outputs._add(constraint, sample, again, confidence, design)
+        if constraints := case.problem.constraints:
+            limits = LimitSample(constraints, sample)
+            redrawn = elements_of(constraints, again) if again else []
+            for element, level, second in zip_longest(
+                limits.elements, limits.levels(confidence), redrawn
+            ):
+                outputs._add(element, level, second, design)
         return outputs
 
     @property
     def verdict(self) -> str:
         """The worst of the limits' verdicts, in words that name the measures."""
-        verdicts = {each: each.verdict(self.columns[each.measure].estimate) for each in self.limits}
-        for verdict, word in [("does not hold", "misses"), ("may not hold", "may miss")]:
-            if names := [each.measure for each in self.limits if verdicts[each] == verdict]:
-                more = f" and {len(names) - 2} more" if len(names) > 2 else ""
-                return f"{word} {', '.join(names[:2])}{more}"
+        if names := names_with("does not hold", self.levels, _NAMES_SHOWN):
+            return f"misses {names}"
+        if names := names_with("may not hold", self.levels, _NAMES_SHOWN):
+            return f"may miss {names}"
         return "met"
 
     def _add(
         self,
-        constraint: Constraint,
-        sample: Sample,
-        again: Sample | None,
-        confidence: float,
+        element: Element,
+        level: ConstraintLevel,
+        resampled: Element | None,
         design: Design | None,
     ) -> None:
-        first = constraint.columns(sample)
-        second = again and constraint.columns(again)
-        stem = constraint.measure + (f" per {constraint.per}" if constraint.per else "")
-        for i, bound in enumerate(first.bound.tolist()):
-            name = stem if len(first.bound) == 1 and stem in self.columns else f"{stem}[{i}]"
-            if len(first.bound) == 1 and constraint.per:
-                name = stem
-            self.limits.append(Limit(name, bound, constraint.at_least is not None))
-            if name in self.columns:
-                continue
-            above, below = first.measure[:, i], first.per[:, i]
-            defined = np.isfinite(above + below)
-            if not below[defined].sum():
-                self.columns[name] = Column(above * np.nan, None, derived=True)
-                continue
-            drew = None if self.drew else False
-            level = Estimate.ratio(above[defined], below[defined], confidence, drew=drew)
-            ratio, scale = level.mean, below[defined].mean()
-            values = ratio + (above - ratio * below) / scale
-            resampled = None
-            if second and design:
-                resampled = _ratios(second.measure[:, i], second.per[:, i], design)
-            self.columns[name] = Column(values, level, design, resampled, derived=True)
+        """Give a limit its column, whose interval is the one that its verdict rests on."""
+        name = element.stem
+        if element.position is not None or not (element.constraint.per or name in self.columns):
+            name = f"{name}[{element.position or 0}]"
+        if level.best is None or level.best is UNDEFINED:
+            self.columns.setdefault(name, Column(element.measure * np.nan, None, derived=True))
+        elif name in self.columns:
+            self.columns[name] = replace(self.columns[name], simulation=level.best)
+        else:
+            ratio = level.best.mean
+            scale = element.per[element.defined].mean()
+            values = ratio + (element.measure - ratio * element.per) / scale
+            ratios = None
+            if resampled and design:
+                ratios = _ratios(resampled.measure, resampled.per, design)
+            self.columns[name] = Column(values, level.best, design, ratios, derived=True)
+        self.levels.append(
+            replace(level, name=name, best=self.columns[name].estimate or level.best)
+        )
 
 
 def _ratios(above: Array, below: Array, design: Design) -> Array:

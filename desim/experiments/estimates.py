@@ -5,19 +5,17 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from desim.estimate import Comparison, IntervalWarning
-from desim.experiments.uncertainty import widened_comparison, widened_sample
+from desim.experiments.uncertainty import comparison_with_input_error, sample_with_input_error
+from desim.notes import Weight, of_weight
 from desim.problem import Problem
+from desim.problem.gradient import Gradient
 from desim.problem.sample import Sample, cautions, exactness
 from desim.running import Runner
 from desim.running.final import FinalPair
 from desim.running.workers import Workers
 from desim.types import Decision
-
-if TYPE_CHECKING:
-    from desim.gradients.base import Gradient
 
 _ADVICE = "Raise `replications`."
 
@@ -48,12 +46,12 @@ def evaluate(
     with Runner(problem, seed=seed, workers=workers) as runner:
         x = problem.start if x is None else problem.decision(x)
         sample = runner.evaluate(x, runner.fresh(replications, "final"), gradient)
-    sample = problem.signed(sample)
-    notes = cautions([sample], {"the mean": sample.estimate}, _ADVICE)
-    sample = replace(sample, notes=tuple(notes))
-    if input_uncertainty:
-        sample = widened_sample(sample, problem, x, input_uncertainty, seed, workers)
-    _warn([note for note in notes if note in sample.notes])
+        sample = problem.signed(sample)
+        notes = cautions([sample], {"the mean": sample.estimate}, _ADVICE)
+        sample = replace(sample, notes=tuple(notes))
+        if input_uncertainty:
+            sample = sample_with_input_error(sample, runner, x, input_uncertainty)
+    _warn(sample.notes)
     return sample
 
 
@@ -86,21 +84,19 @@ def compare(
         pair = FinalPair(runner, points[0], points[1], replications)
         while pair.room and pair.unsettled:
             pair.add(pair.room)
-    samples = [problem.signed(pair.first), problem.signed(pair.second)]
-    found = samples[0].compare(samples[1], same_decision=pair.same_decision)
-    named = {"the difference": found.difference, "the first": found.first}
-    notes = cautions(samples, named | {"the second": found.second}, _ADVICE)
-    if input_uncertainty:
+        samples = [problem.signed(pair.first), problem.signed(pair.second)]
+        found = samples[0].compare(samples[1], same_decision=pair.same_decision)
+        named = {"the difference": found.difference, "the first": found.first}
+        notes = cautions(samples, named | {"the second": found.second}, _ADVICE)
+        if not input_uncertainty:
+            notes += exactness(samples[0], samples[1], pair.same_decision)
         found = replace(found, notes=tuple(notes))
-        found = widened_comparison(found, problem, points, input_uncertainty, seed, workers)
-    else:
-        found = replace(
-            found, notes=(*notes, *exactness(samples[0], samples[1], pair.same_decision))
-        )
-    _warn([note for note in notes if note in found.notes])
+        if input_uncertainty:
+            found = comparison_with_input_error(found, runner, points, input_uncertainty)
+    _warn(found.notes)
     return found
 
 
 def _warn(notes: Sequence[str]) -> None:
-    if notes:
-        warnings.warn(" ".join(notes), IntervalWarning, stacklevel=3)
+    if heeded := of_weight(notes, Weight.WARNING, Weight.CAUTION):
+        warnings.warn(" ".join(heeded), IntervalWarning, stacklevel=3)

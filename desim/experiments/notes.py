@@ -9,6 +9,8 @@ import numpy as np
 
 from desim.experiments.columns import Outputs
 from desim.experiments.scenarios import Scenario, label, same
+from desim.notes import Note
+from desim.problem.sample import DOUBT
 
 _LISTED = 4
 _WAIT = re.compile(r"(.+\.(?:put_)?)(?:wait|wait_p[\d.]+|within_[\d.]+)")
@@ -55,15 +57,17 @@ def doubts(measures: Sequence[str], outputs: Sequence[Outputs]) -> Iterator[str]
                 reasons.setdefault(name, estimate.doubt)
     if reasons:
         name, reason = next(iter(reasons.items()))
-        yield f"In doubt in some scenario: {listed(list(reasons))}. For {name}, {reason}."
+        text = f"In doubt in some scenario: {listed(list(reasons))}. For {name}, {reason}."
+        yield Note(text, DOUBT)
 
 
 def sameness(scenarios: Sequence[Scenario], outputs: Sequence[Outputs]) -> Iterator[str]:
     """On replications that never differ, and on parameters that change nothing."""
     if any(each.drew for each in outputs) and all(_constant(each) for each in outputs):
-        yield (
+        yield Note.warning(
+            "identical",
             "All replications gave identical results, though the model drew random numbers. Either "
-            "a seed is fixed inside it, or what is random in it matters only rarely."
+            "a seed is fixed inside it, or what is random in it matters only rarely.",
         )
     for name in scenarios[0].parameters:
         groups: dict[tuple[str, ...], list[int]] = {}
@@ -74,7 +78,8 @@ def sameness(scenarios: Sequence[Scenario], outputs: Sequence[Outputs]) -> Itera
         pairs = [(group[0], j) for group in groups.values() for j in group[1:]]
         pairs = [(i, j) for i, j in pairs if not same(values[i], values[j])]
         if pairs and all(_alike(outputs[i], outputs[j]) for i, j in pairs):
-            yield f"Changing {name} changed nothing in any replication: does the model use it?"
+            text = f"Changing {name} changed nothing in any replication: does the model use it?"
+            yield Note.warning("idle parameter", text)
 
 
 def _constant(outputs: Outputs) -> bool:

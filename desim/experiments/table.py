@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from desim.errors import InputError, unknown_name
-from desim.estimate import Estimate
+from desim.estimate import Comparison, Estimate
+from desim.estimate.comparison import share_of
 from desim.experiments import showing
 from desim.experiments.cases import Case
 from desim.experiments.columns import Column, Outputs
@@ -20,6 +21,7 @@ from desim.experiments.notes import companion, listed
 from desim.experiments.scenarios import NAME, Scenario, Which, label, position
 from desim.inputs.spread import InputUncertainty
 from desim.io.stored import plain
+from desim.problem.levels import ConstraintLevel
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,7 +72,7 @@ class Experiment:
     def verdicts(self) -> dict[str, str]:
         """For each scenario of a problem with constraints: met, or what it misses or may miss."""
         pairs = zip(self.scenarios, self._outputs, strict=True)
-        return {scenario.name: outputs.verdict for scenario, outputs in pairs if outputs.limits}
+        return {scenario.name: outputs.verdict for scenario, outputs in pairs if outputs.levels}
 
     def estimate(self, measure: str, scenario: Which | None = None) -> Estimate:
         """Return the mean of a measure in one scenario, with its interval."""
@@ -82,6 +84,25 @@ class Experiment:
         The baseline is the experiment's, or else the first scenario.
         """
         return self._defined(self._change(measure, scenario, baseline), measure)
+
+    def comparison(
+        self, measure: str, scenario: Which, baseline: Which | None = None
+    ) -> Comparison | None:
+        """Return a scenario against the baseline, or None if no replication defines both."""
+        base = self._base(baseline)
+        first = self._column(measure, scenario).estimate
+        second = self._column(measure, base).estimate
+        difference = self._change(measure, scenario, base).estimate
+        if first is None or second is None or difference is None:
+            return None
+        relative = None if 0 in first else share_of(difference, first)
+        sides = (self._outputs[position(self.scenarios, scenario)], self._outputs[base])
+        informative = not any(side.seed_is_fixed for side in sides)
+        return Comparison(first, second, difference, relative, informative=informative)
+
+    def levels(self, scenario: Which | None = None) -> list[ConstraintLevel]:
+        """Return each limit's level in one scenario, with its verdict."""
+        return list(self._outputs[position(self.scenarios, scenario)].levels)
 
     def uncertainty(
         self, measure: str, scenario: Which | None = None, baseline: Which | None = None
@@ -116,8 +137,9 @@ class Experiment:
         ``significant`` says whether the interval leaves out zero.
         """
         rows = []
-        for i, measure, change in self._changes(baseline):
-            rows.append(self._row(i, measure, change) | {"significant": _significant(change)})
+        for i, measure, pair in self._comparisons(baseline):
+            row = self._row(i, measure, pair.difference if pair else None)
+            rows.append(row | {"significant": bool(pair and pair.significant)})
         return self._frame(rows, ["measure", "mean", "half_width", "significant"])
 
     def raw(self) -> pd.DataFrame:
@@ -141,13 +163,14 @@ class Experiment:
                 "name": scenario.name,
                 "parameters": {name: _storable(v) for name, v in scenario.parameters.items()},
                 "measures": {name: self._column(name, i).estimate for name in self.measures},
-                "constraints": self._outputs[i].verdict if self._outputs[i].limits else None,
+                "constraints": self._outputs[i].verdict if self._outputs[i].levels else None,
                 "differences": {},
             }
             for i, scenario in enumerate(self.scenarios)
         ]
-        for i, measure, change in self._changes(None) if self.baseline is not None else ():
-            scenarios[i]["differences"][measure] = change
+        if self.baseline is not None:
+            for i, measure, pair in self._comparisons(None):
+                scenarios[i]["differences"][measure] = pair and pair.difference
         body = {
             "format": "experiment",
             "format_version": FORMAT_VERSION,
@@ -165,9 +188,9 @@ class Experiment:
         lines = [self._headline()]
         for grid in self._grids(shown):
             lines += ["", *grid.lines()]
-        notes = self.notes
+        notes = list(self.notes)
         if others := [name for name in self.measures if name not in shown]:
-            notes = [f"Also in the full table: {listed(others)}.", *notes]
+            notes.append(f"Also in the full table: {listed(others)}.")
         return "\n".join([*lines, "", *notes]).rstrip()
 
     def _repr_html_(self) -> str:
@@ -208,7 +231,9 @@ class Experiment:
         change = self._change(measure, scenario, None)
         if not change.values.any():
             return "none seen"
-        return showing.cell(change.estimate) + " *" * _significant(change.estimate)
+        pair = self.comparison(measure, scenario)
+        mark = " *" if pair and pair.significant else ""
+        return showing.cell(change.estimate) + mark
 
     def _column(self, measure: str, scenario: Which | None) -> Column:
         outputs = self._outputs[position(self.scenarios, scenario)]
@@ -231,12 +256,12 @@ class Experiment:
         drew = self._outputs[base].drew and not same
         return self._column(measure, i).minus(self._column(measure, base), drew)
 
-    def _changes(self, baseline: Which | None) -> Iterator[tuple[int, str, Estimate | None]]:
+    def _comparisons(self, baseline: Which | None) -> Iterator[tuple[int, str, Comparison | None]]:
         base = self._base(baseline)
         for i in range(len(self.scenarios)):
             if i != base:
                 for measure in self.measures:
-                    yield i, measure, self._change(measure, i, base).estimate
+                    yield i, measure, self.comparison(measure, i, base)
 
     def _defined(self, column: Column, measure: str) -> Estimate:
         if column.estimate is None:
@@ -261,13 +286,6 @@ class Experiment:
         if any(row["count"] < self.replications for row in rows):
             columns = [*columns, "count"]
         return pd.DataFrame(rows, columns=[*self._keys(0), *columns])
-
-
-def _significant(change: Estimate | None) -> bool:
-    """As for a ``Comparison``, an interval in doubt must leave out zero at twice its length."""
-    if change is None:
-        return False
-    return 0 not in replace(change, half_width=change.half_width * (2 if change.doubt else 1))
 
 
 def _storable(value: Any) -> Any:

@@ -7,15 +7,16 @@ from dataclasses import replace
 
 from desim.errors import InputError
 from desim.estimate import Comparison, Estimate
-from desim.estimate.comparison import share_of
-from desim.experiments.cases import Case, objective_name
-from desim.experiments.running import COVERED, FEWEST_RESAMPLED, NONE_FITTED, Plan
+from desim.experiments.cases import Case, ScenarioReader, objective_name
+from desim.experiments.plan import FEWEST_RESAMPLED, NONE_FITTED, Plan
 from desim.experiments.scenarios import Scenario
 from desim.experiments.table import Experiment
-from desim.inputs.resampling import LEFT_OUT
+from desim.inputs.resampling import INPUTS
 from desim.inputs.spread import InputUncertainty
+from desim.notes import arranged, of_kind, without
 from desim.problem import Problem, Reader
 from desim.problem.sample import Sample
+from desim.running import Runner
 from desim.running.workers import Workers
 from desim.types import Array, Decision
 
@@ -77,8 +78,9 @@ def input_uncertainty(
     name = measure or objective_name(problem)
     readers = {} if measure is None else {measure: measure}
     plan = Plan(fitted, input_uncertainty=each - fitted, confidence=confidence)
-    table = resampled_table(problem, decisions, plan, seed, workers, readers)
-    if NONE_FITTED in table.notes:
+    with Runner(problem, seed=seed, workers=workers) as runner:
+        table = resampled_table(runner, decisions, plan, readers)
+    if not covers_inputs(table):
         raise InputError(NONE_FITTED)
     if baseline is None:
         found = table.uncertainty(name, 0)
@@ -86,57 +88,54 @@ def input_uncertainty(
         found = table.uncertainty(name, 0, baseline=1)
     else:
         found = gain_of(table, problem, better=0, worse=1)
-    return replace(found, notes=[note for note in table.notes if note != COVERED])
+    return replace(found, notes=without(table.notes, INPUTS))
 
 
-def widened_sample(
-    sample: Sample, problem: Problem, x: Array, amount: bool | int, seed: int, workers: Workers
-) -> Sample:
+def sample_with_input_error(sample: Sample, runner: Runner, x: Array, amount: bool | int) -> Sample:
     """Return a final sample whose estimates cover the error of fitted inputs too."""
-    plan = Plan(len(sample), input_uncertainty=amount)
-    table = resampled_table(problem, [x], plan, seed, workers)
+    table = resampled_table(runner, [x], Plan(len(sample), input_uncertainty=amount))
     columns = table._outputs[0].columns
-    estimates: dict[str | None, Estimate] = {None: table.estimate(objective_name(problem))}
+    estimates: dict[str | None, Estimate] = {None: table.estimate(objective_name(runner.problem))}
     for name in sample.measures:
         if name in columns and (estimate := columns[name].estimate):
             estimates[name] = estimate
-    return replace(sample, widened=estimates, notes=tuple(renoted(sample.notes, table)))
+    return replace(sample, widened=estimates, notes=tuple(with_input_note(sample.notes, table)))
 
 
-def widened_comparison(
-    comparison: Comparison,
-    problem: Problem,
-    decisions: Sequence[Array],
-    amount: bool | int,
-    seed: int,
-    workers: Workers,
+def comparison_with_input_error(
+    comparison: Comparison, runner: Runner, decisions: Sequence[Array], amount: bool | int
 ) -> Comparison:
     """Return a comparison of two decisions that covers the error of fitted inputs too."""
     plan = Plan(comparison.difference.count, input_uncertainty=amount)
-    table = resampled_table(problem, decisions, plan, seed, workers)
-    notes = tuple(renoted(comparison.notes, table))
-    found = comparison_of(table, objective_name(problem))
+    table = resampled_table(runner, decisions, plan)
+    notes = tuple(with_input_note(comparison.notes, table))
+    found = comparison_of(table, objective_name(runner.problem))
     return replace(found, notes=notes, informative=comparison.informative)
 
 
 def resampled_table(
-    problem: Problem,
+    runner: Runner,
     decisions: Sequence[Array],
     plan: Plan,
-    seed: int,
-    workers: Workers,
     readers: Mapping[str, Reader] | None = None,
 ) -> Experiment:
-    """Return the experiment that has these decisions of a problem as its scenarios."""
+    """Return the experiment that has these decisions of the runner's problem as its scenarios."""
+    problem = runner.problem
     scenarios = [Scenario(f"x = {x.tolist()}", {}) for x in decisions]
     cases = [
-        Case(scenario.name, problem, x, objective_name(problem), readers or {})
+        Case(problem, x, ScenarioReader(scenario.name, objective_name(problem), readers or {}))
         for scenario, x in zip(scenarios, decisions, strict=True)
     ]
-    table = plan.run(scenarios, cases, list(readers or {}), seed, workers)
+    with runner.outside_budget():
+        table = plan.run(scenarios, cases, list(readers or {}), runner)
     if table.interrupted:
         raise KeyboardInterrupt
     return table
+
+
+def covers_inputs(table: Experiment) -> bool:
+    """Return whether the table's intervals cover the error of fitted inputs."""
+    return any(column.design for column in table._outputs[0].columns.values())
 
 
 def gain_of(table: Experiment, problem: Problem, better: int, worse: int) -> InputUncertainty:
@@ -148,14 +147,12 @@ def gain_of(table: Experiment, problem: Problem, better: int, worse: int) -> Inp
 
 def comparison_of(table: Experiment, measure: str) -> Comparison:
     """Return the first scenario against the second."""
-    first, second = table.estimate(measure, 0), table.estimate(measure, 1)
-    difference = table.difference(measure, 0, 1)
-    relative = None if 0 in first else share_of(difference, first)
-    return Comparison(first, second, difference, relative)
+    found = table.comparison(measure, 0, 1)
+    if found is None:
+        raise InputError(f"no replication defines {measure} in both scenarios")
+    return found
 
 
-def renoted(notes: Sequence[str], table: Experiment) -> list[str]:
+def with_input_note(notes: Sequence[str], table: Experiment) -> list[str]:
     """Return a result's notes, saying now that its intervals cover the fits, or why not."""
-    if COVERED not in table.notes:
-        return [*notes, NONE_FITTED] if NONE_FITTED in table.notes else list(notes)
-    return [*(note for note in notes if note != LEFT_OUT), COVERED]
+    return arranged([*without(notes, INPUTS), *of_kind(table.notes, INPUTS)])

@@ -20,9 +20,10 @@ from desim.gradients._global_draws import stand_ins
 from desim.gradients._path_draws import PathGenerator
 from desim.model import Model
 from desim.model.function import FunctionModel
+from desim.model.model import replicate
 from desim.problem import Problem
 from desim.problem.sample import Outcome
-from desim.randomness.streams import Streams
+from desim.randomness.streams import WrappedStreams
 from desim.simulation import Simulation
 from desim.simulation.loop import EventLoop
 from desim.trace import Table, Trace
@@ -106,17 +107,6 @@ class DualSimulation(_DualLoop, Simulation):
             handler(now, event)
 
 
-class _Streams(Streams):
-    def __init__(self, seed: int, replication: int, generator: Callable[[Any], Any]) -> None:
-        super().__init__(seed, replication)
-        self._generator = generator
-
-    def __getitem__(self, name: str) -> np.random.Generator:
-        if name not in self._opened:
-            self._opened[name] = self._generator(super().__getitem__(name).bit_generator)
-        return self._opened[name]
-
-
 def dual_trace(
     problem: Problem, x: ArrayLike, seed: int, replication: int, generator: Callable[[Any], Any]
 ) -> Trace:
@@ -132,7 +122,7 @@ def dual_trace(
                 f"{type(own).__name__} has its own {name}(), which gradients cannot be followed "
                 "through; use FiniteDifference() or SPSA()"
             )
-    streams = _Streams(seed, replication, generator)
+    streams = WrappedStreams(seed, replication, generator)
     parameters = problem.arguments(value_of(decision))
     if problem.has_space and problem.space.named:
         space = problem.space
@@ -143,7 +133,7 @@ def dual_trace(
         within.streams = streams
     draws = stand_ins(pathwise=generator is PathGenerator)
     with explained():
-        trace = model._replicate(within, decision, parameters, wrap=generator, draws=draws)
+        trace = replicate(model, within, decision, parameters, wrap=generator, draws=draws)
     trace = problem.after_warmup(trace)
     return _with_columns(
         trace, lambda column: column.view(DualArray) if has_dual(column) else column

@@ -1,61 +1,15 @@
-"""The interface of every gradient calculator."""
+"""The base of every calculator that reads one ordinary trace."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from typing import ClassVar
+from abc import abstractmethod
 
-from desim.gradients.kinds import Slopes
 from desim.problem import Problem
-from desim.problem.sample import Outcome, Sample
+from desim.problem.gradient import Gradient as Gradient
+from desim.problem.gradient import Slopes
+from desim.problem.sample import Outcome
 from desim.trace import Trace
 from desim.types import Array
-
-
-class Gradient(ABC):
-    """Says, for each replication, how the objective would change with the decision.
-
-    The objective is the one that optimisers minimise: ``problem.value``, with its known costs.
-    """
-
-    gives: ClassVar[type] = Slopes
-    """What its numbers are: ``Slopes``, ``StockCosts`` or ``Margins``."""
-
-    pooled = False
-    """Keep only the sum over replications, to six decimals: for gradients that are large tables."""
-
-    @abstractmethod
-    def replicate(self, problem: Problem, x: Array, seed: int, replication: int) -> Outcome:
-        """Run one replication of ``problem``.
-
-        Returns:
-            Its outcome, with a gradient.
-        """
-
-    def cost(self, problem: Problem) -> int:
-        """Return how many runs of the model one call of ``replicate`` makes."""
-        return 1
-
-    def finish(self, sample: Sample) -> Sample:
-        """Take a last step that needs all the replications, such as subtracting a baseline.
-
-        Returns:
-            The sample that callers see.
-        """
-        return sample
-
-    def slopes(self, problem: Problem, x: Array, sample: Sample) -> Slopes:
-        """Read a sample that was taken at ``x`` with this calculator.
-
-        Returns:
-            The objective's slope in each variable. A calculator that has none raises
-            ``InputError``.
-        """
-        return Slopes.of(sample, x.size, type(self).__name__)
-
-    def __repr__(self) -> str:
-        settings = (f"{k}={v!r}" for k, v in vars(self).items() if not k.startswith("_"))
-        return f"{type(self).__name__}({', '.join(settings)})"
 
 
 class TraceGradient(Gradient):

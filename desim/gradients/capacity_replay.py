@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from desim.errors import InputError
 from desim.gradients.margins import UnitDifferences
 from desim.problem import Problem
+from desim.problem.capacities import CapacityMap, probe, record_at
 from desim.problem.constraints import slacks
 from desim.problem.sample import Outcome, Sample
 from desim.types import Array
@@ -28,11 +30,10 @@ class CapacityReplay(UnitDifferences):
         return 2
 
     def replicate(self, problem: Problem, x: Array, seed: int, replication: int) -> Outcome:
-        from desim.replay.probe import probed, record_at
-
         if not problem.constraints:
             raise InputError("this gradient is of a problem's constraints, and there are none")
-        capacities, recording = probed(problem), record_at(problem, x, seed, replication)
+        capacities = _probed(problem)
+        recording = record_at(problem, x, seed, replication)
 
         def slack(y: Array) -> Array:
             trace = recording.trace(capacities(y), problem.warmup)
@@ -48,3 +49,8 @@ class CapacityReplay(UnitDifferences):
             moved[variable] += step
             outcome.gradient[side, variable] = step * (slack(moved) - here)
         return outcome
+
+
+@lru_cache(maxsize=4)
+def _probed(problem: Problem) -> CapacityMap:
+    return probe(problem, lambda x: record_at(problem, x, 0, 0))

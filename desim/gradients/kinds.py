@@ -7,39 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from desim.errors import InputError
+from desim.problem.gradient import Slopes as Slopes
 from desim.problem.sample import Sample
 from desim.types import Array
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Slopes:
-    """The objective's slope in each variable.
-
-    Args:
-        mean: over the replications.
-        rows: a row for each replication; None if the calculator keeps only their sum.
-    """
-
-    mean: Array
-    rows: Array | None = None
-
-    @classmethod
-    def of(cls, sample: Sample, size: int, source: str = "this gradient") -> Slopes:
-        """Read the slopes of ``size`` variables, or say that ``source`` gives something else.
-
-        Returns:
-            The slopes in the sample.
-        """
-        mean = sample.gradient
-        if mean.shape != (size,):
-            raise InputError(
-                f"{source} gives no slope of the objective for each of the {size} variables, "
-                f"but a table of shape {mean.shape}"
-            )
-        return cls(mean, sample.gradients)
-
-    def __repr__(self) -> str:
-        return f"Slopes({np.array2string(self.mean, precision=4, threshold=8)})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -12,13 +12,16 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from desim.notes import tell
+from desim.notes import Note, tell
 from desim.randomness.streams import Streams
 from desim.types import Array
 
-LEFT_OUT = (
+INPUTS = "input error"
+"""The kind of the note which says whether intervals cover the error of fitted inputs."""
+LEFT_OUT = Note(
     "The model draws on inputs fitted to data, and the intervals leave out the error of those "
-    "fits, which may be far larger: `input_uncertainty=True` adds it."
+    "fits, which may be far larger: `input_uncertainty=True` adds it.",
+    INPUTS,
 )
 
 _T = TypeVar("_T")

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from desim.errors import InputError, UnknownNameError, unknown_name
 from desim.measures.usage import Usage
+from desim.notes import Note
+from desim.trace import Trace
 from desim.trace.table import Table
-
-if TYPE_CHECKING:
-    from desim.trace import Trace
 
 OUTPUT = "Output"
 _STAMP = "time"
@@ -37,7 +36,7 @@ class Measure:
         if "." not in self.name or (usage := Usage.of(trace)) is None:
             return value
         if warning := usage.starvation(self.name):
-            trace.notes += (warning,)
+            trace.notes += (Note.warning("unfinished", warning),)
         if (
             np.ndim(value) == 0
             and value != value

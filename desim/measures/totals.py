@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from desim.resources import events
 from desim.resources.queues import SERVERS
+from desim.trace import Trace
 from desim.trace.table import Table
 from desim.types import Array
-
-if TYPE_CHECKING:
-    from desim.trace import Trace
 
 
 @dataclass

@@ -8,16 +8,14 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from desim.measures.totals import Totals, totals_of
 from desim.resources import events
+from desim.trace import Trace
 from desim.types import Array
-
-if TYPE_CHECKING:
-    from desim.trace import Trace
 
 GET, PUT = 0, 1
 _STATISTIC = re.compile(r"(.+?)\.((?:put_)?within_[\d.]+|(?:put_)?wait_p[\d.]+|[a-z_]+\d*)")

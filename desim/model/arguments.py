@@ -25,6 +25,9 @@ class Arguments:
         plain = [each for each in listed if each.kind not in _STARRED]
         self.names = [each.name for each in plain]
         self.required = [each.name for each in plain if each.default is each.empty]
+        self.defaults = {
+            each.name: each.default for each in plain if each.default is not each.empty
+        }
         self._needs_one = bool(self.required) or any(p.kind is p.VAR_POSITIONAL for p in listed)
         self.takes_any = any(each.kind is each.VAR_KEYWORD for each in listed)
 

@@ -16,9 +16,10 @@ from desim.errors import InputError
 from desim.model.arguments import Arguments, with_names
 from desim.model.references import References
 from desim.model.seeding import Memory, Replication
-from desim.notes import hearing
+from desim.notes import Note, hearing
 from desim.randomness.streams import Streams
 from desim.simulation import Simulation
+from desim.simulation.hooks import tracer_of
 from desim.trace import Trace
 from desim.trace.observers import Observer
 from desim.trace.recorder import Recorder
@@ -136,14 +137,22 @@ class Model(ABC):
     def _arguments(self) -> Arguments:
         return Arguments(self._builder, skip=self._skipped_arguments)
 
+    def _default(self, name: str) -> Any:
+        """The value that a parameter has unless it is given one; None if that is not known."""
+        return self._arguments.defaults.get(name)
+
+    def _takes_vector(self) -> bool:
+        return self._arguments.wants_vector([])
+
     def _record(self, sim: Simulation, x: Array) -> Trace:
         recorder = sim.attach(Recorder())
         self.play(sim, x)
-        if sim._tracer is not None:
-            sim._tracer.close()
+        if tracer := tracer_of(sim):
+            tracer.close()
         trace = recorder.trace
         if not self.streams_only:
-            trace.notes = tuple(self._diagnostics(sim, trace))
+            texts = self._diagnostics(sim, trace)
+            trace.notes = tuple(Note.warning("empty run", text) for text in texts)
         return trace
 
     def _diagnostics(self, sim: Simulation, trace: Trace) -> Iterator[str]:
@@ -186,6 +195,40 @@ class _FunctionModel(Model):
     @property
     def _builder(self) -> Build:
         return self.function
+
+
+# These are no methods, since users' subclasses have names of their own.
+
+
+def replicate(
+    model: Model,
+    within: Simulation | Streams,
+    x: Array,
+    parameters: Mapping[str, Any],
+    **draws: Any,
+) -> Trace:
+    """Return the trace of one replication in the caller's own simulation, or on its streams."""
+    return model._replicate(within, x, parameters, **draws)
+
+
+def default_of(model: Model, name: str) -> Any:
+    """Return the value that a parameter has unless it is given one; None if that is not known."""
+    return model._default(name)
+
+
+def takes_vector(model: Model) -> bool:
+    """Return whether the model takes its decision as one vector."""
+    return model._takes_vector()
+
+
+def traces_itself(model: Model) -> bool:
+    """Return whether the model starts a tracer of its own, as an adopted one does."""
+    return model._traces_itself
+
+
+def names_used_by(model: Model) -> set[str]:
+    """Return the names that the model's code mentions."""
+    return model._memory.references.names
 
 
 def as_model(model: Model | Build, until: float | None = None) -> Model:

@@ -18,9 +18,9 @@ import numpy as np
 
 from desim.model.patches import Patches
 from desim.model.references import References, is_users
-from desim.notes import tell
+from desim.notes import Note, tell
 from desim.randomness.pickling import global_generator
-from desim.randomness.streams import Streams
+from desim.randomness.streams import Streams, has_drawn
 from desim.trace import Trace
 
 _SEED_RANGE = 2**31  # Half of what np.random.seed takes, so that a model may add to its seed.
@@ -31,7 +31,8 @@ _seed_numpy = np.random.seed
 _default_rng = np.random.default_rng
 _PYTHON: Any = global_generator("random")
 _NUMPY: Any = global_generator("numpy")
-FIXED_SEED = "The model fixes its seed"
+FIXED_SEED = "fixed seed"
+"""The kind of note which says that replications are not independent."""
 _FIXED_ADVICE = (
     "so every replication draws the same numbers there, and the intervals are too narrow. Remove "
     "the seed, or draw from sim.streams[NAME]; make data that should stay fixed outside the "
@@ -144,7 +145,7 @@ class Replication:
         _seed_numpy(self.seed)
 
     def _drew(self) -> bool:
-        if self._streams._opened or self._seeded or self._unseeded:
+        if has_drawn(self._streams) or self._seeded or self._unseeded:
             return True
         if not self._memory.references.names.isdisjoint(("seed", "replication")):
             return True  # It may make numbers of its own from those of its streams.
@@ -184,7 +185,7 @@ class Replication:
     def _check_seeds(self) -> None:
         memory = self._memory
         for call in memory.references.fixed_seeds:
-            tell(f"{FIXED_SEED}, by {call}, {_FIXED_ADVICE}")
+            _tell_fixed(f", by {call}")
         seeded = (each for each in self._seeded.values() if each.how and not memory.vary_seeds)
         used = {each.how for each in seeded if _fingerprint(each.generator) != each.fingerprint}
         if memory.first_replication is None:
@@ -193,7 +194,11 @@ class Replication:
         elif memory.first_replication != self.seed:
             memory.always_used &= used
             if memory.always_used:
-                tell(f"{FIXED_SEED} {min(memory.always_used)}, {_FIXED_ADVICE}")
+                _tell_fixed(f" {min(memory.always_used)}")
+
+
+def _tell_fixed(how: str) -> None:
+    tell(Note.warning(FIXED_SEED, f"The model fixes its seed{how}, {_FIXED_ADVICE}"))
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from desim.errors import InputError
+from desim.problem.levels import Sense
 from desim.problem.sample import Sample
 from desim.types import Array
 
@@ -57,6 +58,11 @@ class Constraint:
         """``at_least`` or ``at_most``, whichever is given."""
         return np.asarray(self.at_most if self.at_least is None else self.at_least, dtype=float)
 
+    @property
+    def sense(self) -> Sense:
+        """Which of the two is given."""
+        return "at_most" if self.at_least is None else "at_least"
+
     def columns(self, sample: Sample) -> Columns:
         """Line up the measure, its denominator and the bound, element by element.
 
@@ -88,8 +94,7 @@ class Constraint:
 
     def __repr__(self) -> str:
         per = f", per={self.per!r}" if self.per else ""
-        side = "at_most" if self.at_least is None else "at_least"
-        return f"Constraint({self.measure!r}{per}, {side}={getattr(self, side)})"
+        return f"Constraint({self.measure!r}{per}, {self.sense}={vars(self)[self.sense]})"
 
 
 def slacks(constraints: Sequence[Constraint], sample: Sample) -> Array:

@@ -1,30 +1,38 @@
-"""How a problem's constraints stand at the start and at the solution."""
+"""The verdict on a limit. Whatever says that a limit holds takes that from here."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
-import numpy as np
-
 from desim.estimate import Estimate
 from desim.estimate.interval import SAFE_WIDTHS
-from desim.problem.constraints import Constraint
-from desim.problem.sample import Sample
+from desim.notes import Note
 
 Verdict: TypeAlias = Literal["holds", "may not hold", "does not hold"]
+Sense: TypeAlias = Literal["at_least", "at_most"]
+
+VERDICT = "verdict"
+"""The kind of every note that follows from the verdicts on limits."""
+UNDEFINED = Estimate(math.nan, math.inf, 0)
+"""The level of a measure that no replication defines."""
+ROUNDING = 1e-12
+"""The mean of a constant that equals its bound can miss it by this share."""
+_NAMES_SHOWN = 3
 
 
 @dataclass(frozen=True)
 class ConstraintLevel:
     """One element of a ``Constraint``: its level at the solution (``best``) and at the ``start``.
 
-    A level is None if it is a ratio whose denominator was always zero.
+    A level is None if it is a ratio with no cases, such as the calls of an hour that is closed.
+    That breaks no limit.
     """
 
     name: str
-    sense: Literal["at_least", "at_most"]
+    sense: Sense
     bound: float
     best: Estimate | None
     start: Estimate | None
@@ -42,8 +50,10 @@ class ConstraintLevel:
     def shortfall(self, level: Estimate | None) -> float:
         """How far the mean of ``level`` is on the wrong side of the bound; else negative."""
         if level is None:
-            return -np.inf
-        return self.bound - level.mean if self.sense == "at_least" else level.mean - self.bound
+            return -math.inf
+        if self.sense == "at_least":
+            return self.bound - level.mean
+        return level.mean - self.bound
 
     def __str__(self) -> str:
         level = "nothing to measure" if self.best is None else self.best
@@ -60,54 +70,55 @@ class ConstraintLevel:
         return cls(stored["name"], stored["sense"], stored["bound"], best, start)
 
     def _judge(self, level: Estimate | None) -> Verdict:
-        # The mean of a constant that equals its bound can miss it by a rounding.
-        rounding = 1e-12 * abs(self.bound)
         if level is None:
             return "holds"
         bound = self.bound
         if self.sense == "at_least":
             level, bound = -level, -bound
-        if level.high <= bound + rounding:
+        bound += ROUNDING * abs(bound)
+        if level.high <= bound:
             return "holds"
-        return "does not hold" if level.low > bound + rounding else "may not hold"
+        if level.low > bound:
+            return "does not hold"
+        return "may not hold"
 
 
-def constraint_levels(
-    constraints: Sequence[Constraint], best: Sample, start: Sample
-) -> list[ConstraintLevel]:
-    """Every element of every constraint, from the two final samples."""
-    levels = []
-    for constraint in constraints:
-        name = constraint.measure + (f" per {constraint.per}" if constraint.per else "")
-        sense: Any = "at_most" if constraint.at_least is None else "at_least"
-        pairs = list(zip(_elements(constraint, best), _elements(constraint, start), strict=True))
-        for i, ((bound, after), (_, before)) in enumerate(pairs):
-            label = f"{name} [{i}]" if len(pairs) > 1 else name
-            levels.append(ConstraintLevel(label, sense, bound, after, before))
-    return levels
+def relative_shortfall(level: ConstraintLevel) -> float:
+    """Return the solution's shortfall as a share of the bound, so that limits can be ranked."""
+    return level.shortfall(level.best) / (abs(level.bound) or 1)
 
 
-def warnings(levels: Sequence[ConstraintLevel]) -> Iterator[str]:
-    """A sentence on the constraints that fail at the solution, and one on those in doubt."""
-    for verdict, opening in [
-        ("does not hold", "The solution misses"),
-        ("may not hold", "Within the error of the final estimate, the solution may miss"),
-    ]:
-        if names := [level.name for level in levels if level.verdict == verdict]:
-            more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-            yield f"{opening} the bound on {', '.join(names[:3])}{more}."
+def names_with(verdict: Verdict, levels: Sequence[ConstraintLevel], most: int) -> str:
+    """Return the first few names of the levels that have this verdict; empty if none has."""
+    names = [level.name for level in levels if level.verdict == verdict]
+    shown = ", ".join(names[:most])
+    if len(names) > most:
+        return f"{shown} and {len(names) - most} more"
+    return shown
+
+
+def doubtful_pass(level: ConstraintLevel) -> str:
+    """Return why a level that is not far inside its bound may be outside it, if it may."""
+    best = level.best
+    # A level of 0 or 1 that never varied has its exact bounds, which leave no doubt.
+    if best is None or best.mean in (0, 1):
+        return ""
+    if abs(level.shortfall(best)) < SAFE_WIDTHS * best.half_width:
+        return best.doubt
+    return ""
+
+
+def verdict_notes(levels: Sequence[ConstraintLevel]) -> list[str]:
+    """Return a note on the limits that fail at the solution, and one on those in doubt."""
+    texts = []
+    if missed := names_with("does not hold", levels, _NAMES_SHOWN):
+        texts.append(f"The solution misses the bound on {missed}.")
+    if unsure := names_with("may not hold", levels, _NAMES_SHOWN):
+        texts.append(
+            f"Within the error of the final estimate, the solution may miss the bound on {unsure}."
+        )
     for level in levels:
-        # A level of 0 or 1 that never varied has its exact bounds, which leave no doubt.
-        best = level.best
-        if not (best and best.doubt and best.mean not in (0, 1) and level.verdict == "holds"):
-            continue
-        if level.shortfall(best) > -SAFE_WIDTHS * best.half_width:
-            yield f"The bound on {level.name} seems to hold, but {best.doubt}."
-            return
-
-
-def _elements(constraint: Constraint, sample: Sample) -> Iterator[tuple[float, Estimate | None]]:
-    columns = constraint.columns(sample)
-    for above, per, bound in zip(columns.measure.T, columns.per.T, columns.bound, strict=True):
-        level = Estimate.ratio(above, per, drew=sample.measures_drew) if per.mean() else None
-        yield float(bound), level
+        if level.verdict == "holds" and (doubt := doubtful_pass(level)):
+            texts.append(f"The bound on {level.name} seems to hold, but {doubt}.")
+            break
+    return [Note.warning(VERDICT, text) for text in texts]

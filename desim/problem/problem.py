@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -14,14 +14,13 @@ from desim.measures.named import Measure
 from desim.model import Build, Model, as_model
 from desim.model.function import FunctionModel
 from desim.problem.constraints import Constraint
+from desim.problem.gradient import Gradient
 from desim.problem.sample import Outcome, Sample
 from desim.problem.space import Space
 from desim.trace import Trace
 from desim.types import Array, Decision, Engine
 
-if TYPE_CHECKING:
-    from desim.gradients.base import Gradient
-
+_P = TypeVar("_P", bound="Problem")
 Reader: TypeAlias = Callable[[Trace], Any] | str
 
 
@@ -159,10 +158,7 @@ class Problem:
 
     def with_parameters(self, parameters: Mapping[str, Any]) -> Self:
         """Return the same problem with other values for some fixed parameters."""
-        changed = copy.copy(self)
-        changed.parameters = self.parameters | dict(parameters)
-        changed._validate()
-        return changed
+        return varied(self, parameters=self.parameters | dict(parameters))
 
     def run(self, x: Decision, seed: int = 0, replication: int = 0) -> Trace:
         """The trace of one replication, without its warm-up."""
@@ -194,7 +190,7 @@ class Problem:
 
     def prefers_more(self, measure: str) -> bool:
         """Return whether the problem maximises this measure, or only holds it up from below."""
-        if measure in (self.name, getattr(self.objective, "name", None)):
+        if measure in (self.name, measure_name(self.objective)):
             return self.sign < 0
         limits = [each for each in self.constraints if each.measure == measure]
         return bool(limits) and all(each.at_most is None for each in limits)
@@ -250,6 +246,21 @@ class Problem:
             raise InputError(f"{', '.join(both)} cannot be both a decision and a fixed parameter")
         if decided or self.parameters:
             self.model.check_parameters([*decided, *self.parameters])
+
+
+def varied(problem: _P, *, start: Array | None = None, **attributes: Any) -> _P:
+    """Return a copy of a problem with other attributes. A problem itself never changes."""
+    other = copy.copy(problem)
+    vars(other).update(attributes)
+    if start is not None:
+        other._start = start
+    other._validate()
+    return other
+
+
+def measure_name(read: Callable[[Trace], Any] | None) -> str | None:
+    """Return the name of the measure that this reads, if it is a named one."""
+    return read.name if isinstance(read, Measure) else None
 
 
 def reader(given: Reader) -> Callable[[Trace], Any]:

@@ -4,21 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from desim.errors import InputError, unknown_name
 from desim.estimate import Comparison, Estimate, unseen_chance
+from desim.model.seeding import FIXED_SEED
+from desim.notes import Note, Weight, arranged, of_kind, tagged
+from desim.problem.levels import UNDEFINED
 from desim.trace import Trace
 from desim.types import Array
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_FIXED_SEED = "The model fixes its seed"
+DOUBT = "doubt"
+"""The kind of note which says that an interval may be too narrow."""
 _FROZEN = "the model fixes its seed"
-DETERMINISTIC = "The model is deterministic: it drew no random numbers, so the values are exact."
+DETERMINISTIC = Note.remark(
+    "exact", "The model is deterministic: it drew no random numbers, so the values are exact."
+)
 
 
 @dataclass
@@ -72,10 +78,10 @@ class Sample:
         return len(self.values)
 
     def __repr__(self) -> str:
-        lines = [f"{self.estimate} from {len(self):,} replications"]
+        notes = list(self.notes)
         if self.deterministic and not self.widened:
-            lines.append(DETERMINISTIC)
-        return "\n".join([*lines, *self.notes])
+            notes.append(DETERMINISTIC)
+        return "\n".join([f"{self.estimate} from {len(self):,} replications", *arranged(notes)])
 
     @property
     def identical(self) -> bool:
@@ -87,7 +93,7 @@ class Sample:
     @property
     def seed_is_fixed(self) -> bool:
         """Whether the model was seen to fix a seed, so that replications are not independent."""
-        return any(note.startswith(_FIXED_SEED) for note in self.notes)
+        return bool(of_kind(self.notes, FIXED_SEED))
 
     @property
     def deterministic(self) -> bool:
@@ -102,6 +108,8 @@ class Sample:
     @property
     def estimate(self) -> Estimate:
         """The mean objective value with its 95% interval."""
+        if np.isnan(self.values).all():  # A recording has no objective.
+            return UNDEFINED
         found = self.widened.get(None) or Estimate.of(self.values, drew=self._objective_drew)
         return self._doubting(found)
 
@@ -173,12 +181,33 @@ class Sample:
         return self.measures[name] if name in self.measures else np.full(len(self), np.nan)
 
 
+def compare_measures(first: Sample, second: Sample, drew: bool | None) -> dict[str, Comparison]:
+    """Return each measure that is one number, over the replications in which both define it."""
+    compared = {}
+    for name, others in second.measures.items():
+        values = first.measures.get(name)
+        if values is None or values.ndim != 1:
+            continue
+        defined = np.isfinite(values) & np.isfinite(others)
+        if defined.any():
+            compared[name] = Comparison.of(values[defined], others[defined], drew=drew)
+    return compared
+
+
 def any_drew(answers: Iterable[bool | None]) -> bool | None:
     """Return whether any of some runs drew a random number, or None if that is not known."""
     found = set(answers)
     if True in found:
         return True
     return None if None in found else False
+
+
+def restored_notes(texts: Iterable[str], tags: Mapping[str, Sequence[Any]] | None) -> list[str]:
+    """Return a stored sample's notes. Before they had kinds, a fixed seed went by its wording."""
+    if tags is None:
+        fixed = [text for text in texts if text.startswith("The model fixes its seed")]
+        tags = dict.fromkeys(fixed, (FIXED_SEED, Weight.WARNING))
+    return tagged(texts, tags)
 
 
 def cautions(
@@ -188,7 +217,7 @@ def cautions(
 
     Only the first estimate in doubt is named, since the rest mostly share its cause.
     """
-    notes = list(dict.fromkeys(note for sample in samples for note in sample.notes))
+    notes = arranged(note for sample in samples for note in sample.notes)
     count = len(samples[0])
     if any(sample.seed_is_fixed for sample in samples):
         return notes
@@ -196,16 +225,16 @@ def cautions(
         cause = ". If the model is random, either"
         if samples[0].drew:
             cause = ", though the model drew random numbers. Either"
-        notes.append(
+        text = (
             f"All {count:,} replications gave identical results{cause} a seed is fixed "
             "inside it, or what is random in it matters only rarely: an outcome with a "
             f"chance of up to {100 * unseen_chance(count):.2g}% may have been missed."
         )
-        return notes
+        return arranged([*notes, Note.warning("identical", text)])
     for name, estimate in estimates.items():
         if estimate.doubt:
-            notes.append(f"The interval of {name} may be too narrow: {estimate.doubt}. {advice}")
-            break
+            text = f"The interval of {name} may be too narrow: {estimate.doubt}. {advice}"
+            return [*notes, Note(text, DOUBT)]
     return notes
 
 
@@ -217,7 +246,8 @@ def exactness(first: Sample, second: Sample, same_decision: bool) -> list[str]:
     scale = abs(first.mean) + abs(second.mean)
     if same_decision or first.costs_only or difference.half_width > 1e-12 * scale or not first.drew:
         return []
-    return [
+    text = (
         f"The noise cancelled: the difference was the same in all {len(first):,} replications. "
         f"Any exception has a chance under {100 * unseen_chance(len(first)):.2g}%."
-    ]
+    )
+    return [Note.remark("exact", text)]

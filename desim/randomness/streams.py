@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +35,24 @@ class Streams:
 
     def __repr__(self) -> str:
         return f"Streams(seed={self.seed}, replication={self.replication})"
+
+
+class WrappedStreams(Streams):
+    """Streams whose generators ``wrap`` makes from their bit generators, to see their draws."""
+
+    def __init__(self, seed: int, replication: int, wrap: Callable[[Any], Any]) -> None:
+        super().__init__(seed, replication)
+        self._wrap = wrap
+
+    def __getitem__(self, name: str) -> np.random.Generator:
+        if name not in self._opened:
+            self._opened[name] = self._wrap(super().__getitem__(name).bit_generator)
+        return self._opened[name]
+
+
+def has_drawn(streams: Streams) -> bool:
+    """Return whether any stream was asked for."""
+    return bool(streams._opened)
 
 
 @lru_cache(maxsize=4096)

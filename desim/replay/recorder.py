@@ -16,6 +16,7 @@ from simpy.resources.base import Get, Put
 from simpy.resources.resource import Release
 
 from desim.model import Model
+from desim.model.model import replicate, traces_itself
 from desim.replay import steps as s
 from desim.replay.recording import NotReplayableError, Recording
 from desim.resources import events
@@ -23,6 +24,7 @@ from desim.resources.queues import SERVERS, Watch
 from desim.resources.quick import QuickWatch
 from desim.resources.tracer import Tracer, ignore
 from desim.simulation import Simulation
+from desim.simulation.hooks import set_tracer_type
 from desim.simulation.loop import EventLoop
 from desim.trace.events import Event
 from desim.types import Array
@@ -44,13 +46,13 @@ def record(
         return made[-1]
 
     sim = _Unobserved(seed, replication, initial_time=model.start_time)
-    sim._tracer_type = recorder
-    if not model._traces_itself:
+    set_tracer_type(sim, recorder)
+    if not traces_itself(model):
         recorder(sim, sim)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            model._replicate(sim, x, parameters)
+            replicate(model, sim, x, parameters)
     except NotReplayableError:
         raise
     except Exception as error:
@@ -104,10 +106,10 @@ class _Recorder(Tracer):
 
     def started(self, process: Any) -> None:
         super().started(process)
-        process._generator = _Followed(process._generator, process._number, self)
+        process._generator = _Followed(process._generator, process.desim_number, self)
 
     def running_until(self, until: Any) -> None:
-        if isinstance(until, simpy.Event) and not hasattr(until, "_began"):
+        if isinstance(until, simpy.Event) and not hasattr(until, "desim_began"):
             _refuse("its run ends at an event that is not a process")
         self._until = until
         self._has_end = True
@@ -147,21 +149,25 @@ class _Recorder(Tracer):
             process_names=[name.rpartition("<locals>.")[2] for name in self._kinds],
             start=float(self._start),
             until=float(self._until) if isinstance(self._until, Real) else math.inf,
-            last_process=getattr(self._until, "_number", -1),
+            last_process=getattr(self._until, "desim_number", -1),
         )
 
     def awaited(self, process: int, event: Any) -> None:
         """Note what a process has yielded, if that is not a plain timeout."""
         if isinstance(event, Release):
-            if self.cells[-4:-1] != [process, s.RELEASE, getattr(event.request, "_number", -1)]:
+            if self.cells[-4:-1] != [
+                process,
+                s.RELEASE,
+                getattr(event.request, "desim_number", -1),
+            ]:
                 _refuse("a process waits for an earlier release")
             self.cells[-3] = s.AWAIT_RELEASE
-        elif isinstance(event, Put | Get) and hasattr(event, "_number"):
+        elif isinstance(event, Put | Get) and hasattr(event, "desim_number"):
             if event.proc is not self.env._active_proc:
                 _refuse("a process waits for another's request")
-            self.cells.extend((process, s.AWAIT, event._number, 0))
-        elif isinstance(event, Process) and hasattr(event, "_number"):
-            self.cells.extend((process, s.JOIN, event._number, 0))
+            self.cells.extend((process, s.AWAIT, event.desim_number, 0))
+        elif isinstance(event, Process) and hasattr(event, "desim_number"):
+            self.cells.extend((process, s.JOIN, event.desim_number, 0))
         elif isinstance(event, Condition):
             self._awaited_several(process, event)
         else:
@@ -181,7 +187,7 @@ class _Recorder(Tracer):
         waits_for_server = len(others) == 1 and hasattr(others[0], "usage_since")
         if condition._evaluate is not Condition.any_events or not delays or not waits_for_server:
             _refuse("a process waits for the first of several things, and not for a server")
-        self.cells.extend((process, s.AWAIT_OR_LEAVE, others[0]._number, min(delays)))
+        self.cells.extend((process, s.AWAIT_OR_LEAVE, others[0].desim_number, min(delays)))
 
     def _watch_type(self, resource: Any) -> type[Watch]:
         kind = next((each for each in _REPLAYED if isinstance(resource, getattr(simpy, each))), "")
@@ -203,9 +209,9 @@ class _Recorder(Tracer):
         process = self.env._active_proc
         if process is None and not self.env.has_run:
             return _BEFORE_THE_RUN
-        if not hasattr(process, "_number"):
+        if not hasattr(process, "desim_number"):
             _refuse("it acts on the simulation from outside its processes")
-        return process._number  # type: ignore[union-attr, no-any-return]
+        return process.desim_number  # type: ignore[union-attr, no-any-return]
 
     def _process_started(self, row: tuple[Any, ...]) -> None:
         _, number, kind, _ = row
@@ -236,7 +242,7 @@ class _Recorder(Tracer):
         # This is the level at the opening, less what puts and gets had done to it by then.
         watch = self.watches[site]
         asked = np.reshape(self._needs, (-1, 3))
-        unmet = [each._number for each in watch.resource.get_queue]
+        unmet = [each.desim_number for each in watch.resource.get_queue]
         met = np.delete(asked, unmet, axis=0)
         self._levels[site] = level - met[met[:, 0] // 2 == site, 2].sum()
 

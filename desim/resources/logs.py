@@ -10,13 +10,12 @@ import numpy as np
 from desim.errors import InputError
 from desim.resources import events
 from desim.resources.queues import SERVERS
+from desim.trace import Trace
 from desim.trace.table import Table
 from desim.types import Array
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from desim.trace import Trace
 
 
 def requests(trace: Trace) -> Table:

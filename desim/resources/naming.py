@@ -15,6 +15,7 @@ from typing import Any, TypeAlias
 import simpy
 from simpy.resources.base import BaseResource
 
+from desim.simulation.hooks import renew_dict
 from desim.simulation.loop import EventLoop
 
 # The search for holders is bounded, since a model's frames may reach all its data.
@@ -175,7 +176,7 @@ def _parts(value: Any) -> Iterator[tuple[_Step, Any]]:
     elif not isinstance(value, type):
         fields = getattr(value, "__dict__", {})
         if isinstance(value, EventLoop):
-            value._renew_dict()
+            renew_dict(value)
         if isinstance(value, tuple):
             fields = dict(zip(type(value)._fields, value, strict=True))  # type: ignore[attr-defined]
         for name, part in fields.items():

@@ -57,9 +57,9 @@ class Watch:
         if hasattr(request, "_since"):  # It has been reported already.
             return
         request._since = self.env.now
-        request._number = next(tracer.request_numbers)
-        process = getattr(self.env._active_proc, "_number", -1)
-        tracer.on_request((request._since, self.number, request._number, process, put))
+        request.desim_number = next(tracer.request_numbers)
+        process = getattr(self.env._active_proc, "desim_number", -1)
+        tracer.on_request((request._since, self.number, request.desim_number, process, put))
 
     def offered(self, request: Any) -> None:
         """A put joins the queue."""
@@ -71,7 +71,7 @@ class Watch:
             return
         now = self.env.now
         write = self.tracer.on_grant if request.triggered else self.tracer.on_abandon
-        write((now, self.number, request._number, now - request._since))
+        write((now, self.number, request.desim_number, now - request._since))
         del request._since  # Should it join again, that is a new request.
         if request.triggered and self.is_open:
             self.note_level()
@@ -80,7 +80,7 @@ class Watch:
         """A unit comes back. With no release under way, it was taken from its holder."""
         preempted = self.kind == "PreemptiveResource" and not self.resource.get_queue
         self.tracer.on_release(
-            (self.env.now, self.number, getattr(request, "_number", -1), preempted)
+            (self.env.now, self.number, getattr(request, "desim_number", -1), preempted)
         )
 
     def note_level(self) -> None:

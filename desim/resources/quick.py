@@ -30,7 +30,15 @@ _pop = list.pop
 
 
 class _QuickRequest(Request):
-    __slots__ = (*EVENT_SLOTS, "_number", "_since", "_watch", "proc", "resource", "usage_since")
+    __slots__ = (
+        *EVENT_SLOTS,
+        "desim_number",
+        "_since",
+        "_watch",
+        "proc",
+        "resource",
+        "usage_since",
+    )
 
     def __exit__(self, kind: type | None, error: object, traceback: object) -> None:
         if self._value is PENDING:
@@ -90,8 +98,8 @@ class QuickWatch(Watch):
         request.proc = process = env._active_proc
         request._watch = self
         request._since = now = env._now
-        request._number = number = next(tracer.request_numbers)
-        tracer.on_request((now, self.number, number, getattr(process, "_number", -1), False))
+        request.desim_number = number = next(tracer.request_numbers)
+        tracer.on_request((now, self.number, number, getattr(process, "desim_number", -1), False))
         if not self._queue and len(self._users) < self.capacity:
             self._grant(request)
             return request
@@ -128,7 +136,7 @@ class QuickWatch(Watch):
         except ValueError:
             pass
         else:
-            self.tracer.on_release((env._now, self.number, request._number, False))
+            self.tracer.on_release((env._now, self.number, request.desim_number, False))
         heappush(env._queue, (env._now, NORMAL, next(env._eid), event))
 
     def _release_event(self, request: Any) -> Release:
@@ -154,7 +162,7 @@ class QuickWatch(Watch):
         request._ok = True
         request._value = None
         heappush(env._queue, (now, NORMAL, next(env._eid), request))
-        self.tracer.on_grant((now, self.number, request._number, now - request._since))
+        self.tracer.on_grant((now, self.number, request.desim_number, now - request._since))
 
 
 def _rules(kind: type) -> list[Any]:

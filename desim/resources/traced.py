@@ -10,15 +10,18 @@ import simpy
 from desim.resources.queues import Capacity
 from desim.resources.tracer import Tracer
 from desim.simulation import Simulation
+from desim.simulation.hooks import tracer_of, tracer_type_of
 
 
-class _Traced:
+class Traced:
+    """What the traced resources share."""
+
     _capacity: Any = Capacity()
 
     def _trace(self, env: simpy.Environment, name: str | None) -> None:
-        tracer = getattr(env, "_tracer", None)
+        tracer = tracer_of(env)
         if tracer is None and isinstance(env, Simulation):
-            tracer = (env._tracer_type or Tracer)(env, env)
+            tracer = (tracer_type_of(env) or Tracer)(env, env)
         if tracer is not None:  # In a plain Environment there is nobody to tell.
             tracer.watch(self, name)
 
@@ -26,13 +29,13 @@ class _Traced:
         return f"{type(self).__name__}(capacity={self._capacity})"
 
 
-class _Servers(_Traced, simpy.Resource):
+class _Servers(Traced, simpy.Resource):
     def __init__(self, env: simpy.Environment, capacity: int = 1, name: str | None = None) -> None:
         super().__init__(env, capacity)
         self._trace(env, name)
 
 
-class _Items(_Traced, simpy.Store):
+class _Items(Traced, simpy.Store):
     def __init__(
         self, env: simpy.Environment, capacity: float = math.inf, name: str | None = None
     ) -> None:
@@ -68,7 +71,7 @@ class PreemptiveResource(_Servers, simpy.PreemptiveResource):
     """``simpy.PreemptiveResource``, traced as ``Resource`` is, with ``NAME.preempted``."""
 
 
-class Container(_Traced, simpy.Container):
+class Container(Traced, simpy.Container):
     """``simpy.Container``, with ``NAME.level`` and the waits of those who get and put."""
 
     def __init__(

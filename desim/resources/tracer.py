@@ -14,6 +14,7 @@ from desim.resources.naming import Namer
 from desim.resources.queues import Watch
 from desim.resources.quick import QuickWatch
 from desim.simulation import Simulation
+from desim.simulation.hooks import schedules_directly, set_tracer
 from desim.simulation.loop import EventLoop
 from desim.trace.events import Event
 from desim.trace.observers import RowHandler
@@ -35,7 +36,8 @@ class Tracer:
         self._kinds: dict[str, int] = {}
         self._namer = Namer()
         self._unnamed: list[Watch] = []
-        env._tracer = self
+        self._has_plain_clock = schedules_directly(env)
+        set_tracer(env, self)
         for process in _processes_in(env):
             self.started(process)
 
@@ -59,16 +61,16 @@ class Tracer:
     def started(self, process: Any) -> None:
         """Trace a process that has just been made."""
         env = self.env
-        now = env._now if env._direct else env.now
+        now = env._now if self._has_plain_clock else env.now
         function = getattr(process._generator, "__qualname__", "process")
         kind = self._kinds.get(function)
         if kind is None:
             kind = self._kinds[function] = len(self._kinds)
             self._emit(events.ProcessKind, now, kind, function.rpartition("<locals>.")[2])
-        parent = getattr(env._active_proc, "_number", -1)
-        number = process._number = next(self._process_numbers)
-        process._kind = kind
-        process._began = now
+        parent = getattr(env._active_proc, "desim_number", -1)
+        number = process.desim_number = next(self._process_numbers)
+        process.desim_kind = kind
+        process.desim_began = now
         process.callbacks.append(self._ended)
         self._on_start((now, number, kind, parent))
 
@@ -95,12 +97,14 @@ class Tracer:
         self.on_abandon = ignore
 
     def _watch_type(self, resource: Any) -> type[Watch]:
-        return QuickWatch if self.env._direct and QuickWatch.suits(resource) else Watch
+        if schedules_directly(self.env) and QuickWatch.suits(resource):
+            return QuickWatch
+        return Watch
 
     def _ended(self, process: Any) -> None:
         env = self.env
-        now = env._now if env._direct else env.now
-        self._on_end((now, process._number, process._kind, now - process._began))
+        now = env._now if self._has_plain_clock else env.now
+        self._on_end((now, process.desim_number, process.desim_kind, now - process.desim_began))
 
     def _emit(self, kind: type[Event], *row: Any) -> None:
         self._writer(kind)(row)

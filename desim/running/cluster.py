@@ -17,6 +17,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -68,7 +69,7 @@ class ClusterPool:
             return max(1, self._threads())
 
     def map(self, function: Callable[[Any, Any], _T], tasks: Sequence[Any]) -> Iterator[_T]:
-        """Return the results of ``function(shared, task)``, in the order of the tasks."""
+        """Yield the results of ``function(shared, task)``, in the order of the tasks."""
         with _explained():
             name = self._share()
             calls = [cloudpickle.dumps((function, task)) for task in tasks]
@@ -77,8 +78,10 @@ class ClusterPool:
                 lambda call: _perform(name, call), calls, key=name + uuid.uuid4().hex, pure=False
             )
             self._wait()
-            results: list[_T] = self._client.gather(self._futures)
-        return iter(results)
+            # What was finished before a task failed is still worth keeping.
+            finished = list(takewhile(lambda each: each.status == "finished", self._futures))
+            yield from self._client.gather(finished)
+            yield from self._client.gather(self._futures[len(finished) :])
 
     def close(self) -> None:
         """Cancel the work and free the workers' memory."""

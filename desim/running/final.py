@@ -15,7 +15,7 @@ from desim.types import Array
 if TYPE_CHECKING:
     pass
 
-_FIRST_FINAL, MOST_FINAL = 100, 1000  # The cap bounds what a skewed output can add to the wait.
+FIRST_FINAL, MOST_FINAL = 100, 1000  # The cap bounds what a skewed output can add to the wait.
 
 
 class FinalPair:
@@ -29,8 +29,8 @@ class FinalPair:
         self._runner = runner
         self._points = [one] if self.same_decision else [one, other]
         self._most = MOST_FINAL if replications is None else replications
-        count = _FIRST_FINAL if replications is None else replications
-        self.first, self.second = self.simulate(runner.fresh(count, "final"))
+        count = FIRST_FINAL if replications is None else replications
+        self.first, self.second = self.further(count)
 
     @property
     def comparison(self) -> Comparison:
@@ -56,9 +56,19 @@ class FinalPair:
 
     def add(self, replications: int) -> None:
         """Extend both samples."""
-        first, second = self.simulate(self._runner.fresh(replications, "final"))
+        first, second = self.further(replications)
         self.first = Sample.join([self.first, first])
         self.second = Sample.join([self.second, second])
+
+    def further(self, replications: int) -> list[Sample]:
+        """Return a sample of each decision on so many final replications that are still unused."""
+        return self.simulate(self._runner.fresh(replications, "final"))
+
+    def drop_second(self) -> None:
+        """Let the first decision stand for both."""
+        self.same_decision = True
+        self._points = self._points[:1]
+        self.second = self.first
 
     def simulate(self, numbers: range) -> list[Sample]:
         """Return a sample of each decision on these replications."""

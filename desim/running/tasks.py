@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,29 +14,69 @@ from desim.errors import ReplicationError, UnknownNameError
 from desim.measures.named import every_measure
 from desim.model.seeding import held
 from desim.problem import Problem
+from desim.problem.gradient import Gradient
 from desim.problem.sample import Outcome, Sample, any_drew
 from desim.running.ranges import FIRST_REPLICATION
+from desim.running.readings import Reading, Work
+from desim.running.workers import Parcel
 from desim.types import Array
-
-if TYPE_CHECKING:
-    from desim.gradients.base import Gradient
 
 _GRID = 2.0**20
 
 
-@dataclass
-class Task:
-    """Decisions, each with its replications."""
+FINISHED = "finished_readings"
+"""The attribute in which an error carries back the readings that its task had finished."""
 
-    jobs: list[tuple[Array, range]]
+Place: TypeAlias = int | Parcel[Problem]
+"""Where a worker finds a problem: at a position among those that it started with, or enclosed."""
+
+
+@dataclass
+class Evaluations:
+    """Decisions of one problem, each with its replications."""
+
+    place: Place
+    decisions: list[tuple[Array, range]]
     seed: int
     gradient: Gradient | None
 
 
-def perform(problem: Problem, task: Task) -> list[Sample]:
-    """Return a sample for each job."""
+@dataclass(eq=False)
+class Run:
+    """One replication of a job."""
+
+    name: str
+    variant: int | None
+    work: Work
+    place: Place
+    x: Array
+    seed: int
+    replication: int
+
+
+def evaluate_all(problems: Sequence[Problem], task: Evaluations) -> list[Sample]:
+    """Return a sample for each decision."""
+    problem = _problem_at(task.place, problems)
     with nullcontext() if problem.model.streams_only else held():
-        return [_sample(problem, x, numbers, task.seed, task.gradient) for x, numbers in task.jobs]
+        return [_sample(problem, x, each, task.seed, task.gradient) for x, each in task.decisions]
+
+
+def read_all(problems: Sequence[Problem], runs: Parcel[Sequence[Run]]) -> list[Reading]:
+    """Return a reading for each run."""
+    readings: list[Reading] = []
+    try:
+        with held():
+            for run in runs.content:
+                problem = _problem_at(run.place, problems)
+                readings.append(run.work(problem, run.x.copy(), run.seed, run.replication))
+    except Exception as error:
+        vars(error)[FINISHED] = readings
+        raise
+    return readings
+
+
+def _problem_at(place: Place, problems: Sequence[Problem]) -> Problem:
+    return problems[place] if isinstance(place, int) else place.content
 
 
 def _sample(

@@ -9,8 +9,8 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
-from functools import cache, partial
-from typing import Any, Protocol, TypeAlias, TypeVar
+from functools import lru_cache, partial
+from typing import Any, Generic, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -28,7 +28,7 @@ _SETTINGS = {
     **dict.fromkeys(["MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"], str(2**25)),
 }
 _LOOK_SECONDS = 0.5  # How often a worker looks whether its parent is alive.
-_packed: bytes
+_shared: Parcel[Any]
 
 
 class Pool(Protocol):
@@ -43,6 +43,29 @@ class Pool(Protocol):
 
     def close(self) -> None:
         """Stop the work and release the workers. A later ``map`` takes them up again."""
+
+
+class Parcel(Generic[_T]):
+    """Something of the user's that goes to workers with a task. It is packed once, if at all."""
+
+    def __init__(self, content: _T) -> None:
+        self._content = [content]
+        self._packed = b""
+
+    @property
+    def content(self) -> _T:
+        """What it holds. A worker unpacks that at first use, so that a task reports any failure."""
+        if not self._content:
+            self._content.append(_unpacked(self._packed))
+        return self._content[0]
+
+    def pack(self) -> None:
+        """Make it ready to be sent."""
+        self._packed = self._packed or _pack(self.content)
+
+    def __getstate__(self) -> dict[str, Any]:
+        self.pack()
+        return {"_content": [], "_packed": self._packed}
 
 
 class LocalPool:
@@ -63,6 +86,9 @@ class LocalPool:
         if self.size == 1 or len(tasks) == 1:
             yield from (function(self._shared, task) for task in tasks)
             return
+        for task in tasks:
+            if isinstance(task, Parcel):
+                task.pack()  # Here a failure is ours to explain, and not the executor's.
         if self._executor is None:
             self._start()
         try:
@@ -87,12 +113,13 @@ class LocalPool:
 
         from joblib.externals.loky import ProcessPoolExecutor
 
-        packed = _pack(self._shared)
+        shared = Parcel(self._shared)
+        shared.pack()
         # Only this process holds the writing end, so on any system the pipe closes when it dies.
         reading, writing = Pipe(duplex=False)
         self._lifeline = (reading, writing)
         self._executor = ProcessPoolExecutor(
-            self.size, initializer=_settle, initargs=(packed, reading), env=_SETTINGS
+            self.size, initializer=_settle, initargs=(shared, reading), env=_SETTINGS
         )
 
 
@@ -133,11 +160,11 @@ def _pack(shared: Any) -> bytes:
         ) from None
 
 
-def _settle(packed: bytes, lifeline: Any) -> None:
-    global _packed
+def _settle(shared: Parcel[Any], lifeline: Any) -> None:
+    global _shared
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
     threading.Thread(target=_leave_with_parent, args=(lifeline,), daemon=True).start()
-    _packed = packed
+    _shared = shared
 
 
 def _leave_with_parent(lifeline: Any) -> None:
@@ -150,11 +177,10 @@ def _leave_with_parent(lifeline: Any) -> None:
     os._exit(1)
 
 
-@cache
-def _shared() -> Any:
-    # Opened at first use, so that a task reports any failure.
+@lru_cache(maxsize=8)
+def _unpacked(packed: bytes) -> Any:
     try:
-        return pickle.loads(_packed)
+        return pickle.loads(packed)
     except ImportError as error:
         raise InputError(
             f"a worker cannot load the problem ({error}): install that module, or pass it to "
@@ -163,4 +189,4 @@ def _shared() -> Any:
 
 
 def _call(function: Callable[[Any, Any], _T], task: Any) -> _T:
-    return function(_shared(), task)
+    return function(_shared.content, task)

@@ -5,16 +5,13 @@ from __future__ import annotations
 import warnings
 from heapq import heappop, heappush
 from itertools import chain, count
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import simpy
 from simpy.core import StopSimulation
 from simpy.events import NORMAL, PENDING, URGENT
 
 from desim.errors import StalledError
-
-if TYPE_CHECKING:
-    from desim.resources.tracer import Tracer
 
 _BLOCKS_BEFORE_DOUBT = 5
 _BEFORE_ALL: Any = -1  # SimPy's priority for what is left of an event when a run stops at it.
@@ -33,7 +30,26 @@ class Initialize(simpy.events.Initialize):
 
 
 class Process(simpy.Process):
-    __slots__ = (*EVENT_SLOTS, "_began", "_generator", "_kind", "_number", "_target")
+    __slots__ = (*EVENT_SLOTS, "_generator", "_target", "desim_began", "desim_kind", "desim_number")
+
+
+class Follower(Protocol):
+    """What a loop tells whoever traces its processes and resources."""
+
+    def started(self, process: Any) -> None:
+        """A process has just been made."""
+
+    def running_until(self, until: Any) -> None:
+        """``run`` has been called."""
+
+    def settle(self) -> None:
+        """The model has finished setting up."""
+
+    def connect(self) -> None:
+        """An observer has been attached."""
+
+    def close(self) -> None:
+        """The run is over."""
 
 
 class EventLoop(simpy.Environment):
@@ -123,7 +139,7 @@ class EventLoop(simpy.Environment):
 
     def _prepare_loop(self) -> None:
         self.has_run = False
-        self._tracer: Tracer | None = None
+        self._tracer: Follower | None = None
         # Events may go straight into the queue only if nobody has a schedule() of their own.
         self._direct = self._schedules_plainly()
         self._open_ended = False
@@ -136,10 +152,6 @@ class EventLoop(simpy.Environment):
         self._direct = self._schedules_plainly()
         if self._tracer is not None:
             self._tracer.settle()
-
-    def _renew_dict(self) -> None:
-        """Call this after anything looks into the instance's dict, which leaves it slow to read."""
-        self.__dict__ = dict(vars(self))
 
     def _schedules_plainly(self) -> bool:
         return getattr(self.schedule, "__func__", None) is _SIMPYS["schedule"]

@@ -12,8 +12,6 @@ import numpy as np
 
 from desim.display import text_and_table
 from desim.errors import InputError
-from desim.measures.named import every_measure, read_measure
-from desim.resources.logs import vidigi_log
 from desim.trace.events import Event, field_types
 from desim.trace.folder import TraceFolder, read_folder
 from desim.trace.table import Table
@@ -88,14 +86,20 @@ class Trace:
 
     def measure(self, name: str) -> Any:
         """Return an output of the model, or a measure such as ``"nurse.wait"``, or NaN."""
+        from desim.measures.named import read_measure
+
         return read_measure(self, name)
 
     def measures(self) -> dict[str, float]:
         """Return the model's outputs and the usual measures of its resources and processes."""
+        from desim.measures.named import every_measure
+
         return every_measure(self)
 
     def to_vidigi(self) -> pd.DataFrame:
         """Return the use of traced resources as an event log that vidigi can animate."""
+        from desim.resources.logs import vidigi_log
+
         return vidigi_log(self)
 
     def _repr_html_(self) -> str:

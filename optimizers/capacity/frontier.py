@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -14,14 +13,16 @@ from desim.display import aligned, text_and_table
 from desim.display.figures import BLUE, axes_or_new
 from desim.errors import InputError
 from desim.estimate import Estimate
-from desim.optimizers.capacity.descent import Descent
+from desim.notes import Note, arranged
+from desim.optimizers.capacity.moves import CapacityMoves
+from desim.optimizers.capacity.replays import Replays
 from desim.problem import Problem, Reader
-from desim.problem.problem import reader
+from desim.problem.problem import measure_name, reader, varied
 from desim.problem.sample import Sample
-from desim.replay.probe import probe
 from desim.replay.recording import NotReplayableError
+from desim.replay.validation import replay_note
 from desim.running import Runner
-from desim.running.replays import Surrogate
+from desim.running.cache import simulator_on
 from desim.running.workers import Workers
 from desim.types import Array
 
@@ -73,11 +74,10 @@ class Frontier:
         ax = axes_or_new(ax)
         points = list({point.cost: point for point in self.points}.values())
         costs = [point.cost for point in points]
-        low, mean, high = (
-            [getattr(p.estimate, e) for p in points] for e in ("low", "mean", "high")
-        )
+        estimates = [point.estimate for point in points]
+        low, high = [each.low for each in estimates], [each.high for each in estimates]
         ax.fill_between(costs, low, high, color=BLUE, alpha=0.2, linewidth=0)
-        ax.plot(costs, mean, color=BLUE, marker="o", markersize=4)
+        ax.plot(costs, [each.mean for each in estimates], color=BLUE, marker="o", markersize=4)
         for before, point in pairwise(points):
             changes = ((name, n - before.parameters[name]) for name, n in point.parameters.items())
             label = ", ".join(f"{change:+d} {name}" for name, change in changes if change)
@@ -134,7 +134,7 @@ def frontier(
     cheapest = space.project(space.lower)
     limits = _budgets(budgets, costs, cheapest, problem)
     with Runner(bare, seed=seed, workers=workers) as runner:
-        plans, notes = _allocations(runner, costs, cheapest, limits)
+        plans, method = _allocations(runner, costs, cheapest, limits)
         distinct = {x.tobytes(): x for x in plans}
         samples = runner.evaluate_many(distinct.values(), runner.fresh(replications, "final"))
     real = {key: bare.signed(sample) for key, sample in zip(distinct, samples, strict=True)}
@@ -143,29 +143,28 @@ def frontier(
         for limit, x in zip(limits, plans, strict=True)
     ]
     aim = "largest" if bare.sign < 0 else "smallest"
-    notes.append(f"Each has the {aim} {bare.name}; 95% intervals from {replications} real runs.")
+    remarks = [f"Each has the {aim} {bare.name}; 95% intervals from {replications} real runs."]
     if any(point.cost + costs.min() <= point.budget for point in points):
-        notes.append("Where a budget is not spent, nothing more was seen to help.")
-    notes += dict.fromkeys(note for sample in samples for note in sample.notes)
-    return Frontier(bare.name, points, notes)
+        remarks.append("Where a budget is not spent, nothing more was seen to help.")
+    notes = [note for sample in samples for note in sample.notes]
+    notes += [method, *(Note.remark("method", text) for text in remarks)]
+    return Frontier(bare.name, points, arranged(notes))
 
 
 def _without_costs(problem: Problem, objective: Reader | None, maximize: bool | None) -> Problem:
     if objective is None and problem.objective is None:
         raise InputError("this problem has only costs: say what to improve, with objective=")
-    bare = copy.copy(problem)
-    bare.costs = None
-    bare.constraints = ()
-    bare.measures = {}
-    if objective is not None:
-        bare.objective = reader(objective)
-        bare.name = "objective"
-    bare.name = getattr(bare.objective, "name", bare.name)
-    if maximize is None and objective is not None and isinstance(objective, str):
+    changes: dict[str, Any] = {"costs": None, "constraints": (), "measures": {}}
+    if objective is None:
+        changes["name"] = measure_name(problem.objective) or problem.name
+    else:
+        changes["objective"] = reader(objective)
+        changes["name"] = measure_name(changes["objective"]) or "objective"
+    if maximize is None and isinstance(objective, str):
         maximize = problem.prefers_more(objective)
     if maximize is not None:
-        bare.sign = -1.0 if maximize else 1.0
-    return bare
+        changes["sign"] = -1.0 if maximize else 1.0
+    return varied(problem, **changes)
 
 
 def _budgets(
@@ -190,51 +189,55 @@ def _budgets(
 
 def _allocations(
     runner: Runner, costs: Array, cheapest: Array, limits: list[float]
-) -> tuple[list[Array], list[str]]:
+) -> tuple[list[Array], str]:
     space = runner.problem.space
     try:
-        surrogate = Surrogate(runner, probe(runner.problem))
-        if surrogate.unread:
-            raise NotReplayableError(f"it computes {surrogate.unread[0]} itself")
-        agreement = surrogate.agreement
-        if not agreement.fault:
-            surrogate.recordings.extend_to(_RECORDINGS)
-            descent = Descent(space, surrogate.sample)
-            descent.count = _RECORDINGS
-            plans = _climb(descent, costs, cheapest, limits, surrogate.is_possible)
-            agreement = surrogate.check(plans[len(plans) // 2])
-            if not agreement.fault:
-                return plans, [str(agreement)]
-        doubt = str(agreement)
+        replays = Replays(runner)
+        if replays.unread:
+            raise NotReplayableError(f"it computes {replays.unread[0]} itself")
+        validation = replays.validation
+        if not validation.fault:
+            replays.recordings.extend_to(_RECORDINGS)
+            moves = CapacityMoves(space, replays.simulate)
+            moves.count = _RECORDINGS
+            plans = _climb(moves, costs, cheapest, limits, replays.is_possible)
+            validation = replays.validate(plans[len(plans) // 2])
+            if not validation.fault:
+                return plans, replay_note(validation)
+        obstacle = str(validation)
     except NotReplayableError as error:
-        doubt = f"The model is not replayed, since {error}."
-    descent = Descent(space, runner.evaluate)
-    descent.count = _REAL_RUNS
-    plans = _climb(descent, costs, cheapest, limits, lambda x: True)
-    return plans, [f"{doubt} Each allocation was tried on {_REAL_RUNS} real runs."]
+        obstacle = f"The model is not replayed, since {error}."
+    moves = CapacityMoves(space, simulator_on(runner, runner.fresh(_REAL_RUNS)))
+    moves.count = _REAL_RUNS
+    plans = _climb(moves, costs, cheapest, limits, lambda x: True)
+    return plans, replay_note(obstacle, f"Each allocation was tried on {_REAL_RUNS} real runs.")
 
 
 def _climb(
-    descent: Descent, costs: Array, x: Array, limits: list[float], possible: Callable[[Array], bool]
+    moves: CapacityMoves,
+    costs: Array,
+    x: Array,
+    limits: list[float],
+    possible: Callable[[Array], bool],
 ) -> list[Array]:
     plans = []
     for limit in limits:
         most = limit * (1 + _ROUNDING)
-        descent.allowed = lambda y, most=most: costs @ y <= most and possible(y)  # type: ignore[misc]
-        x = descent.descend(_spend(descent, costs, x))
+        moves.allowed = lambda y, most=most: costs @ y <= most and possible(y)  # type: ignore[misc]
+        x = moves.optimum(_spend(moves, costs, x))
         plans.append(x)
     return plans
 
 
-def _spend(descent: Descent, costs: Array, x: Array) -> Array:
+def _spend(moves: CapacityMoves, costs: Array, x: Array) -> Array:
     """Add the unit that gives most for its cost while one is allowed; return the best on the way.
 
     A unit that seems not to help is added all the same: it may help beside the next.
     """
     best = x
-    while options := [y for y in x + np.eye(len(x), dtype=x.dtype) if descent.is_allowed(y)]:
-        now = descent.standing(x).value
-        returns = [(now - descent.standing(y).value) / (costs @ (y - x)) for y in options]
+    while options := [y for y in x + np.eye(len(x), dtype=x.dtype) if moves.is_allowed(y)]:
+        now = moves.standing(x).value
+        returns = [(now - moves.standing(y).value) / (costs @ (y - x)) for y in options]
         x = options[int(np.argmax(returns))]
-        best = min(best, x, key=descent.standing)
+        best = min(best, x, key=moves.standing)
     return best

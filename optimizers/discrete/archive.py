@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from desim.problem.constraints import slacks
+from desim.problem.sample import Sample
 from desim.running import Runner
+from desim.running.cache import SampleCache, key_of, simulator_on
 from desim.types import Array
 
 _MOST_REPLICATIONS = 10**8
@@ -32,7 +33,8 @@ class Archive:
     def __init__(self, runner: Runner) -> None:
         self.runner = runner
         self.records: dict[bytes, Record] = {}
-        self._numbers = runner.fresh(min(runner.remaining, _MOST_REPLICATIONS))
+        numbers = runner.fresh(min(runner.remaining, _MOST_REPLICATIONS))
+        self._rows = SampleCache(simulator_on(runner, numbers), self._rows_of)
         self._points = np.empty((16, runner.problem.space.size))
 
     @property
@@ -42,7 +44,7 @@ class Archive:
 
     def record(self, x: Array) -> Record:
         """The record of ``x``, which has no rows if it is new."""
-        if (key := x.astype(float).tobytes()) not in self.records:
+        if (key := key_of(x)) not in self.records:
             if len(self.records) == len(self._points):
                 self._points = np.concatenate([self._points, self._points])
             self._points[len(self.records)] = x
@@ -51,15 +53,13 @@ class Archive:
 
     def extend(self, wanted: Iterable[tuple[Record, int]]) -> None:
         """Bring each record up to its number of replications."""
-        groups, constraints = defaultdict(list), self.runner.problem.constraints
-        for record, count in wanted:
-            if len(record) < count:
-                groups[len(record), count].append(record)
-        for (have, count), records in groups.items():
-            numbers = range(self._numbers.start + have, self._numbers.start + count)
-            samples = self.runner.evaluate_many([record.x for record in records], numbers)
-            for record, sample in zip(records, samples, strict=True):
-                rows = sample.values[:, None]
-                if constraints:
-                    rows = np.hstack([rows, slacks(constraints, sample)])
-                record.rows = np.concatenate([record.rows, rows]) if have else rows
+        growing = [(record, count) for record, count in wanted if len(record) < count]
+        self._rows.extend((record.x, count) for record, count in growing)
+        for record, count in growing:
+            record.rows = self._rows.get(record.x, count)
+
+    def _rows_of(self, sample: Sample) -> Array:
+        rows = sample.values[:, None]
+        if constraints := self.runner.problem.constraints:
+            return np.hstack([rows, slacks(constraints, sample)])
+        return rows

@@ -10,20 +10,21 @@ import numpy as np
 
 from desim.estimate import Estimate
 from desim.io.stored import plain, read_json
+from desim.notes import tags_of
 from desim.optimizers.base import Step
-from desim.optimizers.result.input_error import Widened
+from desim.optimizers.result.input_error import WithInputError
 from desim.optimizers.result.outliers import Outlier
 from desim.optimizers.selection.clean_up import Cleaned
 from desim.optimizers.selection.verdicts import storable
 from desim.problem.levels import ConstraintLevel
-from desim.problem.sample import Sample
+from desim.problem.sample import Sample, restored_notes
 
 if TYPE_CHECKING:
     from desim.optimizers.result import Result
 
 FORMAT_VERSION = 1
 _ORIGIN = ("drew", "costs_only", "notes")
-_PLAIN = ("method", "replications", "seed", "objective", "notes", "interrupted", "reason")
+_PLAIN = ("method", "replications", "seed", "objective", "interrupted", "reason")
 _ADDED_LATER = ("maximize", "parameters", "start_parameters", "remarks")
 
 
@@ -51,6 +52,9 @@ def stored(result: Result) -> dict[str, Any]:
         "interrupted": result.interrupted,
         "notes": result.notes,
         "remarks": result.remarks,
+        "note_tags": tags_of(
+            [*result.notes, *result.start_sample.notes, *result.best_sample.notes]
+        ),
         "solution": result.solution,
         "start_solution": result.start_solution,
         "maximize": result.maximize,
@@ -65,7 +69,7 @@ def stored(result: Result) -> dict[str, Any]:
             for step in result.history
         ],
         "samples": {
-            name: {key: getattr(sample, key) for key in ("values", "measures", *_ORIGIN)}
+            name: {key: vars(sample)[key] for key in ("values", "measures", *_ORIGIN)}
             for name, sample in [("start", result.start_sample), ("best", result.best_sample)]
         },
     }
@@ -75,6 +79,7 @@ def stored(result: Result) -> dict[str, Any]:
 def read_fields(path: str | PathLike[str]) -> dict[str, Any]:
     """Return the fields of the result that a file holds."""
     body = read_json(path, "result", FORMAT_VERSION)
+    tags = body.get("note_tags")
     history = [
         Step(
             np.empty(0),
@@ -86,23 +91,24 @@ def read_fields(path: str | PathLike[str]) -> dict[str, Any]:
     return {
         "solution": np.array(body["solution"]),
         "start_solution": np.array(body["start_solution"]),
-        "best_sample": _sample(body["samples"]["best"]),
-        "start_sample": _sample(body["samples"]["start"]),
+        "best_sample": _sample(body["samples"]["best"], tags),
+        "start_sample": _sample(body["samples"]["start"], tags),
         "history": history,
+        "notes": restored_notes(body["notes"], tags),
         "constraints": [ConstraintLevel.from_dict(each) for each in body["constraints"]],
         "clean_up": body["clean_up"] and Cleaned(**body["clean_up"]),
         "outliers": [Outlier(**each) for each in body.get("outliers", [])],
-        "input_uncertainty": Widened.from_dict(body.get("input_uncertainty")),
+        "input_uncertainty": WithInputError.from_dict(body.get("input_uncertainty")),
         **{key: body[key] for key in _PLAIN},
         **{key: body[key] for key in _ADDED_LATER if key in body},
     }
 
 
-def _sample(body: dict[str, Any]) -> Sample:
+def _sample(body: dict[str, Any], tags: dict[str, Any] | None) -> Sample:
     return Sample(
         np.array(body["values"]),
         {name: np.array(values, float) for name, values in body["measures"].items()},
-        notes=tuple(body.get("notes", ())),
+        notes=tuple(restored_notes(body.get("notes", ()), tags)),
         drew=body.get("drew"),
         costs_only=body.get("costs_only", False),
     )

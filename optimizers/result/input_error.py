@@ -8,11 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 from desim.estimate import Comparison, Estimate
 from desim.experiments.cases import objective_name
-from desim.experiments.running import COVERED, Plan
-from desim.experiments.uncertainty import comparison_of, gain_of, renoted, resampled_table
-from desim.problem import Problem
-from desim.problem.levels import warnings
-from desim.running.workers import Workers
+from desim.experiments.plan import Plan
+from desim.experiments.uncertainty import (
+    comparison_of,
+    covers_inputs,
+    gain_of,
+    resampled_table,
+    with_input_note,
+)
+from desim.notes import Note, arranged, without
+from desim.problem.levels import VERDICT, relative_shortfall, verdict_notes
+from desim.running import Runner
 
 if TYPE_CHECKING:
     from desim.optimizers.result import Result
@@ -21,7 +27,7 @@ _ESTIMATES = ("first", "second", "difference", "relative")
 
 
 @dataclass(frozen=True, repr=False)
-class Widened:
+class WithInputError:
     """The start against the solution, for the objective and each measure, with all their error.
 
     ``shares`` split the variance that the fits cause among the inputs: that of the gain or, if
@@ -38,7 +44,7 @@ class Widened:
         return {"comparison": _stored(self.comparison), "measures": measures, "shares": self.shares}
 
     @classmethod
-    def from_dict(cls, stored: Mapping[str, Any] | None) -> Widened | None:
+    def from_dict(cls, stored: Mapping[str, Any] | None) -> WithInputError | None:
         """Undo ``to_dict``; None stays None."""
         if stored is None:
             return None
@@ -50,50 +56,40 @@ class Widened:
         return f"<Input uncertainty: {shares or 'none seen'}>"
 
 
-def widened(result: Result, problem: Problem, amount: bool | int, workers: Workers) -> Result:
+def with_input_error(result: Result, runner: Runner, amount: bool | int) -> Result:
     """Return the result with intervals and verdicts that cover the error of fitted inputs too."""
+    problem = runner.problem
     plan = Plan(len(result.best_sample), input_uncertainty=amount)
-    decisions = [result.start_solution, result.solution]
     try:
-        table = resampled_table(problem, decisions, plan, result.seed, workers)
+        table = resampled_table(runner, [result.start_solution, result.solution], plan)
     except KeyboardInterrupt:  # The search's own result must not be lost.
         return replace(result, interrupted=True)
-    notes = renoted(result.notes, table)
-    if COVERED not in notes:
+    notes = with_input_note(result.notes, table)
+    if not covers_inputs(table):
         return replace(result, notes=notes)
-    before, after = table._outputs
-    levels = [
-        replace(
-            level,
-            start=before.columns[limit.measure].estimate or level.start,
-            best=after.columns[limit.measure].estimate or level.best,
-        )
-        for level, limit in zip(result.constraints, after.limits, strict=True)
-    ]
-    outdated = set(warnings(result.constraints))
-    notes = [*(note for note in notes if note not in outdated), *warnings(levels)]
+    in_table = zip(result.constraints, table.levels(0), table.levels(1), strict=True)
+    levels = [replace(level, start=start.best, best=best.best) for level, start, best in in_table]
+    notes = [*without(notes, VERDICT), *verdict_notes(levels)]
     objective = objective_name(problem)
     leading = gain_of(table, problem, better=1, worse=0)
     if not leading.shares:
         leading = table.uncertainty(objective, 1)
     if not leading.shares and levels:
-        slack = [-each.shortfall(each.best) / (abs(each.bound) or 1) for each in levels]
-        tightest = after.limits[slack.index(min(slack))].measure
-        if after.columns[tightest].uncertainty:
-            leading = table.uncertainty(tightest, 1)
+        tightest = max(table.levels(1), key=relative_shortfall)
+        if tightest.best:
+            leading = table.uncertainty(tightest.name, 1)
     if leading.shares:
-        notes.append(leading.advice())
-    measures = {
-        name: comparison_of(table, name)
-        for name in result.measures
-        if name in table.measures and table._change(name, 0, 1).simulation
-    }
-    found = Widened(comparison_of(table, objective), measures, leading.shares)
-    return replace(result, input_uncertainty=found, constraints=levels, notes=notes)
+        notes.append(Note.remark("advice", leading.advice()))
+    measures = {}
+    for name in result.measures:
+        if name in table.measures and (pair := table.comparison(name, 0, 1)):
+            measures[name] = pair
+    found = WithInputError(comparison_of(table, objective), measures, leading.shares)
+    return replace(result, input_uncertainty=found, constraints=levels, notes=arranged(notes))
 
 
 def _stored(pair: Comparison) -> dict[str, Any]:
-    estimates = {name: getattr(pair, name) for name in _ESTIMATES}
+    estimates = {name: vars(pair)[name] for name in _ESTIMATES}
     return {name: each and each.to_dict() for name, each in estimates.items()}
 
 

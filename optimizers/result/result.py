@@ -14,16 +14,17 @@ import numpy as np
 from desim.display import keywords, text_and_table
 from desim.estimate import Comparison, Estimate
 from desim.io.stored import to_json, write_files
+from desim.notes import Note, arranged, without
 from desim.optimizers.base import Step
 from desim.optimizers.result.changes import describe_changes
 from desim.optimizers.result.file import read_fields, stored
-from desim.optimizers.result.input_error import Widened
+from desim.optimizers.result.input_error import WithInputError
 from desim.optimizers.result.outliers import Outlier, allow_for
 from desim.optimizers.result.scoring import FinalScore
 from desim.optimizers.selection.clean_up import Cleaned
 from desim.problem import Problem
-from desim.problem.levels import ConstraintLevel, constraint_levels, warnings
-from desim.problem.sample import Sample, cautions, exactness
+from desim.problem.levels import VERDICT, ConstraintLevel, relative_shortfall, verdict_notes
+from desim.problem.sample import DOUBT, Sample, cautions, compare_measures, exactness
 from desim.types import Array
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ class Result:
     """Rare outcomes that the search met and the final samples did not. Intervals allow for them."""
     remarks: list[str] = field(default_factory=list)
     """What to know about the estimates that, unlike ``notes``, calls for no action."""
-    input_uncertainty: Widened | None = None
+    input_uncertainty: WithInputError | None = None
     """The intervals with the error of fitted inputs, if that was asked for."""
 
     @classmethod
@@ -79,7 +80,7 @@ class Result:
         **fields: Any,
     ) -> Result:
         """Return the result of a search, in the problem's own sign and names."""
-        levels = constraint_levels(problem.constraints, score.after, score.before)
+        levels = score.levels
         outliers = score.outliers
         if problem.sign < 0:
             history = [replace(s, estimate=s.estimate and -s.estimate) for s in history]
@@ -94,7 +95,7 @@ class Result:
             problem.signed(score.before),
             objective=problem.name,
             history=list(history),
-            notes=[*notes, *score.notes, *warnings(levels)],
+            notes=[*without(notes, VERDICT), *score.notes, *_limit_notes(levels, score)],
             constraints=levels,
             maximize=problem.sign < 0,
             outliers=outliers,
@@ -103,11 +104,11 @@ class Result:
         named = {"the gain": result.gain, "the solution's value": result.best}
         samples = [result.start_sample, result.best_sample]
         doubts = cautions(samples, named, "Raise `final_replications`.")
-        result.notes[:0] = doubts
+        result.notes = arranged([*doubts, *result.notes])
         if not outliers:
             result.remarks = exactness(samples[0], samples[1], result._stays) + score.remarks
         if result.start.doubt and not doubts:
-            result.remarks.append(f"At the start, {result.start.doubt}.")
+            result.remarks.append(Note.remark(DOUBT, f"At the start, {result.start.doubt}."))
         return result
 
     @cached_property
@@ -153,15 +154,8 @@ class Result:
         """Each measure that is one number: at the start (``first``) and the solution."""
         if self.input_uncertainty:
             return self.input_uncertainty.measures
-        compared = {}
         drew = False if self.deterministic else None
-        for name, after in self.best_sample.measures.items():
-            before = self.start_sample.measures.get(name)
-            if before is not None and after.ndim == 1:
-                defined = np.isfinite(before) & np.isfinite(after)
-                if defined.any():
-                    compared[name] = Comparison.of(before[defined], after[defined], drew=drew)
-        return compared
+        return compare_measures(self.start_sample, self.best_sample, drew)
 
     @property
     def significant(self) -> bool:
@@ -247,11 +241,12 @@ class Result:
             f"{self.method}, {self.replications:,} replications; "
             f"95% intervals from {len(self.best_sample):,} fresh ones",
         ]
+        remarks = []
         if self.reason:
-            lines.append(f"Chose {self.method}, since {self.reason}.")
+            remarks.append(f"Chose {self.method}, since {self.reason}.")
         if not self.input_uncertainty:
-            lines += self.remarks
-        return lines + self.notes
+            remarks += self.remarks
+        return lines + arranged(self.notes) + remarks
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything in JSON's own types."""
@@ -267,6 +262,18 @@ class Result:
         return cls(**read_fields(path))
 
 
+def _limit_notes(levels: list[ConstraintLevel], score: FinalScore) -> list[str]:
+    """What the verdicts say and, if a certificate stands behind them, with what confidence."""
+    if score.certificate is None:
+        return verdict_notes(levels)
+    limits = score.answer_limits
+    unsure = np.array([level.verdict != "holds" for level in levels])
+    if (unsure & ~limits.uncheckable).any():
+        return verdict_notes(levels)
+    note = score.certificate.note_on(limits, unsure)
+    return [*verdict_notes([level for level in levels if level.verdict == "holds"]), note]
+
+
 def _cells(sides: Mapping[str, Estimate]) -> dict[str, float]:
     cells: dict[str, float] = {}
     for side, estimate in sides.items():
@@ -275,5 +282,5 @@ def _cells(sides: Mapping[str, Estimate]) -> dict[str, float]:
 
 
 def _urgency(level: ConstraintLevel) -> tuple[bool, bool, float]:
-    missed = level.shortfall(level.best) / (abs(level.bound) or 1)
+    missed = relative_shortfall(level)
     return level.verdict == "does not hold", level.verdict == "may not hold", missed

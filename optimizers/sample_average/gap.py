@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from desim.errors import InputError
 from desim.estimate import Estimate
+from desim.notes import arranged
 from desim.optimizers.sample_average.optimizer import SampleAverage
 from desim.optimizers.selection.scenarios import check_confidence
 from desim.problem import Problem
@@ -27,12 +28,14 @@ class Gap:
     confidence: float
     batches: int
     replications: int
+    notes: tuple[str, ...] = ()
 
     def __str__(self) -> str:
-        return (
+        line = (
             f"within {self.bound:.3g} of the optimum, with {100 * self.confidence:g}% confidence "
             f"({self.batches} batches, {self.replications:,} replications)"
         )
+        return "\n".join([line, *self.notes])
 
 
 def optimality_gap(
@@ -66,4 +69,5 @@ def optimality_gap(
             _, least = method.solve(runner, numbers, x)
             gaps.append(max(runner.evaluate(x, numbers).mean - least.mean, 0))
     one_sided = Estimate.of(gaps, 2 * confidence - 1)
-    return Gap(one_sided.high, one_sided.mean, confidence, batches, runner.used)
+    notes = tuple(arranged(runner.notes))
+    return Gap(one_sided.high, one_sided.mean, confidence, batches, runner.used, notes)

@@ -14,7 +14,8 @@ from desim.errors import InputError
 from desim.estimate import Estimate
 from desim.estimate.shape import Shape, is_constant
 from desim.experiments import Experiment
-from desim.experiments.choosing import Contest
+from desim.experiments.choosing import ScenarioChoice
+from desim.notes import Note
 from desim.optimizers.selection.doubts import Doubt, describe, doubts
 from desim.optimizers.selection.pairs import deviations, unbeaten
 from desim.optimizers.selection.scenarios import (
@@ -85,8 +86,8 @@ def select_best(
     error = 1 - confidence
     notes = []
     if isinstance(source, Experiment):
-        contest = Contest.of(source, measure, maximize)
-        source, decisions, notes = contest.problem, contest.decisions, list(contest.notes)
+        choice = ScenarioChoice.of(source, measure, maximize)
+        source, decisions, notes = choice.problem, choice.decisions, list(choice.notes)
     elif measure is not None:
         raise InputError("`measure` goes with an experiment; a problem has its own objective")
     if isinstance(source, Problem):
@@ -106,11 +107,11 @@ def select_best(
     notes += describe(ended.doubts, observed.names, advice)
     if len(kept := ended.kept) > 1:
         limit = "budget" if isinstance(source, Problem) else "observations"
-        notes.insert(
-            0,
+        text = (
             f"The {limit} ran out with {len(kept):,} scenarios left after "
-            f"{len(ended.rows[kept[0]]):,} replications each: add more, or raise `delta`.",
+            f"{len(ended.rows[kept[0]]):,} replications each: add more, or raise `delta`."
         )
+        notes.insert(0, Note.warning("guarantee", text))
     return observed.selection(kept, f"KN with delta {delta:g}", confidence, notes)
 
 

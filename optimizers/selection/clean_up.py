@@ -8,6 +8,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from desim.errors import InputError
+from desim.notes import Note, Weight
 from desim.optimizers.selection.best import check_delta, simulated_race
 from desim.optimizers.selection.feasibility import (
     FEASIBLE,
@@ -22,6 +23,7 @@ from desim.optimizers.selection.subset import screen
 from desim.problem import Problem
 from desim.problem.sample import Sample
 from desim.running import Runner
+from desim.running.cache import key_of
 from desim.types import Array
 
 _SHARE_OF_BOUND = 0.01
@@ -34,7 +36,9 @@ class Visits:
         self.values: dict[bytes, dict[int, float]] = {}
 
     def __call__(self, x: Array, numbers: range, sample: Sample) -> None:
-        seen = self.values.setdefault(_key(x), {})
+        if np.isnan(sample.values).any():  # A recording has no objective.
+            return
+        seen = self.values.setdefault(key_of(x), {})
         seen.update(zip(numbers, sample.values.tolist(), strict=True))
 
 
@@ -47,6 +51,10 @@ class Cleaned:
     visited: int
     replications: int
     shortfall: str = ""
+
+    def note(self) -> Note:
+        """Return the same in words: a remark, unless the guarantee does not hold."""
+        return Note(str(self), "clean-up", Weight.CAUTION if self.shortfall else Weight.REMARK)
 
     def __str__(self) -> str:
         done = f"Clean-up of {self.visited:,} decisions, {self.replications:,} replications: "
@@ -101,7 +109,7 @@ class CleanUp:
     def select(self, runner: Runner, visits: Visits, answer: Array) -> tuple[Array, Cleaned]:
         """The best of the visited decisions, the start and the search's ``answer``."""
         problem, error, before = runner.problem, (1 - self.confidence) / 2, runner.used
-        seen = {_key(answer): {}, _key(problem.start): {}, **visits.values}
+        seen = {key_of(answer): {}, key_of(problem.start): {}, **visits.values}
         # Finite differences may have looked outside the feasible set.
         seen = {key: each for key, each in seen.items() if np.frombuffer(key) in problem.space}
         points = [problem.check(np.frombuffer(key).copy()) for key in seen]
@@ -134,24 +142,17 @@ class CleanUp:
     def _feasible(
         self, runner: Runner, points: Sequence[Array], kept: Array, error: float
     ) -> tuple[Array, str]:
-        gaps, budget = self.tolerances(runner.problem), runner.budget
+        gaps = self.tolerances(runner.problem)
+        tried = [points[i] for i in kept]
         # The check must leave enough for the selection to start.
-        runner.budget = runner.used + runner.remaining - len(kept) * self.first_stage
-        try:
-            tried = [points[i] for i in kept]
+        with runner.allowance(runner.remaining - len(kept) * self.first_stage):
             verdicts = judge(runner, tried, gaps, error, self.first_stage, strict=True).verdicts
-        finally:
-            runner.budget = budget
         doubt = ""
         if undecided := int((verdicts == UNDECIDED).sum()):
             doubt = f"the budget ran out before {undecided:,} of them were checked for feasibility"
         if FEASIBLE not in verdicts:
             doubt = "none was shown to meet the constraints, so the search's answer stands"
         return kept[verdicts == FEASIBLE], doubt
-
-
-def _key(x: Array) -> bytes:
-    return bytes((np.asarray(x, float) + 0.0).tobytes())  # Adding zero turns −0 into 0.
 
 
 def _most_promising(kept: Array, means: Array, room: int, by_mean: bool) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 from desim.estimate import Comparison, Estimate
 from desim.estimate.interval import SAFE_WIDTHS
 from desim.estimate.shape import is_constant
+from desim.notes import Note
 from desim.types import Array
 
 _RIVALS = 20  # Only the nearest of those dropped are examined, which keeps a large selection quick.
@@ -42,10 +43,11 @@ def describe(found: Sequence[Doubt], names: Sequence[Any], advice: str) -> list[
     """Return a note on the first doubt that an interval cannot allow for, if there is one."""
     for doubt in found:
         if doubt.estimate.doubt:
-            return [
+            text = (
                 f"The guarantee is in doubt. In the comparison that dropped {names[doubt.rival]}, "
                 f"{doubt.estimate.doubt}. {advice}"
-            ]
+            )
+            return [Note.warning("guarantee", text)]
     return []
 
 

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 
 from desim.errors import InputError
-from desim.estimate import Estimate, mean_bounds
-from desim.estimate.interval import SAFE_WIDTHS
+from desim.estimate import mean_bounds
+from desim.notes import Note, arranged
 from desim.optimizers.selection.scenarios import (
     Scenarios,
     check_confidence,
@@ -22,6 +22,8 @@ from desim.optimizers.selection.sequential import BUDGET, Triangle, check_first_
 from desim.optimizers.selection.verdicts import Feasibility
 from desim.problem import Problem
 from desim.problem.constraints import Constraint, slacks
+from desim.problem.levels import VERDICT, doubtful_pass
+from desim.problem.limits import LimitSample, elements_of
 from desim.problem.sample import Sample
 from desim.running import Runner
 from desim.running.workers import Workers
@@ -80,10 +82,11 @@ def check_feasibility(
     notes = list(dict.fromkeys(note for sample in check.samples for note in sample.notes))
     for i in np.flatnonzero(check.verdicts == FEASIBLE).tolist():
         if doubt := _doubt(problem.constraints, check.samples[i]):
-            notes.append(f"{names[i]} may not be feasible: {doubt}. Raise `first_stage`.")
+            text = f"{names[i]} may not be feasible: {doubt}. Raise `first_stage`."
+            notes.append(Note.warning(VERDICT, text))
             break
     parameters = decoded(problem, names, points)
-    return Feasibility(feasible, infeasible, undecided, runner.used, notes, parameters)
+    return Feasibility(feasible, infeasible, undecided, runner.used, arranged(notes), parameters)
 
 
 def tolerances(constraints: Sequence[Constraint], tolerance: Tolerance) -> list[Array]:
@@ -119,7 +122,7 @@ def judge(
     constraints = runner.problem.constraints
     samples = simulate(runner, points, first)
     table = np.array([slacks(constraints, sample) for sample in samples])
-    tolerance = [each.tolerance for each in _elements(constraints, gaps, samples[0])]
+    tolerance = _by_element(constraints, gaps, samples[0])
     gap = np.array([_scales(constraints, sample) for sample in samples]) * tolerance
     centre = np.zeros(gap.shape)
     variances = (table - table[:, :1]).var(1, ddof=1)
@@ -138,9 +141,10 @@ def judge(
         settled = np.abs(means) >= triangle.width(variances[alive], gap[alive], count)
         found = np.where(means >= 0, FEASIBLE, INFEASIBLE) * settled * (signs[alive] == UNDECIDED)
         for row in np.flatnonzero(found.any(axis=1)).tolist():
-            elements = _elements(constraints, gaps, samples[alive[row]])
+            limits = LimitSample(constraints, samples[alive[row]])
             for j in np.flatnonzero(found[row]).tolist():
-                if not elements[j].confirms(found[row, j], first, triangle.error, strict):
+                test = _Confirmation(limits, j, float(tolerance[j]), triangle)
+                if not test.confirms(found[row, j], strict):
                     found[row, j] = UNDECIDED
         signs[alive] += found
         verdicts: Array = signs.min(axis=1)
@@ -154,58 +158,42 @@ def judge(
 
 
 @dataclass(frozen=True)
-class _Element:
-    """One element of a constraint, in a sample of one decision."""
+class _Confirmation:
+    """The boundary assumes the first stage's normal noise. Other noise must pass this test too."""
 
-    name: str
-    above: Array
-    below: Array
-    bound: float
-    at_most: bool
+    limits: LimitSample
+    column: int
     tolerance: float
-    drew: bool | None
+    triangle: Triangle
 
-    def level(self, count: int | None = None) -> Estimate | None:
-        above, below = self.above[:count], self.below[:count]
-        return Estimate.ratio(above, below, drew=self.drew) if below.mean() else None
-
-    def confirms(self, verdict: int, first: int, error: float, strict: bool) -> bool:
-        """Whether a verdict of the boundary stands. That assumes the first stage's normal noise."""
-        levels = [self.level(first), self.level()]
-        if levels[1] is None or not any(level is None or level.lean for level in levels):
+    def confirms(self, verdict: int, strict: bool) -> bool:
+        """Whether a verdict of the boundary stands."""
+        element = self.limits.elements[self.column]
+        drew = self.limits.sample.measures_drew
+        first = element.level(0.95, drew, self.triangle.first).best
+        level = element.level(0.95, drew)
+        if level.best is None or not (first is None or first.lean or level.best.lean):
             return True
-        unseen = self.at_most and not self.above.any() and (self.below == 1).all()
-        if verdict == FEASIBLE and unseen and not strict and len(self.above) < _FEWEST_UNSEEN:
+        at_most = level.sense == "at_most"
+        unseen = at_most and not element.measure.any() and (element.per == 1).all()
+        if verdict == FEASIBLE and unseen and not strict and len(self.limits) < _FEWEST_UNSEEN:
             return False  # Nothing says how large the event is, so at least make it unlikely.
-        low, high = mean_bounds(self.above, error / _LOOKS, per=self.below)
-        best, worst = low - self.bound, high - self.bound
-        if not self.at_most:
-            best, worst = -worst, -best
+        bounds = mean_bounds(element.measure, self.triangle.error / _LOOKS, per=element.per)
+        if not np.isfinite(bounds).all():
+            return False
+        bounded = replace(level, best=level.best.between(*bounds))
+        outwards = self.tolerance if at_most else -self.tolerance
         if verdict == INFEASIBLE:
-            return bool(best > -self.tolerance)
+            return replace(bounded, bound=level.bound - outwards).verdict == "does not hold"
         # No sample can show a level that sits on its bound, such as "never", to be inside it.
-        return bool(worst <= (0 if strict and levels[1].mean != self.bound else self.tolerance))
+        if strict and level.best.mean != level.bound:
+            return bounded.verdict == "holds"
+        return replace(bounded, bound=level.bound + outwards).verdict == "holds"
 
 
-def _elements(
-    constraints: Sequence[Constraint], gaps: Sequence[Array], sample: Sample
-) -> list[_Element]:
-    elements = []
-    for constraint, gap in zip(constraints, gaps, strict=True):
-        columns = constraint.columns(sample)
-        each = np.broadcast_to(np.ravel(gap), columns.bound.shape)
-        for j, bound in enumerate(columns.bound.tolist()):
-            element = _Element(
-                constraint.measure,
-                columns.measure[:, j],
-                columns.per[:, j],
-                bound,
-                at_most=constraint.at_least is None,
-                tolerance=float(each[j]),
-                drew=sample.measures_drew,
-            )
-            elements.append(element)
-    return elements
+def _by_element(constraints: Sequence[Constraint], gaps: Sequence[Array], sample: Sample) -> Array:
+    shapes = [constraint.columns(sample).bound.shape for constraint in constraints]
+    return np.concatenate(list(map(np.broadcast_to, map(np.ravel, gaps), shapes)))
 
 
 def _scales(constraints: Sequence[Constraint], sample: Sample) -> Array:
@@ -216,15 +204,12 @@ def _scales(constraints: Sequence[Constraint], sample: Sample) -> Array:
 
 def _doubt(constraints: Sequence[Constraint], sample: Sample) -> str:
     """Why a measure that seems to meet its bound may not, as a clause; empty if none may."""
-    for element in _elements(constraints, [np.zeros(1)] * len(constraints), sample):
-        level = element.level()
-        if not (level and level.doubt):
-            continue
-        if level.mean in (0, 1):
-            # A limit below 1 is taken for one on a share, whose bounds are exact.
-            unsure = element.at_most and level.mean == 0 and element.bound >= 1
-        else:
-            unsure = abs(level.mean - element.bound) < SAFE_WIDTHS * level.half_width
-        if unsure:
-            return f"for {element.name}, {level.doubt}"
+    for element in elements_of(constraints, sample):
+        level = element.level(0.95, sample.measures_drew)
+        doubt = doubtful_pass(level)
+        # A limit below 1 is taken for one on a share, whose bounds are exact.
+        if level.best and level.best.mean == 0 and level.sense == "at_most" and level.bound >= 1:
+            doubt = level.best.doubt
+        if doubt:
+            return f"for {element.constraint.measure}, {doubt}"
     return ""

@@ -10,6 +10,7 @@ import numpy as np
 
 from desim.errors import InputError
 from desim.estimate import Estimate
+from desim.notes import arranged
 from desim.optimizers.selection.verdicts import Selection
 from desim.problem import Problem
 from desim.problem.sample import Sample, any_drew
@@ -107,7 +108,7 @@ class Observed:
             dict(zip(self.names, estimates, strict=True)),
             method,
             confidence,
-            [*notes, *self.notes],
+            arranged([*notes, *self.notes]),
             maximize=self.sign < 0,
             parameters=self.parameters,
             deterministic=self.drew is False and not summary.variances.any(),

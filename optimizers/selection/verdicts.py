@@ -90,9 +90,10 @@ class Selection:
             f"{self.method}, {self.replications:,} replications; "
             f"confidence {100 * self.confidence:g}%",
         ]
+        lines += self.notes
         if self.deterministic:
             lines.append(DETERMINISTIC)
-        return "\n".join(lines + self.notes)
+        return "\n".join(lines)
 
 
 @dataclass(frozen=True, repr=False)

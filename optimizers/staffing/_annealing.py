@@ -1,4 +1,4 @@
-"""Simulated annealing on the surrogate. It simulates nothing.
+"""Simulated annealing on the model. It simulates nothing.
 
 A move takes a unit from one variable, gives a unit to one, or both. A decision's energy is its
 cost, plus a penalty on the shortfall that the surrogate predicts.

@@ -20,6 +20,7 @@ from desim.optimizers.staffing.verification import verify
 from desim.problem import Problem
 from desim.problem.sample import Sample
 from desim.running import Runner
+from desim.running.readings import Reading
 from desim.types import Array
 
 # A search needs this many replications of its gradient, and this many plain ones.
@@ -114,14 +115,22 @@ def _returns_no_value(problem: Problem) -> bool:
     objective = problem.objective
     if not isinstance(problem.model, FunctionModel) or not isinstance(objective, Measure):
         return False
+    runner = Runner(problem)
+    work = partial(_own_value, objective.name)
     try:
-        value = outputs(problem.run(problem.start)).get(objective.name)
-        if value is None or value != 0:
-            return value is None
+        (at_start,) = runner.map("the value", work, problem.start, range(1))
+        if not at_start.measures or at_start.measures["value"] != 0:
+            return not at_start.measures
         least = problem.space.project(problem.space.lower)
-        return bool(objective(problem.run(least)) == 0)
+        (at_least,) = runner.map("the value", work, least, range(1))
+        return bool(at_least.measures.get("value", 0) == 0)
     except Exception:  # The search will report it, with the replication that failed.
         return False
+
+
+def _own_value(name: str, problem: Problem, x: Array, seed: int, replication: int) -> Reading:
+    own = outputs(problem.run(x, seed, replication))
+    return Reading({"value": own[name]} if name in own else {})
 
 
 def _require_costs_alone(task: Task, x: Array, numbers: range, sample: Sample) -> None:

@@ -105,7 +105,7 @@ class CuttingPlanes(StaffingOptimizer):
         if not cuts.points:
             return best
         feasible = [point.x for point in cuts.points if (cuts.at(point.x) >= 0).all()]
-        return min([*feasible, _mended(task, cuts, best)], key=task.cost)
+        return min([*feasible, _repaired(task, cuts, best)], key=task.cost)
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,7 +178,7 @@ def _merit(costs: Array, x: Array, surplus: Array, prices: Array) -> float:
     return float(costs @ x - _PENALTY * prices @ np.minimum(surplus, 0))
 
 
-def _mended(task: Task, cuts: Cuts, x: Array) -> Array:
+def _repaired(task: Task, cuts: Cuts, x: Array) -> Array:
     assert task.margins is not None
     return task.add(x, -cuts.at(x), task.margins.gains)
 
@@ -195,7 +195,7 @@ def _next(task: Task, cuts: Cuts, best: Array, radius: int) -> Array:
                 return found
             # A plane that was raised may no longer cut off its own point.
             reach = min(reach, int(np.abs(found - best).sum())) // 2
-    return _mended(task, cuts, best)
+    return _repaired(task, cuts, best)
 
 
 def _solve(task: Task, rows: Rows, centre: Array, radius: int) -> Array | None:

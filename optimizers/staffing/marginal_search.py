@@ -10,9 +10,9 @@ import numpy as np
 from desim.errors import InputError
 from desim.optimizers.base import Step
 from desim.optimizers.staffing.base import StaffingOptimizer
-from desim.optimizers.staffing.descent import Descent
+from desim.optimizers.staffing.logistic import LogisticModel
+from desim.optimizers.staffing.passes import Passes
 from desim.optimizers.staffing.rounds import SHORT_STEP, Rounds
-from desim.optimizers.staffing.surrogate import Surrogate
 from desim.optimizers.staffing.task import Task, is_flat
 from desim.types import Array
 
@@ -56,7 +56,7 @@ class MarginalSearch(StaffingOptimizer):
 
     def improve(self, task: Task, rng: np.random.Generator) -> Generator[Step, None, Array]:
         if self._given_gradient(task.problem) is None:
-            return Descent(task).run()
+            return Passes(task).run()
         return Rounds(task, self.rounds, self.trials, rng).run()
 
     def least_budget(self, task: Task) -> int:
@@ -67,7 +67,7 @@ class MarginalSearch(StaffingOptimizer):
     def mend(self, task: Task, x: Array, wanted: Array, rng: np.random.Generator) -> Array | None:
         if task.margins is None or is_flat(-wanted, task.margins.gains):
             return None
-        surrogate = Surrogate(task, task.margins_at, task.margins)
-        found = surrogate.cheapest(x, -wanted, SHORT_STEP, [x], rng)
-        enough = surrogate.predict(found) - surrogate.predict(x) >= wanted - _ROUNDING
+        model = LogisticModel(task, task.margins_at, task.margins)
+        found = model.cheapest(x, -wanted, SHORT_STEP, [x], rng)
+        enough = model.predict(found) - model.predict(x) >= wanted - _ROUNDING
         return found if enough.all() else None

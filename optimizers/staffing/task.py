@@ -10,8 +10,9 @@ from desim.errors import InputError
 from desim.estimate import Estimate
 from desim.gradients.margins import MarginalGradient, Margins
 from desim.optimizers.base import Step
+from desim.optimizers.checks.forecast import Forecast, Standard
+from desim.optimizers.checks.limits import FEWEST_CHECKS
 from desim.optimizers.spaces import Polytope
-from desim.optimizers.staffing.evidence import CUSHION, Evidence, Standard
 from desim.optimizers.staffing.trials import Trials
 from desim.problem.constraints import slacks
 from desim.problem.sample import Sample
@@ -20,9 +21,6 @@ from desim.types import Array
 
 TINY = 1e-9
 """Keeps a division finite, or a comparison safe from rounding."""
-FEWEST_CHECKS = 10
-"""No feasibility check is made on fewer replications."""
-
 _SMALLEST_BUDGET = 4 * FEWEST_CHECKS
 _MOST_CHECKS = 10_000  # A service level is then known to a few parts in 10,000.
 _CHECK_PARTS = 12  # A check takes this part of the budget.
@@ -102,9 +100,7 @@ class Task:
 
         This quick form takes means to be normal, which suits service levels.
         """
-        from scipy.special import stdtrit
-
-        errors = stdtrit(self.check_size - 1, 1 - self.first_risk) + CUSHION
+        errors = Standard(self.check_size, self.first_risk).errors
         spread = slack.std(axis=0) * (slack < 0).any(axis=0)
         return np.asarray(errors * spread / math.sqrt(self.check_size))
 
@@ -158,15 +154,15 @@ class Task:
             x[variable] += int(min(more[variable], room))
         return x
 
-    def safer(self, x: Array, evidence: Evidence, standard: Standard) -> Array:
-        """Return ``x`` with enough more that its rare harms are likely to pass the standard.
+    def safer(self, x: Array, forecast: Forecast, standard: Standard) -> Array:
+        """Return ``x`` with enough more that its rare violations are likely to pass the standard.
 
         Slopes are of no use where hardly anything is seen. But the load on a staff of n has a
         standard deviation of about √n, as in the square-root staffing of queues.
         """
         if self.guards is None:
             return x
-        deviations = (evidence.tail_gap(standard)[:, None] * self.guards).max(axis=0)
+        deviations = (forecast.tail_gap(standard)[:, None] * self.guards).max(axis=0)
         return self.grow(x, np.rint(deviations * np.sqrt(x + 1)))
 
     def widen(self, x: Array, share: float, everywhere: bool = False) -> Array:

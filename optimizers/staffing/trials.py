@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from desim.errors import BudgetExhaustedError
-from desim.optimizers.staffing.evidence import Evidence, Standard
+from desim.optimizers.checks.forecast import Forecast, Standard
 from desim.problem.sample import Sample
 from desim.running import Runner
+from desim.running.cache import SampleCache
 from desim.types import Array
 
 FIRST = 3
@@ -26,7 +27,7 @@ _LEAST_GAIN = 0.05  # A variable that matters gains at least this share of that 
 class _Effect:
     mean: Array
     real: Array
-    seen: Array  # Whether the costlier decision's replications had any harm to lessen.
+    seen: Array  # Whether the costlier decision's replications had any violation to lessen.
 
 
 class Trials:
@@ -41,33 +42,22 @@ class Trials:
         self.keep = 0
         self._runner = runner
         self._numbers = range(0)
-        self._known: dict[bytes, Evidence] = {}
+        self._cache = SampleCache(self._simulate, self.read)
         self._event_sizes: Array | float = 0.0
 
-    def read(self, sample: Sample) -> Evidence:
-        """Return the evidence of any sample, in the light of the rare harms seen so far."""
-        evidence = Evidence(self._runner.problem, sample, self._event_sizes)
-        self._event_sizes = evidence.event_sizes
-        return evidence
+    def read(self, sample: Sample) -> Forecast:
+        """Return the forecast of any sample, in the light of the rare violations seen so far."""
+        forecast = Forecast(self._runner.problem.constraints, sample, self._event_sizes)
+        self._event_sizes = forecast.event_sizes
+        return forecast
 
-    def known(self, x: Array) -> Evidence | None:
+    def known(self, x: Array) -> Forecast | None:
         """Return what has been simulated of ``x``, if anything."""
-        return self._known.get(x.tobytes())
+        return self._cache.known(x)
 
-    def evidence(self, x: Array, count: int = FIRST) -> Evidence:
-        """Return the evidence of at least ``count`` replications of ``x``."""
-        known = self.known(x)
-        if known and len(known) >= count:
-            return known
-        self._numbers = self._numbers or self._runner.fresh(_MOST)
-        numbers = self._numbers[len(known or ()) : count]
-        if len(numbers) > self._runner.remaining - self.keep:
-            raise BudgetExhaustedError("the rest of the budget is kept for the feasibility check")
-        sample = self._runner.evaluate(x, numbers)
-        if known:
-            sample = Sample.join([known.sample, sample])
-        self._known[x.tobytes()] = self.read(sample)
-        return self._known[x.tobytes()]
+    def forecast(self, x: Array, count: int = FIRST) -> Forecast:
+        """Return the forecast of at least ``count`` replications of ``x``."""
+        return self._cache.get(x, count)
 
     def meets(self, x: Array, standard: Standard, most: int) -> bool:
         """Whether ``x`` meets the standard. Its replications double until that is clear.
@@ -75,17 +65,17 @@ class Trials:
         After ``most`` the estimate decides. The more that is, the clearer an early verdict must
         be, so a later and longer race reopens what a short one got wrong.
         """
-        evidence = self.evidence(x)
+        forecast = self.forecast(x)
         while True:
-            if len(evidence) >= most:
-                return bool((evidence.surplus(standard) >= 0).all())
-            bounds = evidence.bounds(1 / (2 * most), rough=True)
+            if len(forecast) >= most:
+                return bool((forecast.surplus(standard) >= 0).all())
+            bounds = forecast.bounds(1 / (2 * most), rough=True)
             if (bounds.best < 0).any():
                 return False
-            error = evidence.mean - bounds.worst
-            if (bounds.worst >= 0).all() and (evidence.surplus(standard) >= error).all():
+            error = forecast.mean - bounds.worst
+            if (bounds.worst >= 0).all() and (forecast.surplus(standard) >= error).all():
                 return True
-            evidence = self.evidence(x, min(2 * len(evidence), most))
+            forecast = self.forecast(x, min(2 * len(forecast), most))
 
     def gains(self, x: Array, can_add: Array, count: int) -> Array:
         """Estimate the slack from one more of each variable: a row an element.
@@ -93,16 +83,18 @@ class Trials:
         That is simulated on ``count`` replications, if there are any. Where one fewer has been
         tried it says which elements a variable matters to, for its effect is far larger.
         """
-        gains = np.zeros((x.size, self.evidence(x).mean.size))
+        gains = np.zeros((x.size, self.forecast(x).mean.size))
         for variable, unit in enumerate(np.eye(x.size, dtype=x.dtype)):
             if count >= FIRST and can_add[variable]:
-                self.evidence(x, count)
-                self.evidence(x + unit, count)
+                self.forecast(x, count)
+                self.forecast(x + unit, count)
             rise = self._effect(x, x + unit)
             fall = self._effect(x - unit, x)
             if fall:
-                harm = np.abs(self.evidence(x).harm).mean(axis=0)
-                guess = _UNSEEN_GAIN * np.minimum(fall.mean, np.where(harm > 0, harm, np.inf))
+                violation = np.abs(self.forecast(x).violation).mean(axis=0)
+                guess = _UNSEEN_GAIN * np.minimum(
+                    fall.mean, np.where(violation > 0, violation, np.inf)
+                )
                 gain = guess
                 if rise:
                     simulated = np.maximum(np.minimum(rise.mean, fall.mean), _LEAST_GAIN * guess)
@@ -118,6 +110,12 @@ class Trials:
         assert effect is not None
         return effect.real
 
+    def _simulate(self, points: list[Array], rows: range) -> list[Sample]:
+        self._numbers = self._numbers or self._runner.fresh(_MOST)
+        if len(points) * len(rows) > self._runner.remaining - self.keep:
+            raise BudgetExhaustedError("the rest of the budget is kept for the feasibility check")
+        return self._runner.evaluate_many(points, self._numbers[rows.start : rows.stop])
+
     def _effect(self, before: Array, after: Array) -> _Effect | None:
         first = self.known(before)
         second = self.known(after)
@@ -127,6 +125,6 @@ class Trials:
         change = second.slack[:count] - first.slack[:count]
         mean = change.mean(axis=0)
         real = mean > _REAL * change.std(axis=0, ddof=1) / math.sqrt(count)
-        # A rare or skewed harm gives few standard errors, but a change in it has only one sign.
+        # A rare or skewed violation gives few standard errors, but its change has only one sign.
         real |= (change >= 0).all(axis=0) & (mean > 0)
-        return _Effect(mean, real, np.asarray(first.harm[:count].any(axis=0)))
+        return _Effect(mean, real, np.asarray(first.violation[:count].any(axis=0)))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from desim.optimizers.gain_check import CLEAR
+from desim.optimizers.checks.gain import CLEAR
 from desim.optimizers.surrogate.models import Models
 from desim.optimizers.surrogate.transform import Transform, distinct
 from desim.types import Array

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 
 from desim.errors import InputError
 from desim.optimizers.base import Optimizer, Step
-from desim.optimizers.gain_check import CLEAR, GainCheck
+from desim.optimizers.checks.gain import CLEAR, GainCheck, start_kept
 from desim.optimizers.surrogate import exploring, ladder
 from desim.optimizers.surrogate.history import History
 from desim.optimizers.surrogate.models import Models
@@ -19,6 +20,7 @@ from desim.optimizers.surrogate.refining import Outlook
 from desim.optimizers.surrogate.transform import distinct
 from desim.problem import Problem
 from desim.running import Runner
+from desim.running.cache import simulator_on
 from desim.types import Array
 
 Moving: TypeAlias = Generator[Step, None, Array]
@@ -97,7 +99,7 @@ class SurrogateSearch(Optimizer):
         elif budget < _LEAST_BUDGET:
             least = max(100, 30 * problem.space.size)
             note = f"The start is kept: the budget is too small to search. Try `budget={least}`."
-            yield Step(problem.start, note=note, checked=True)
+            yield Step(problem.start, note=start_kept(note), checked=True)
         else:
             campaign = _Campaign(runner, rng, budget)
             yield from _on_one_thread(campaign.run(x.astype(float), self.explore))
@@ -219,15 +221,16 @@ class _Campaign:
                 check = self._compare(start, x, self.left // 2, credit)
                 if check.passed:
                     refined = yield from self._refine(x, 0)
-                    if check.score >= CLEAR and self._is_as_safe(refined):
+                    if check.is_clear and self._is_as_safe(refined):
                         x = refined
-                    yield replace(self.history.step(x, self.history.near(x)), checked=True)
+                    step = self.history.step(x, self.history.near(x))
+                    yield replace(step, gain_score=check.score)
                     return
             before = self.left
             x = yield from self._refine(x, self.left // 2)
             if self.left == before:
                 break
-        note = "The start is kept: nothing that the search tried seemed better."
+        note = start_kept("The start is kept: nothing that the search tried seemed better.")
         if check is not None:
             note = check.reason(self.runner.budget or self.budget)
         yield replace(self.history.step(start, self.history.wide()), note=note, checked=True)
@@ -237,7 +240,9 @@ class _Campaign:
         numbers = self.runner.fresh(most, "selection")
         first = max(_FEWEST_PAIRS, int(_FIRST_CHECK * self.budget))
         after, before = self.history.decisions(points)
-        check = GainCheck.run(self.runner, before, after, numbers, first, credit)
+        simulate = partial(simulator_on(self.runner, numbers), [before, after])
+        start, answer = simulate(range(min(first, most)))
+        check = GainCheck(self.runner.problem, start, answer, credit).continued(simulate, most)
         self.history.record(points, [check.answer, check.start])
         return check
 

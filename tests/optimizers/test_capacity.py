@@ -9,9 +9,9 @@ import desim
 from desim.analysis.capacity import bottlenecks, plot_over_time
 from desim.gradients import CapacityReplay, UnitDifferences
 from desim.optimizers import Integer, Parameters, Search, Total, frontier, minimize
-from desim.replay.probe import probe
+from desim.optimizers.capacity.replays import Replays
 from desim.replay.recording import NotReplayableError
-from desim.running.replays import Surrogate
+from desim.running.recordings import probe_capacities
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -67,9 +67,8 @@ def staffing(habit="", constraints=LIMITS, **options):
     return desim.Problem(desim.adopt(shop), space=SPACE, constraints=constraints, **options)
 
 
-def surrogate(habit):
-    problem = staffing(habit)
-    return Surrogate(desim.Runner(problem), probe(problem))
+def replays(habit):
+    return Replays(desim.Runner(staffing(habit)))
 
 
 def test_the_search_finds_what_erlangs_formula_gives():
@@ -96,11 +95,11 @@ def test_an_objective_under_a_total_equals_brute_force():
 
 @pytest.mark.parametrize("habit", ["balks", "routes", "jockeys", "slows"])
 def test_a_process_that_looks_around_is_found_out(habit):
-    assert surrogate(habit).agreement.fault
+    assert replays(habit).validation.fault
 
 
 def test_drawing_at_the_start_of_service_agrees_in_the_mean():
-    agreement = surrogate("draws late").agreement
+    agreement = replays("draws late").validation
     assert not agreement.fault
     assert not agreement.exact
 
@@ -114,9 +113,9 @@ def test_a_replay_that_does_not_hold_gives_way_to_real_runs():
 
 
 def test_outputs_of_the_models_own_are_left_to_real_runs():
-    assert surrogate("").unread == []  # Its "visit" is the built-in time of a customer.
+    assert replays("").unread == []  # Its "visit" is the built-in time of a customer.
     problem = staffing(constraints=[desim.Constraint("longest", at_most=20)])
-    assert Surrogate(desim.Runner(problem), probe(problem)).unread == ["longest"]
+    assert Replays(desim.Runner(problem)).unread == ["longest"]
 
 
 def test_probing_tells_capacities_from_all_else():
@@ -133,9 +132,8 @@ def test_probing_tells_capacities_from_all_else():
         env.run()
 
     def probed(name):
-        return probe(
-            desim.Problem(desim.adopt(model), "job.time", Parameters({name: Integer(1, 5)}))
-        )
+        problem = desim.Problem(desim.adopt(model), "job.time", Parameters({name: Integer(1, 5)}))
+        return probe_capacities(desim.Runner(problem))
 
     assert probed("pairs")(np.array([4])) == [9]
     for name, reason in [("speed", "does more than"), ("idle", "sets no capacity")]:

@@ -4,6 +4,7 @@ import pytest
 from desim.models.ambulance import example
 from desim.models.textbook import activity_network
 from desim.optimizers import Optimizer, Step, check_optimizer, registry
+from desim.optimizers.capacity.replays import Replays
 
 OWN_PROBLEMS = {
     "relocation": lambda: example("two-bases"),
@@ -18,7 +19,15 @@ def test_every_built_in_method_keeps_the_contract(name):
     problems = {"its own": OWN_PROBLEMS[name]()} if name in OWN_PROBLEMS else None
     budget = 24 if name in ("relocation", "surrogate") else 70
     taken = check_optimizer(name, problems, budget=budget, workers=2 if name in WITH_WORKERS else 1)
-    assert len(taken) == 10 if name == "surrogate" else taken
+    assert len(taken) == 11 if name == "surrogate" else taken
+
+
+def test_the_contract_makes_the_search_by_replay_replay(monkeypatch):
+    replayed = []
+    simulate = Replays.simulate
+    monkeypatch.setattr(Replays, "simulate", lambda *call: replayed.append(1) or simulate(*call))
+    assert "resources" in check_optimizer("capacity-replay", budget=70, workers=1)
+    assert replayed
 
 
 class Cheats(Optimizer):

@@ -114,7 +114,7 @@ def test_the_likelihoods_gradient_matches_differences():
         return np.exp(x[0] + x[2]) * streams["z"].normal(1, 0.1) + x[1] + unshared(x, streams)
 
     space = Parameters(a=Real(0, 3), b=Integer(0, 5), c=Choice(0, 1, 2))
-    known, rng = History(Runner(Problem.from_function(cost, space))), np.random.default_rng(0)
+    history, rng = History(Runner(Problem.from_function(cost, space))), np.random.default_rng(0)
     for _ in range(2):
         history.simulate(history.transform.anywhere(history.start, 12, rng), 3)
         response = history.wide().objective

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import io
+import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from desim.errors import InputError
-from desim.problem.sample import Sample
+from desim.notes import tags_of
+from desim.problem.sample import Sample, restored_notes
 from desim.types import Array
 
 _MEASURE = "measure:"
@@ -40,7 +42,10 @@ class Journal:
         measures = {name.removeprefix(_MEASURE): arrays.pop(name) for name in measured}
         sample = Sample(measures=measures, **arrays)
         if "drew" in table.column_names:  # The first format has none of these.
-            sample.notes = tuple(table["notes"][row].as_py())
+            tags = None
+            if "tags" in table.column_names:
+                tags = json.loads(table["tags"][row].as_py())
+            sample.notes = tuple(restored_notes(table["notes"][row].as_py(), tags))
             sample.drew = table["drew"][row].as_py()
             sample.costs_only = table["costs_only"][row].as_py()
         return sample
@@ -60,7 +65,8 @@ def entry(key: str, sample: Sample) -> dict[str, Any]:
         "names": list(arrays),
         "shapes": [list(each.shape) for each in arrays.values()],
         "numbers": [each.astype(float).ravel() for each in arrays.values()],
-        "notes": list(sample.notes),
+        "notes": list(map(str, sample.notes)),
+        "tags": json.dumps(tags_of(sample.notes)),
         "drew": sample.drew,
         "costs_only": sample.costs_only,
     }

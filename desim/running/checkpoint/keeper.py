@@ -15,19 +15,21 @@ import numpy as np
 from desim.errors import InputError
 from desim.problem.sample import Sample
 from desim.running.checkpoint.journal import Journal, entry, key_of, part_of
+from desim.running.checkpoint.readings import KeptReadings
 from desim.running.checkpoint.spot_checks import Simulate, SpotChecks, agree, repeats
 from desim.types import Array
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MANIFEST = "checkpoint.json"
 _PARTS = "part-*.parquet"
+_READINGS = "readings-*.gz"
 _PATH_ONLY = ("method", "budget")  # These steer a search, and change none of its evaluations.
 
 
 class Checkpoint:
-    """Keeps a search's progress in ``folder``, writing at most once in ``interval`` seconds.
+    """Keeps the runs of a search or an experiment in ``folder``, every ``interval`` seconds.
 
-    With ``resume`` it takes up the search that the folder holds. It refuses one that had other
+    With ``resume`` it takes up the work that the folder holds. It refuses one that had other
     settings or another ``label``, which is any text that identifies your input data, and one whose
     entries come out differently when a few are simulated again. Of a journal that other versions of
     desim or NumPy wrote, it uses the evaluations that the search asks for, and ``notes`` say so.
@@ -61,6 +63,7 @@ class Checkpoint:
         self._used = 0
         self._pending: list[dict[str, Any]] = []
         self._parts = 0
+        self.readings = self._kept_readings([])
         self._written_at = time.monotonic()
 
     def __repr__(self) -> str:
@@ -83,11 +86,13 @@ class Checkpoint:
             return []
         opening = f"Resumed from a checkpoint of {self._origin}"
         if self._distrusted:
-            return [f"{opening}, but the model gives other values now, so all was simulated anew."]
-        return [
-            f"{opening}: {self._used:,} of its {len(self._journal):,} evaluations matched this "
-            "search and were used."
-        ]
+            text = f"{opening}, but the model gives other values now, so all was simulated anew."
+        elif len(self._journal):
+            counts = f"{self._used:,} of its {len(self._journal):,} evaluations"
+            text = f"{opening}: {counts} matched this search and were used."
+        else:
+            text = f"{opening}."
+        return [text]
 
     def open(self, settings: Mapping[str, Any], *, built_in: bool = False) -> None:
         """Begin a search that has these settings. Nothing is written yet.
@@ -99,7 +104,7 @@ class Checkpoint:
         self._begin(plain({**settings, "inputs": self.label}))
         if not (manifest := self._manifest()):
             return
-        stored = manifest["settings"]
+        stored = {"work": "search"} | manifest["settings"]
         changed = [name for name, now in self._settings.items() if stored.get(name, now) != now]
         self._origin = _other_versions(manifest.get("versions"))
         if self._origin:
@@ -114,8 +119,12 @@ class Checkpoint:
         self._journal = Journal(parts)
         for position, key in enumerate(self._journal.keys):
             self._positions[key].append(position)
-        if not self._origin:  # Otherwise what is used goes into a new journal, in this order.
-            self._parts = len(parts)
+        more_parts = sorted(self.folder.glob(_READINGS))
+        self.readings = self._kept_readings(more_parts)
+        if self._origin:  # What is used goes into a new journal, in this order.
+            self.readings.pending = dict(self.readings.kept)
+        else:
+            self._parts = len(parts) + len(more_parts)
 
     def recall(
         self,
@@ -140,38 +149,53 @@ class Checkpoint:
                 raise self._refusal("it took another path")
             samples.append(self._journal.sample(self._used))
             if simulate and not self._passes(x, numbers, samples[-1], simulate, self._used):
-                raise self._changed(x)
+                raise self._changed(_shown(x))
             self._used += 1
         return samples
 
     def record(self, decisions: Sequence[Array], numbers: range, samples: list[Sample]) -> None:
         """Add one request and its answer."""
         self._append(decisions, numbers, samples)
-        if time.monotonic() - self._written_at >= self.interval:
-            self.flush()
+        self._flush_if_due()
 
     def flush(self) -> None:
         """Write what has been recorded since the last time."""
-        if not self._pending:
+        if not (self._pending or self.readings.pending):
             return
-        from desim.io.stored import write_files, write_json
+        from desim.io.stored import write_json
 
         if not self._parts:
             self.remove()
             manifest = {"versions": _versions(), "settings": self._settings}
             write_json(self.folder / _MANIFEST, "checkpoint", FORMAT_VERSION, manifest)
-        write_files({self.folder / f"part-{self._parts:08d}.parquet": part_of(self._pending)})
-        self._pending = []
-        self._parts += 1
+        if self._pending:
+            self._write(_PARTS, part_of(self._pending))
+            self._pending = []
+        if self.readings.pending:
+            self._write(_READINGS, self.readings.pending_part())
+            self.readings.pending = {}
         self._written_at = time.monotonic()
 
     def remove(self) -> None:
         """Delete the checkpoint's own files, and its folder if nothing else is in it."""
-        drafts = self.folder.glob(f".{_PARTS}.*")
-        for path in [self.folder / _MANIFEST, *self.folder.glob(_PARTS), *drafts]:
-            path.unlink(missing_ok=True)
+        for pattern in (_MANIFEST, _PARTS, _READINGS):
+            for path in [*self.folder.glob(pattern), *self.folder.glob(f".{pattern}.*")]:
+                path.unlink(missing_ok=True)
         with suppress(OSError):
             self.folder.rmdir()
+
+    def _kept_readings(self, parts: Sequence[Path]) -> KeptReadings:
+        return KeptReadings(parts, self._flush_if_due, lambda run: self._changed(run.name))
+
+    def _flush_if_due(self) -> None:
+        if time.monotonic() - self._written_at >= self.interval:
+            self.flush()
+
+    def _write(self, pattern: str, content: bytes) -> None:
+        from desim.io.stored import write_files
+
+        write_files({self.folder / pattern.replace("*", f"{self._parts:08d}"): content})
+        self._parts += 1
 
     def _manifest(self) -> dict[str, Any]:
         from desim.io.stored import read_json
@@ -222,24 +246,36 @@ class Checkpoint:
                 return None
         if not self._passes(x, numbers, sample, simulate, position):
             if not self._checks.every:
-                raise self._changed(x)
+                raise self._changed(_shown(x))
             self._distrusted = True
             return None
         self._positions[key_of(x, numbers)].remove(position)
         self._used += 1
         return sample
 
-    def _changed(self, x: Array) -> InputError:
-        shown = np.array2string(np.asarray(x), precision=4, separator=", ", threshold=8)
+    def _changed(self, where: str) -> InputError:
         return self._refusal(
-            f"simulated again at {shown}, the model gives other values, so its code or data changed"
+            f"simulated again at {where}, the model gives other values, so its code or data changed"
         )
 
     def _refusal(self, reason: str) -> InputError:
         origin = f" (it was written by {self._origin})" if self._origin else ""
+        work = self._settings.get("work", "search")
         return InputError(
-            f"the checkpoint in {self.folder} is from another search: {reason}{origin}. "
+            f"the checkpoint in {self.folder} is from another {work}: {reason}{origin}. "
             "Restore the inputs, or start afresh without resuming"
+        )
+
+
+def _shown(x: Array) -> str:
+    return np.array2string(np.asarray(x), precision=4, separator=", ", threshold=8)
+
+
+def require_checkpoint(checkpoint: object) -> None:
+    """Refuse a folder, or anything else, in the place of a checkpoint."""
+    if not isinstance(checkpoint, Checkpoint | None):
+        raise InputError(
+            f"checkpoint takes desim.Checkpoint(folder, resume=True), not {checkpoint!r}"
         )
 
 

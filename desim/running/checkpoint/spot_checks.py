@@ -74,8 +74,9 @@ def agree(fresh: Sample, recorded: Sample, rows: slice = slice(None)) -> bool:
         if recorded.gradient_sum is None:
             return False
         pairs.append((fresh.gradient_sum, recorded.gradient_sum))
-    return all(_close(now, then) for now, then in pairs)
+    return all(are_close(now, then) for now, then in pairs)
 
 
-def _close(now: Array, then: Array) -> bool:
+def are_close(now: Array, then: Array) -> bool:
+    """Return whether two arrays are the same but for rounding."""
     return now.shape == then.shape and np.allclose(now, then, _ROUNDING, 1e-12, equal_nan=True)

@@ -11,8 +11,8 @@ from scipy.stats import poisson
 import desim
 from desim import Constraint, InfeasibleError, InputError, Problem
 from desim.optimizers import Box, Choice, Integer, Parameters, Search, Total, minimize
+from desim.optimizers.checks.forecast import Forecast
 from desim.optimizers.staffing import choose_staffing
-from desim.optimizers.staffing.evidence import Evidence
 from desim.optimizers.staffing.task import Task
 from desim.optimizers.staffing.verification import verify
 
@@ -136,7 +136,7 @@ def test_a_start_that_clearly_fails_is_not_returned():
 def test_a_handful_of_jobs_refutes_nothing():
     problem = staffing(None, [1], Constraint("prompt", per="jobs", at_least=0.5))
     sample = desim.Sample(np.zeros(3), {"prompt": np.zeros(3), "jobs": np.ones(3)})
-    assert not Evidence(problem, sample, event_sizes=2.0).refutes(0.05)
+    assert not Forecast(problem.constraints, sample, event_sizes=2.0).fails(0.05)
 
 
 def test_a_start_that_is_best_is_kept():

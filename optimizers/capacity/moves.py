@@ -1,16 +1,20 @@
-"""Local search over whole numbers, on one fixed set of replications."""
+"""The moves of a search for capacities, on one fixed set of replications."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
+from desim.optimizers.checks.forecast import Standard
+from desim.optimizers.descent import descend
 from desim.problem.constraints import Constraint, slacks
 from desim.problem.sample import Sample
 from desim.problem.space import Space
+from desim.running.cache import SampleCache, Simulator
 from desim.types import Array
 
 _FIRST_LOOK = 8  # Replications. Most neighbours are plainly worse on so few, and get no more.
@@ -28,49 +32,51 @@ class Standing(NamedTuple):
     value: float
 
 
-class Descent:
-    """Improves decisions by single steps, swaps and exchanges, on the first ``count`` replications.
+class CapacityMoves:
+    """Single steps, swaps and exchanges, tried on the first ``count`` replications of a simulator.
 
-    ``simulate(x, rows)`` gives those replications of ``x``, which are kept. ``known_value(x)`` is
-    the objective, if it takes no simulation. ``undecided`` says whether the last round of moves
-    left a comparison that more replications might reverse.
+    Args:
+        known_costs: the unit costs, if they are the whole objective.
+
+    Attributes:
+        undecided: whether the last moves left a comparison that more replications might reverse.
+        flattery: by how much these replications are thought to overstate each limit's slack.
     """
 
     def __init__(
         self,
         space: Space,
-        simulate: Callable[[Array, range], Sample],
+        simulate: Simulator,
         constraints: Sequence[Constraint] = (),
-        known_value: Callable[[Array], float] | None = None,
+        known_costs: Array | None = None,
     ) -> None:
         self.count = _FIRST_LOOK
         self.undecided = False
+        self.flattery: Array | float = 0.0
         self.allowed: Callable[[Array], bool] = lambda x: True
         self._space = space
-        self._simulate = simulate
         self._constraints = constraints
-        self._known_value = known_value
-        self._samples: dict[bytes, Sample] = {}
+        self._known_costs = known_costs
+        self._margin = _MARGIN
+        self._samples = SampleCache(simulate, lambda sample: sample)
 
     def sample(self, x: Array, count: int | None = None) -> Sample:
         """Return at least so many replications of ``x``, by default all."""
-        count, key = count or self.count, x.tobytes()
-        if key not in self._samples:
-            self._samples[key] = self._simulate(x, range(count))
-        elif (have := len(self._samples[key])) < count:
-            more = self._simulate(x, range(have, count))
-            self._samples[key] = Sample.join([self._samples[key], more])
-        return self._samples[key]
+        return self._samples.get(x, count or self.count)
+
+    def aim_at(self, standard: Standard) -> None:
+        """From now on, ask for the slack that would pass this check of the limits."""
+        self._margin = max(_MARGIN, standard.errors * math.sqrt(self.count / standard.size))
 
     def standing(self, x: Array, count: int | None = None) -> Standing:
         """Return how good ``x`` looks on so many replications, by default all."""
         count = count or self.count
         sample = self.sample(x, count)
         mean, error, scale = self._slack(sample, count)
-        shortfall = np.maximum(_MARGIN * error - mean, 0) / scale
+        shortfall = np.maximum(self._margin * error + self.flattery - mean, 0) / scale
         return Standing(float(shortfall.sum()), float(sample.values[:count].mean()))
 
-    def descend(self, x: Array, far: bool = False) -> Array:
+    def optimum(self, x: Array, far: bool = False) -> Array:
         """Return a local optimum. With ``far`` it starts with long steps, which it halves."""
         spans = np.minimum(self._space.upper - self._space.lower, 2 * np.abs(x) + 2)
         step = 2 ** int(np.log2(max(spans.max() / 4, 1))) if far else 1
@@ -78,16 +84,25 @@ class Descent:
             while (better := self._sweep(x, step)) is not None:
                 x = better
             step //= 2
+        for better in descend(x, self):
+            x = better
+        mean, error, _ = self._slack(self.sample(x), self.count)
+        self.undecided |= bool((np.abs(mean) < _CLEAR * error).any())
+        return x
+
+    def steps(self, x: Array) -> Iterator[Array]:
+        """Yield the decision after each sweep of the variables that helps."""
         while True:
             self.undecided = False
             better = self._sweep(x, 1)
             if better is None:
-                better = next((y for y in self._exchanges(x) if self.beats(y, x)), None)
-            if better is None:
-                mean, error, _ = self._slack(self.sample(x), self.count)
-                self.undecided |= bool((np.abs(mean) < _CLEAR * error).any())
-                return x
+                return
             x = better
+            yield x
+
+    def exchange(self, x: Array) -> Array | None:
+        """Return the first exchange that is better, if one is."""
+        return next((y for y in self._exchanges(x) if self.beats(y, x)), None)
 
     def beats(self, x: Array, incumbent: Array) -> bool:
         """Whether ``x`` is allowed, and better. Replications double until it is clearly not."""
@@ -147,9 +162,9 @@ class Descent:
 
     def _cannot_beat(self, x: Array, incumbent: Array) -> bool:
         """Whether that is plain without simulating ``x``."""
-        if self._known_value is None or self.standing(incumbent).shortfall:
+        if self._known_costs is None or self.standing(incumbent).shortfall:
             return False
-        return self._known_value(x) >= self._known_value(incumbent)
+        return bool(self._known_costs @ x >= self._known_costs @ incumbent)
 
     def _is_clearly_worse(self, x: Array, incumbent: Array, count: int) -> bool:
         if self.standing(incumbent).shortfall:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from desim.model import Model
 from desim.model.function import FunctionModel
+from desim.model.model import names_used_by, traces_itself
 from desim.problem import Problem
-from desim.replay.recorder import record
+from desim.replay import recorder
 from desim.replay.recording import NotReplayableError, Recording
 from desim.types import Array
 
@@ -37,7 +38,7 @@ def record_at(problem: Problem, x: Array, seed: int, replication: int) -> Record
     """Return the steps of one replication of a problem's model."""
     if isinstance(problem.model, FunctionModel):
         raise NotReplayableError("it has no SimPy processes")
-    return record(problem.model, x, problem.arguments(x), seed, replication)
+    return recorder.record(problem.model, x, problem.arguments(x), seed, replication)
 
 
 def may_have_resources(problem: Problem) -> bool:
@@ -47,26 +48,20 @@ def may_have_resources(problem: Problem) -> bool:
         return False
     if type(model).run is not Model.run or type(problem).run is not Problem.run:
         return False
-    names = model._memory.references.names
-    return model._traces_itself or any(name.endswith(_MAKERS) for name in names)
+    names = names_used_by(model)
+    return traces_itself(model) or any(name.endswith(_MAKERS) for name in names)
 
 
-@lru_cache(maxsize=4)
-def probed(problem: Problem) -> CapacityMap:
-    """Return ``probe(problem)``, worked out once."""
-    return probe(problem)
-
-
-def probe(problem: Problem) -> CapacityMap:
+def probe(problem: Problem, record: Callable[[Array], Recording]) -> CapacityMap:
     """Return what the variables set, or raise ``NotReplayableError`` if one does anything else.
 
     Nobody waits in a recording, so a variable that only sets capacities leaves every step as it
-    was. This takes a recording for each variable, and two more.
+    was. This takes a recording for each variable, and two more, from ``record``.
     """
     space, origin = problem.space, problem.start
     if not space.integer or space.categorical.any():
         raise NotReplayableError("not all of its variables are whole numbers")
-    first = record_at(problem, origin, 0, 0)
+    first = record(origin)
     slopes = np.zeros((len(first.names), space.size))
     farthest = _farthest(problem)
     for variable, name in enumerate(space.names):
@@ -74,7 +69,7 @@ def probe(problem: Problem) -> CapacityMap:
         moved[variable] = farthest[variable]
         if moved[variable] == origin[variable]:
             continue
-        other = record_at(problem, moved, 0, 0)
+        other = record(moved)
         if other.names != first.names or not other.has_the_steps_of(first):
             raise NotReplayableError(f"{name} does more than set a capacity")
         changed = other.capacities != first.capacities
@@ -84,7 +79,7 @@ def probe(problem: Problem) -> CapacityMap:
         slopes[changed, variable] = rise / (moved[variable] - origin[variable])
     found = CapacityMap(origin, first.capacities, slopes, first.names)
     near = origin + np.sign(farthest - origin)
-    last = record_at(problem, near, 0, 0)
+    last = record(near)
     if not last.has_the_steps_of(first) or not np.array_equal(last.capacities, found(near)):
         raise NotReplayableError("its capacities are not in proportion to its variables")
     return found

@@ -2,29 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from desim.optimizers.staffing.task import TINY, Task
 from desim.problem.constraints import slacks
+from desim.running.cache import SampleCache, simulator_on
 from desim.types import Array
 
 _ALIKE = 0.7  # An element with this share of the reference's spread takes the reference's margin.
 
 
-@dataclass
-class _Record:
-    x: Array
-    slack: Array
-    surplus: Array
-
-    @property
-    def holds(self) -> bool:
-        return bool((self.surplus >= 0).all())
-
-
-class Judge:
+class Calibration:
     """Simulates every decision on the first so many of the same ``size`` replications.
 
     Differences between decisions are far less noisy than their levels. So a few decisions meet all
@@ -34,32 +24,28 @@ class Judge:
     def __init__(self, task: Task, size: int) -> None:
         self.task = task
         self.size = size
-        self._numbers = task.runner.fresh(size)
-        self._records: dict[bytes, _Record] = {}
+        simulate = simulator_on(task.runner, task.runner.fresh(size))
+        self._slacks = SampleCache(simulate, partial(slacks, task.problem.constraints))
+        self._surpluses: dict[tuple[bytes, int], Array] = {}
         self._reference: Array | None = None
 
     def calibrate(self, x: Array) -> None:
-        """Simulate ``x`` on all the replications, and judge the others by it from now on."""
-        self.surplus(x, self.size)
-        self._reference = self._records[x.tobytes()].slack
-        for record in self._records.values():
-            record.surplus = self._estimate(record.slack)
+        """Simulate ``x`` on all the replications, and correct the others by it from now on."""
+        self._reference = self._slacks.get(x, self.size)
+        self._surpluses.clear()
 
     def surplus(self, x: Array, days: int) -> Array:
         """Return its mean slack less what it needs, from at least that many replications."""
-        key = x.tobytes()
-        known = [self._records[key].slack] if key in self._records else []
-        if numbers := self._numbers[sum(map(len, known)) : days]:
-            more = slacks(self.task.problem.constraints, self.task.runner.evaluate(x, numbers))
-            slack = np.vstack([*known, more])
-            self._records[key] = _Record(x, slack, self._estimate(slack))
-        return self._records[key].surplus
+        slack = self._slacks.get(x, min(days, self.size))
+        key = (x.tobytes(), len(slack))
+        if key not in self._surpluses:
+            self._surpluses[key] = self._estimate(slack)
+        return self._surpluses[key]
 
     def failures(self, days: int) -> list[Array]:
         """Return the decisions that fell short on that many replications or more."""
         days = min(days, self.size)
-        records = self._records.values()
-        return [each.x for each in records if len(each.slack) >= days and not each.holds]
+        return [x for x, slack in self._slacks if len(slack) >= days and self._falls_short(x)]
 
     def cheapest(self, days: int) -> Array | None:
         """Return the cheapest decision that holds on ``days`` replications, if the budget allows.
@@ -67,15 +53,18 @@ class Judge:
         Whichever looks best gets twice as many as it has had, so the lucky drop out cheaply.
         """
         days = min(days, self.size)
-        while hopeful := [each for each in self._records.values() if each.holds]:
-            best = min(hopeful, key=lambda each: self.task.cost(each.x))
-            had = len(best.slack)
+        while hopeful := [x for x, _ in self._slacks if not self._falls_short(x)]:
+            best = min(hopeful, key=self.task.cost)
+            had = self._slacks.count(best)
             if had >= days:
-                return best.x
+                return best
             if min(2 * had, days) - had > self.task.spare:
                 return None
-            self.surplus(best.x, min(2 * had, days))
+            self.surplus(best, min(2 * had, days))
         return None
+
+    def _falls_short(self, x: Array) -> bool:
+        return bool((self.surplus(x, 0) < 0).any())
 
     def _estimate(self, slack: Array) -> Array:
         mean = slack.mean(axis=0)

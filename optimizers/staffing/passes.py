@@ -10,8 +10,10 @@ import numpy as np
 
 from desim.errors import BudgetExhaustedError
 from desim.optimizers.base import Step
-from desim.optimizers.staffing.evidence import Standard
-from desim.optimizers.staffing.task import FEWEST_CHECKS, Escape, Task
+from desim.optimizers.checks.forecast import Standard
+from desim.optimizers.checks.limits import FEWEST_CHECKS
+from desim.optimizers.descent import descend
+from desim.optimizers.staffing.task import Escape, Task
 from desim.optimizers.staffing.trials import FIRST
 from desim.types import Array
 
@@ -20,7 +22,7 @@ from desim.types import Array
 _CHECK = 0.35
 _RESERVE = 0.55
 _MOST_RESERVE = 0.85  # If a limit is on something rare.
-_RARE_ALLOWANCE = 1.6  # Times a check that sees no harm: one that sees it once still passes.
+_RARE_ALLOWANCE = 1.6  # Times a check that sees no violation: one that sees it once still passes.
 
 _GROWTH = 3  # Each pass allows a trial this many times the replications of the last.
 _FIRST_CUT = 0.25  # Larger first cuts would let one variable use up a limit that all share.
@@ -30,8 +32,8 @@ _NEAR = 0.05  # The risk of the bounds that say whether an element is near its l
 _TRIES = 4  # Of the variables that could stand in for another, the most promising are simulated.
 
 
-class Descent:
-    """Makes passes of growing precision. Each mends the decision, cuts it, and tries exchanges.
+class Passes:
+    """Makes passes of growing precision. Each repairs the decision, cuts it, and tries exchanges.
 
     Short passes cover the distance. Their mistakes are put right by the longer ones, in which only
     decisions near a bound cost much.
@@ -44,6 +46,7 @@ class Descent:
         self._costliest_first = np.argsort(-task.costs, kind="stable")
         self._x = task.problem.start
         self._most = FIRST
+        self._cuts = np.ones(self._x.size)
         self._budget = task.runner.remaining
         self._share_budget(int(_CHECK * self._budget), int(_RESERVE * self._budget))
 
@@ -63,12 +66,12 @@ class Descent:
         safe = self._safer(self._x)
         if np.array_equal(safe, self._x):
             return safe
-        # A pass that was cut short may know less of a rare harm than the one before it.
+        # A pass that was cut short may know less of a rare violation than the one before it.
         return min(safe, self._safer(settled), key=task.cost)
 
     def _safer(self, x: Array) -> Array:
-        evidence = self._trials.known(x)
-        return self._task.safer(x, evidence, self._standard) if evidence else x
+        forecast = self._trials.known(x)
+        return self._task.safer(x, forecast, self._standard) if forecast else x
 
     @property
     def _standard(self) -> Standard:
@@ -81,47 +84,46 @@ class Descent:
     def _reserve_for_rare_limits(self) -> None:
         """Give one check the whole reserve, and more, if a rare limit leaves no room for two."""
         task = self._task
-        flawless = self._trials.evidence(self._x).flawless_size(task.first_risk)
+        flawless = self._trials.forecast(self._x).flawless_size(task.first_risk)
         if task.reserve - task.check_size < flawless:
             wanted = min(_RARE_ALLOWANCE * flawless, _MOST_RESERVE * self._budget)
             reserve = max(task.reserve, int(wanted))
             self._share_budget(reserve, reserve)
 
     def _pass(self, cuts: Array) -> Iterator[Step]:
-        if not self._mend():
+        if not self._repair():
             return
-        while True:
-            for cheaper in self._cut(self._x, cuts):
-                self._x = cheaper
-                yield self._task.step(cheaper)
-            # The first pass is too rough to tell which variables stand in for which.
-            if self._most == FIRST or (better := self._exchange()) is None:
-                return
-            self._x = better
-            yield self._task.step(better)
+        self._cuts = cuts
+        for cheaper in descend(self._x, self):
+            self._x = cheaper
+            yield self._task.step(cheaper)
+
+    def steps(self, x: Array) -> Iterator[Array]:
+        """Yield each cut of this pass that still meets the constraints."""
+        return self._cut(x, self._cuts)
 
     def _meets(self, x: Array) -> bool:
         return self._trials.meets(x, self._standard, self._most)
 
     def _shortfall(self, x: Array) -> float:
-        return self._trials.evidence(x).shortfall(self._standard)
+        return self._trials.forecast(x).shortfall(self._standard)
 
     def _gains(self) -> Array:
         # A third of a race shows which way to go; the race then decides.
-        count = max(FIRST, min(len(self._trials.evidence(self._x)), self._most // _GROWTH))
+        count = max(FIRST, min(len(self._trials.forecast(self._x)), self._most // _GROWTH))
         return self._trials.gains(self._x, self._task.can_add(self._x), count)
 
     # Reaching a decision that meets the constraints.
 
     def _leave_collapse(self) -> None:
-        """Double a start that falls short, while that does no harm: cutting back is cheap."""
+        """Double a start that falls short, while that is no worse: cutting back is cheap."""
         escape = Escape(self._task)
         while not self._meets(self._x) and (wider := escape.widen(self._x)) is not None:
             if self._shortfall(wider) > self._shortfall(self._x):
                 return
             self._x = wider
 
-    def _mend(self) -> bool:
+    def _repair(self) -> bool:
         """Change the decision until it meets the constraints, and say whether it does."""
         task = self._task
         seen = set()
@@ -129,8 +131,8 @@ class Descent:
         while not self._meets(self._x):
             x = self._x
             seen.add(x.tobytes())
-            wanted = -self._trials.evidence(x).surplus(self._standard)
-            changed = self._safer(x) if self._trials.evidence(x).rare[wanted > 0].any() else x
+            wanted = -self._trials.forecast(x).surplus(self._standard)
+            changed = self._safer(x) if self._trials.forecast(x).rare[wanted > 0].any() else x
             if np.array_equal(changed, x):
                 changed = task.reinforce(x, wanted, self._gains())
             if np.array_equal(changed, x):
@@ -197,26 +199,27 @@ class Descent:
 
         Where common random numbers work badly, one such element would else block every cut.
         """
-        evidence = self._trials.evidence(fewer)
-        broken = evidence.surplus(self._standard) < 0
-        before = self._trials.evidence(x)
+        forecast = self._trials.forecast(fewer)
+        broken = forecast.surplus(self._standard) < 0
+        before = self._trials.forecast(x)
         near = before.bounds(_NEAR, rough=True).worst < before.mean - before.surplus(self._standard)
-        excused = near & ~self._trials.better(x, than=fewer) & ~evidence.rare
-        return bool(excused[broken].all()) and not evidence.refutes(_NEAR)
+        excused = near & ~self._trials.better(x, than=fewer) & ~forecast.rare
+        return bool(excused[broken].all()) and not forecast.fails(_NEAR)
 
     def _blame(self, variable: int, fewer: Array) -> None:
-        broken = self._trials.evidence(fewer).surplus(self._standard) < 0
+        broken = self._trials.forecast(fewer).surplus(self._standard) < 0
         if self._task.guards is None:
             self._task.guards = np.zeros((broken.size, fewer.size), bool)
         self._task.guards[broken, variable] = True
 
-    def _exchange(self) -> Array | None:
-        """A cheaper decision with more of some variables and fewer of others, if there is one.
+    def exchange(self, x: Array) -> Array | None:
+        """Return a cheaper decision with more of some variables and fewer of others, or None.
 
         Failing that, one of the same cost with more to spare, which may allow a cut later.
         """
+        if self._most == FIRST:  # That is too rough to tell which variables stand in for which.
+            return None
         task = self._task
-        x = self._x
         gains = self._gains()
         stand_ins = self._stand_ins(gains)
         as_costly = [x]
@@ -238,7 +241,7 @@ class Descent:
         """For each variable, by row, the others that help with what one fewer of it breaks."""
         stand_ins = np.zeros((self._x.size, self._x.size), bool)
         for variable, fewer in self._fewer():
-            broken = self._trials.evidence(fewer).surplus(self._standard) < 0
+            broken = self._trials.forecast(fewer).surplus(self._standard) < 0
             helps = gains[broken] > 0
             helps[:, variable] = False
             if helps.any(axis=1).all():
@@ -258,8 +261,8 @@ class Descent:
         """What the saving on one unit buys: of each stand-in alone, and of a mixture."""
         task = self._task
         saving = task.costs[removed]
-        wanted = np.maximum(-self._trials.evidence(x).surplus(self._standard), 0)
-        helps = self._trials.evidence(x).relative(gains.T) * (wanted > 0)
+        wanted = np.maximum(-self._trials.forecast(x).surplus(self._standard), 0)
+        helps = self._trials.forecast(x).relative(gains.T) * (wanted > 0)
         worth = helps.sum(axis=1) / task.costs * stand_ins * task.can_add(x)
         tries = min(np.count_nonzero(worth), _TRIES)
         for best in np.argsort(-worth, kind="stable")[:tries]:
@@ -274,5 +277,5 @@ class Descent:
             yield mixture
 
     def _least_spare(self, x: Array) -> float:
-        evidence = self._trials.evidence(x, len(self._trials.evidence(self._x)))
-        return float(evidence.relative(evidence.surplus(self._standard)).min())
+        forecast = self._trials.forecast(x, len(self._trials.forecast(self._x)))
+        return float(forecast.relative(forecast.surplus(self._standard)).min())

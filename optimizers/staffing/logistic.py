@@ -27,7 +27,7 @@ _FEWEST_STEPS = 5_000
 _MOST_STEPS = 400_000
 
 
-class Surrogate:
+class LogisticModel:
     """Each part is logistic in the decision, with the slopes that the margins give at ``centre``.
 
     So returns diminish, and a unit taken from one variable and given to another that serves the
