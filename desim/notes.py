@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum
 from typing import Any, Self
 
@@ -106,12 +105,13 @@ def tell(note: str) -> None:
         _thread.notes[note] = None
 
 
-@contextmanager
-def hearing() -> Iterator[dict[str, None]]:
-    """Yield the notes that are told in this block, as the keys of a dict that fills."""
-    outer = _thread.notes
-    _thread.notes = {}
-    try:
-        yield _thread.notes
-    finally:
-        _thread.notes = outer
+class Hearing:
+    """A ``with`` block that gives the notes told within it, as the keys of a dict that fills."""
+
+    def __enter__(self) -> dict[str, None]:
+        self._outer = _thread.notes
+        _thread.notes = {}
+        return _thread.notes
+
+    def __exit__(self, *_: object) -> None:
+        _thread.notes = self._outer

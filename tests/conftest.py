@@ -1,20 +1,37 @@
 import gc
 import json
+import os
+import runpy
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-from desim.cli.main import main
-
 ROOT = Path(__file__).resolve().parent.parent
+SHIFT = os.environ.get("DESIM_SEED_SHIFT")
 
-settings.register_profile("desim", derandomize=True, deadline=None, max_examples=60, database=None)
+if SHIFT and "PYTEST_XDIST_WORKER" not in os.environ:  # Workers have it from their start.
+    folder = str(ROOT / "tests" / "seed_shift")
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [folder, os.environ.get("PYTHONPATH")]))
+    runpy.run_path(f"{folder}/sitecustomize.py")
+
+settings.register_profile(
+    "desim", derandomize=not SHIFT, deadline=None, max_examples=60, database=None
+)
 settings.load_profile("desim")
 
 
-def pytest_runtest_setup():
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config):
+    config.addinivalue_line("markers", "exact_numbers: it holds desim to the output of one seed")
+    if SHIFT:
+        config.option.hypothesis_seed = SHIFT
+
+
+def pytest_runtest_setup(item):
+    if SHIFT and item.get_closest_marker("exact_numbers"):
+        pytest.skip("it holds desim to the output of one seed")
     # The libraries that tests load are a million objects, which each collection would visit.
     gc.freeze()
 
@@ -47,6 +64,7 @@ class Ran:
 @pytest.fixture
 def desim_cli(capsys):
     """Run the command line in this process."""
+    from desim.cli.main import main  # Not before the seeds are shifted.
 
     def run(*arguments):
         with pytest.raises(SystemExit) as stop:

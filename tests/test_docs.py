@@ -57,6 +57,7 @@ def run_shell(code, desim_cli):
     return printed
 
 
+@pytest.mark.exact_numbers
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p)], ids=lambda p: p.stem)
 def test_page_runs(page, tmp_path, monkeypatch, capsys, desim_cli):
     monkeypatch.chdir(tmp_path)

@@ -55,6 +55,7 @@ def test_the_manual_mentions_every_public_name():
     assert not [path for path in PUBLIC if path.rpartition(".")[2] not in words]
 
 
+@pytest.mark.exact_numbers
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", list(modules_with_examples()))
 def test_the_examples_in_docstrings_run(name, tmp_path, monkeypatch):

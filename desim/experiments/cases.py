@@ -12,7 +12,7 @@ import numpy as np
 from desim.adoption.adopt import adopt
 from desim.errors import InputError, ReplicationError, unknown_name
 from desim.experiments.scenarios import VECTOR, Scenario
-from desim.inputs.resampling import Resample, in_force
+from desim.inputs.resampling import Resample
 from desim.measures.named import every_measure, outputs, read_measure
 from desim.model import Build, Model, as_model
 from desim.model.arguments import Arguments
@@ -46,7 +46,7 @@ class ScenarioReader:
     def __call__(self, problem: Problem, x: Array, seed: int, replication: int) -> Reading:
         resample = Resample(seed, self.resample)
         try:
-            with in_force(resample):
+            with resample:
                 reading = self._read(problem, x, seed, replication)
         except Exception as error:
             raise ReplicationError(

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 
@@ -19,15 +20,25 @@ from desim.running.readings import Job, Reading
 
 # Resamples for each replication of one: the interval's ends need many, the noise only a few.
 _RESAMPLES_PER_REPLICATION = 25
+_PIECES = 4
 _FIRST = FIRST_REPLICATION["final"]
 
 
 class ScenarioRuns:
-    """The ``readings`` of each case, on the replications that ``evaluate`` takes for the seed."""
+    """The ``readings`` of each case, on the replications that ``evaluate`` takes for the seed.
+
+    Attributes:
+        main: the measures that are not merely built in.
+        notes: what the replications said of themselves.
+        has_fitted_inputs: whether any drew on an input that was fitted to data.
+    """
 
     def __init__(self, cases: Sequence[Case], runner: Runner) -> None:
         self.cases = cases
         self.readings: list[list[Reading]] = [[] for _ in cases]
+        self.main: set[str] = set()
+        self.notes: dict[str, None] = {}
+        self.has_fitted_inputs = False
         self._runner = runner
         self._names = {case: _identity(case) if runner.checkpoint else "" for case in cases}
 
@@ -36,31 +47,23 @@ class ScenarioRuns:
         """The replications of each scenario so far."""
         return len(self.readings[0])
 
-    @property
-    def main(self) -> set[str]:
-        """The measures that are not merely built in."""
-        return {name for each in self._all() for name in each.details["main"]}
-
-    @property
-    def notes(self) -> list[str]:
-        """What the replications said of themselves."""
-        return list(dict.fromkeys(note for each in self._all() for note in each.notes))
-
-    @property
-    def has_fitted_inputs(self) -> bool:
-        """Whether any replication drew on an input that was fitted to data."""
-        return any(each.details["inputs"] for each in self._all())
-
     def extend(self, count: int) -> None:
         """Give each scenario this many more replications."""
         numbers = range(_FIRST + self.count, _FIRST + self.count + count)
-        # Replication by replication, so that each worker's share has quick and slow scenarios.
-        jobs = [self._job(case, [number]) for number in numbers for case in self.cases]
-        found = self._runner.map_many(jobs)
-        size = len(self.cases)
-        self.readings = [
-            had + [reading for (reading,) in found[i::size]] for i, had in enumerate(self.readings)
-        ]
+        # In pieces, so that each worker's share has quick scenarios and slow ones.
+        size = math.ceil(count / _PIECES)
+        pieces = [numbers[first : first + size] for first in range(0, count, size)]
+        found = self._runner.map_many(
+            [self._job(case, each) for each in pieces for case in self.cases]
+        )
+        readings = [list(had) for had in self.readings]  # Ctrl-C must not leave them uneven.
+        for had, more in zip(cycle(readings), found):
+            had += more
+            for reading in more:
+                self.main.update(reading.details["main"])
+                self.notes.update(dict.fromkeys(reading.notes))
+                self.has_fitted_inputs |= bool(reading.details["inputs"])
+        self.readings = readings
 
     def resample(self, budget: int) -> tuple[Design, list[list[Reading]]]:
         """Run each scenario ``budget`` times on resampled inputs, and on earlier random numbers."""
@@ -83,9 +86,6 @@ class ScenarioRuns:
                 uses = reading.details["inputs"].items()
                 resamples[number].used |= {key: Use(**use) for key, use in uses}
         return Design(positions, resamples), readings
-
-    def _all(self) -> list[Reading]:
-        return [reading for readings in self.readings for reading in readings]
 
     def _job(self, case: Case, numbers: Sequence[int], resample: int | None = None) -> Job:
         name = self._names[case]

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
@@ -40,25 +39,22 @@ class Use:
 class Resample:
     """One draw of all the data, or with no ``number`` the data as they are.
 
-    ``used`` collects the inputs that the model then draws on.
+    In its ``with`` block every fitted input is its refit to this resample, and ``used`` collects
+    the inputs that the model draws on.
     """
 
     seed: int
     number: int | None = None
     used: dict[str, Use] = field(default_factory=dict)
 
+    def __enter__(self) -> None:
+        self._token = _IN_FORCE.set(self)
+
+    def __exit__(self, *_: object) -> None:
+        _IN_FORCE.reset(self._token)
+
 
 _IN_FORCE: ContextVar[Resample | None] = ContextVar("resample", default=None)
-
-
-@contextmanager
-def in_force(resample: Resample | None) -> Iterator[None]:
-    """In this block every fitted input is its refit to this resample."""
-    token = _IN_FORCE.set(resample)
-    try:
-        yield
-    finally:
-        _IN_FORCE.reset(token)
 
 
 @dataclass(frozen=True, eq=False)

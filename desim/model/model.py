@@ -16,7 +16,7 @@ from desim.errors import InputError
 from desim.model.arguments import Arguments, with_names
 from desim.model.references import References
 from desim.model.seeding import Memory, Replication
-from desim.notes import Note, hearing
+from desim.notes import Hearing, Note
 from desim.randomness.streams import Streams
 from desim.simulation import Simulation
 from desim.simulation.hooks import tracer_of
@@ -107,7 +107,7 @@ class Model(ABC):
             streams, simulate = within.streams, partial(self._record, within, x.copy())
         else:
             streams, simulate = within, partial(self._compute, x.copy(), own, within)
-        with hearing() as told:
+        with Hearing() as told:
             if self.streams_only:
                 trace = simulate()
                 trace.drew = True

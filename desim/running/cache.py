@@ -54,9 +54,10 @@ class SampleCache(Generic[_T]):
 
     def get(self, x: Array, count: int) -> _T:
         """Return what at least ``count`` replications of ``x`` say."""
-        if self.count(x) < count:
+        key = key_of(x)
+        if key not in self._entries or len(self._entries[key][1]) < count:
             self.extend([(x, count)])
-        return self._entries[key_of(x)][2]
+        return self._entries[key][2]
 
     def extend(self, wanted: Iterable[tuple[Array, int]]) -> None:
         """Bring each decision up to its count. Those that lack the same rows run together."""

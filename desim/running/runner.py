@@ -188,7 +188,7 @@ class Runner:
         account.used += len(runs)
         in_order = iter(readings)
         by_job = [list(islice(in_order, len(job.numbers))) for job in jobs]
-        account.notes.update(dict.fromkeys(note for each in readings for note in each.notes))
+        account.notes.update({note: None for each in readings for note in each.notes})
         for listener in account.listeners:
             for job, found in zip(jobs, by_job, strict=True):
                 if found:
@@ -294,6 +294,8 @@ class Runner:
         pairs = [(x, piece) for x in decisions for piece in pieces]
         tasks = [Evaluations(place, part, self.seed, gradient) for part in _split(pairs, wanted)]
         parts = chain.from_iterable(self._pool.map(evaluate_all, tasks))
+        if len(pieces) == 1:
+            return list(parts)
         return [Sample.join(list(islice(parts, len(pieces)))) for _ in decisions]
 
     def _read(self, runs: Sequence[Run]) -> Iterator[Reading]:

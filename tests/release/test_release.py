@@ -90,6 +90,7 @@ def test_the_check_notices_a_break():
         assert list(broken_calls(then, now))
 
 
+@pytest.mark.exact_numbers
 def test_a_stored_trace_opens_and_its_seed_gives_it_again():
     trace = desim.Trace.load(FIRST / "trace")
     assert trace["Sold"].units == pytest.approx([27.99699108, 43.39104462, 52.31550589])
@@ -122,6 +123,7 @@ def test_a_stored_result_remembers_that_its_seed_was_fixed():
     assert result.best.doubt
 
 
+@pytest.mark.exact_numbers
 @pytest.mark.parametrize("release", [FIRST, SECOND], ids=lambda path: path.name)
 def test_a_stored_checkpoint_resumes(tmp_path, release):
     folder = shutil.copytree(release / "checkpoint", tmp_path / "checkpoint")
@@ -130,6 +132,7 @@ def test_a_stored_checkpoint_resumes(tmp_path, release):
     assert result.solution[0] == pytest.approx(80, abs=15)  # The critical fractile is 4/5.
 
 
+@pytest.mark.exact_numbers
 def test_a_checkpoint_opens_though_a_built_in_model_draws_other_numbers_now(tmp_path):
     folder = shutil.copytree(FIRST / "bike-checkpoint", tmp_path / "checkpoint")
     problem = bike_problem(load_system(FIRST / "system.parquet"))
