@@ -13,7 +13,7 @@ demo: $(READY)
 	$(BIN)/desim bikes optimize --move-docks
 
 test: $(READY)
-	$(BIN)/python -m compileall -q desim optimizers analysis models cli
+	$(BIN)/python -m compileall -q desim optimizers analysis models studies cli
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 # SimOpt pins libraries of its own, so it has its own environment.
@@ -32,10 +32,10 @@ docs: $(READY) shape
 pictures: $(READY)
 	DESIM_PICTURES=1 $(BIN)/pytest -q tests/test_docs.py
 
-# mypy and the API reference need the five folders in their installed shape.
+# mypy and the API reference need the six folders in their installed shape.
 shape:
 	rm -rf $(TYPED) && mkdir -p $(TYPED)
-	cp -Rp desim/. optimizers analysis models cli $(TYPED)/
+	cp -Rp desim/. optimizers analysis models studies cli $(TYPED)/
 
 check-install:
 	PYTHON=$(PYTHON) bash tests/check_install.sh

@@ -13,8 +13,9 @@ import inputs
 from studies.rare import audits, means, verdicts
 from studies.scale import scale
 from studies.searches import inventory_study, network
-from studies.selection import selection
 from studies.steady import steady_state
+
+from studies.selection import selection
 
 
 def fitted_inputs(repetitions):

@@ -19,6 +19,11 @@ _HOMES = {
     "constraints": ("problem.constraints",),
     "distributions": ("randomness.distributions",),
     "events": ("trace.events",),
+    "models.inspection": ("studies.inspection",),
+    "models.outputs": ("studies",),
+    "models.outputs.convexity": ("studies.convexity",),
+    "models.outputs.selection": ("studies.selection",),
+    "models.outputs.steady_state": ("studies.steady_state",),
     "observers": ("trace.observers",),
     "optimizers.levels": ("problem.levels",),
     "optimizers.parameters": ("optimizers.spaces.parameters",),
@@ -55,7 +60,7 @@ def _forwarded(old: str, name: str) -> Any:
         contents |= vars(importlib.import_module(home))
     public = [each for each in contents if not each.startswith("_")]
     if name == "__all__":
-        return public
+        return contents.get("__all__", public)
     if name not in public:
         raise AttributeError(f"module {old!r} has no attribute {name!r}")
     return contents[name]

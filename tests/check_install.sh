@@ -13,7 +13,7 @@ git clone -q "$checkout" source
 rm -rf source
 
 mkdir project
-for name in models analysis optimizers cli; do
+for name in models analysis optimizers studies cli; do
     echo "raise SystemExit('desim imported the user\'s $name.py')" > "project/$name.py"
 done
 

@@ -9,7 +9,8 @@ MAY_IMPORT = {
     "optimizers": {"optimizers"},
     "analysis": {"analysis"},
     "models": {"optimizers", "analysis", "models"},
-    "cli": {"optimizers", "analysis", "models", "cli"},
+    "studies": {"optimizers", "analysis", "models", "studies"},
+    "cli": {"optimizers", "analysis", "models", "studies", "cli"},
 }
 
 

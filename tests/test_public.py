@@ -24,7 +24,7 @@ DEFINED = {
 
 
 def modules_with_examples():
-    for folder in ("desim", "optimizers", "analysis", "models", "cli"):
+    for folder in ("desim", "optimizers", "analysis", "models", "studies", "cli"):
         for path in sorted((ROOT / folder).rglob("*.py")):
             if ">>> " in path.read_text():
                 name = ".".join(path.relative_to(ROOT).with_suffix("").parts)

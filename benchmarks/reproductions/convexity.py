@@ -6,8 +6,8 @@ import numpy as np
 
 from desim.analysis.convexity import analyze_convexity, random_lines
 from desim.analysis.figures import BLUE, GREEN, GREY, ORANGE
-from desim.models.outputs.convexity_examples import example
 from desim.optimizers import Box
+from desim.studies.convexity_examples import example
 from reproductions.shared import cached, panels, picture, table
 
 ITERATIONS = 100

@@ -13,9 +13,9 @@ from desim.cli.output import Output, remark
 from desim.cli.searching import INTERRUPTED, connected
 from desim.cli.user_code import load_problem
 from desim.errors import InputError
-from desim.models.outputs import convexity_examples as examples
-from desim.models.outputs import study_convexity
-from desim.models.outputs.convexity_report import progress
+from desim.studies import convexity_examples as examples
+from desim.studies import study_convexity
+from desim.studies.convexity_report import progress
 
 _METHODS = "conditional, plain, change-of-measure or acceptance-rejection."
 

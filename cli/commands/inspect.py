@@ -8,7 +8,6 @@ from typer import Argument, Typer
 from desim.cli import options
 from desim.cli.inputs import with_inputs
 from desim.cli.output import Output
-from desim.models.inspection import inspect_file
 
 
 def register(app: Typer) -> None:
@@ -21,5 +20,7 @@ def inspect(
     as_json: options.Json = False,
 ) -> None:
     """Show how a file would be read, and which command it suits."""
+    from desim.studies.inspection import inspect_file  # It loads every model's reader.
+
     with Output(None, as_json) as output:
         output.show(inspect_file(file, reading.options()))

@@ -8,7 +8,7 @@ from typer import Argument, Option, Typer
 from desim.cli import options
 from desim.cli.inputs import with_inputs
 from desim.cli.output import Output
-from desim.models.outputs.selection import ROLES, study_selection
+from desim.studies.selection import ROLES, study_selection
 
 
 def register(app: Typer) -> None:

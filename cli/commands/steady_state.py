@@ -10,7 +10,7 @@ from desim.analysis.steady_state.files import ROLES
 from desim.cli import options
 from desim.cli.inputs import with_inputs
 from desim.cli.output import Output
-from desim.models.outputs import study_steady_state
+from desim.studies import study_steady_state
 
 
 def register(app: Typer) -> None:

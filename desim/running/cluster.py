@@ -197,7 +197,7 @@ def _versions() -> dict[str, str]:
 def _source_digest() -> str:
     digest = hashlib.sha256()
     # A wheel has these folders inside the core's, and a checkout has them beside it.
-    layers = {"analysis", "cli", "models", "optimizers"}
+    layers = {"analysis", "cli", "models", "optimizers", "studies"}
     for package in ("desim", "desim.models"):
         spec = importlib.util.find_spec(package)
         if spec is None or spec.origin is None:

@@ -155,7 +155,7 @@ def test_the_small_bowl_is_convex_whenever_its_design_can_show_it(desim_cli):
 
 
 def test_two_ambulance_bases_are_not_convex_where_they_trade_places():
-    from desim.models.outputs.convexity_examples import example
+    from desim.studies.convexity_examples import example
 
     two = example("unit-square-2")
     assert (

@@ -2,7 +2,7 @@ import shlex
 
 import pytest
 
-from desim.models.outputs import study_convexity
+from desim.studies import study_convexity
 
 TRIPS = "started_at,ended_at,start_station_id,end_station_id\n"
 TRIPS += "2024-06-17 08:00,2024-06-17 08:10,1,2\n2024-06-17 09:00,2024-06-17 09:12,2,1\n"

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from desim.models.outputs import study_selection
+from desim.studies import study_selection
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from desim.analysis.steady_state import steady_state_mean
-from desim.models.outputs import study_steady_state
+from desim.studies import study_steady_state
 
 WAITS = np.round(50 * 0.9 ** np.arange(600) + np.random.default_rng(0).normal(4, 1, 600), 4)
 

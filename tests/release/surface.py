@@ -19,7 +19,9 @@ from desim.cli.main import build_app
 
 def public_modules():
     yield desim
-    for top in ("desim", "desim.optimizers", "desim.analysis", "desim.models", "desim.cli"):
+    yield importlib.import_module("desim.models.outputs")  # It has moved, so no walk finds it.
+    layers = ("optimizers", "analysis", "models", "studies", "cli")
+    for top in ("desim", *(f"desim.{layer}" for layer in layers)):
         package = importlib.import_module(top)
         found = pkgutil.walk_packages(package.__path__, f"{top}.", onerror=lambda name: None)
         for name in [top, *(each.name for each in found)]:

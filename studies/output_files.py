@@ -7,7 +7,7 @@ from desim.io import Sheet
 from desim.io.checks import Interpretation
 from desim.io.matching import by_name
 from desim.io.runs import REPLICATIONS, VALUES, groups, is_netlogo
-from desim.models.outputs.selection import SCENARIOS, read_scenarios
+from desim.studies.selection import SCENARIOS, read_scenarios
 
 
 def interpret(sheet: Sheet) -> Interpretation | None:

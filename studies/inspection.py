@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -16,16 +15,19 @@ from desim.io.checks import Interpretation
 from desim.io.contents import Kind
 from desim.io.reader import sheets_of
 from desim.io.sources import Location, Source, find_sources
+from desim.models.ambulance import files as ambulance_files
+from desim.models.bikeshare import files as bike_files
+from desim.models.callcenter import files as call_files
+from desim.studies import output_files
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# Each has ``interpret(sheet)`` in its module ``files``. The last takes any table of numbers.
 _READERS = {
-    "bikeshare": "bikes",
-    "ambulance": "ambulances",
-    "callcenter": "calls",
-    "outputs": "a simulator's output",
+    "bikes": bike_files.interpret,
+    "ambulances": ambulance_files.interpret,
+    "calls": call_files.interpret,
+    "a simulator's output": output_files.interpret,  # Last, since it takes any table of numbers.
 }
 _KINDS: dict[Kind, str] = {
     "number": "numbers",
@@ -153,12 +155,12 @@ def _reading(sheet: Sheet, path: str) -> _Table:
     found: list[_Table] = []
     problems: list[str] = []
     nearest = sheet
-    for package, subject in _READERS.items():
-        if package == "outputs" and (found or problems):
+    for subject, interpret in _READERS.items():
+        if interpret is output_files.interpret and (found or problems):
             break
         fresh = sheet.afresh()
         try:
-            reading = importlib.import_module(f"desim.models.{package}.files").interpret(fresh)
+            reading = interpret(fresh)
         except InputError as error:
             problems.append(f"For {subject}: {error}")
             nearest = max(nearest, fresh, key=lambda each: len(each.roles))

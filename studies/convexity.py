@@ -19,10 +19,10 @@ from desim.analysis.convexity.sequential import Source
 from desim.errors import InputError
 from desim.io import ReadOptions
 from desim.io.sources import Location
-from desim.models.outputs.convexity_examples import Example
-from desim.models.outputs.convexity_report import ConvexityStudy
 from desim.problem import Problem
 from desim.problem.space import Space
+from desim.studies.convexity_examples import Example
+from desim.studies.convexity_report import ConvexityStudy
 from desim.types import Array
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from desim.analysis.convexity import random_lines
 from desim.errors import InputError
+from desim.models import ambulance
 from desim.optimizers import Box
 from desim.problem import Problem
 from desim.problem.space import Space
@@ -75,8 +76,6 @@ def _function(moments: _Moments, size: int, replications: int, reach: float = 1)
 
 
 def _ambulances(count: int) -> Example:
-    from desim.models import ambulance
-
     problem = ambulance.example(f"unit-square-{count}")
     # Only about one random line in ten shows a bump. Bases that trade places make the same system
     # at both ends of a line and crowd together half way, so that line is looked at too.
