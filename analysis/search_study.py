@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +13,6 @@ from desim.errors import DesimError
 from desim.io.stored import to_csv
 from desim.problem import Problem
 from desim.running.workers import Workers
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _VALUES_IN_THE_ANSWER = 8
 
@@ -43,7 +40,7 @@ class SearchStudy(Study):
     def to_dict(self) -> dict[str, Any]:
         return dict(self.result.to_dict())
 
-    def to_pandas(self) -> pd.DataFrame:
+    def main_table(self) -> Any:
         return self.result.to_pandas()
 
     def files(self) -> dict[str, str | bytes]:

@@ -13,9 +13,8 @@ import inputs
 from studies.rare import audits, means, verdicts
 from studies.scale import scale
 from studies.searches import inventory_study, network
-from studies.steady import steady_state
-
 from studies.selection import selection
+from studies.steady import steady_state
 
 
 def fitted_inputs(repetitions):

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import shlex
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 from desim.analysis.report import Report, Study
 from desim.display import aligned
@@ -18,10 +18,8 @@ from desim.io.sources import Location, Source, find_sources
 from desim.models.ambulance import files as ambulance_files
 from desim.models.bikeshare import files as bike_files
 from desim.models.callcenter import files as call_files
+from desim.notes import arranged
 from desim.studies import output_files
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _READERS = {
     "bikes": bike_files.interpret,
@@ -38,6 +36,7 @@ _KINDS: dict[Kind, str] = {
     "position": "positions",
     "flag": "yes or no",
 }
+_HEADER = ("column", "role", "holds", "such as")
 _COLUMNS_SHOWN = 60
 
 
@@ -77,13 +76,22 @@ class _Table:
     def remarks(self) -> list[str]:
         left_out = (f"Rows left out, {why}: {count:,}." for why, count in self.dropped.items())
         command = [f"Run: {self.command}"] if self.command else []
-        return [*self.facts, *left_out, *self.notes, *self.problems, *command]
+        return [*self.facts, *left_out, *arranged(self.notes), *self.problems, *command]
 
     @property
     def cells(self) -> list[list[str]]:
         return [
             [each.name[:40], each.role or "-", each.holds, each.example] for each in self.columns
         ]
+
+    def __str__(self) -> str:
+        cells = self.cells
+        shown = cells[:_COLUMNS_SHOWN] + [row for row in cells[_COLUMNS_SHOWN:] if row[1] != "-"]
+        lines = aligned([_HEADER, *shown]) if shown else []
+        if hidden := len(cells) - len(shown):
+            lines.append(f"and {hidden:,} more with no role")
+        parts = [self.headline, "\n".join(lines), "\n".join(self.remarks)]
+        return "\n\n".join(filter(None, parts))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,34 +101,20 @@ class Inspection(Study):
     tables: list[_Table]
 
     def __str__(self) -> str:
-        parts = []
-        for table in self.tables:
-            shown = table.cells[:_COLUMNS_SHOWN]
-            shown += [row for row in table.cells[_COLUMNS_SHOWN:] if row[1] != "-"]
-            lines = aligned([["column", "role", "holds", "such as"], *shown]) if shown else []
-            if hidden := len(table.cells) - len(shown):
-                lines.append(f"and {hidden:,} more with no role")
-            parts += [table.headline, "\n".join(lines), "\n".join(table.remarks)]
-        return "\n\n".join(filter(None, parts))
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the command's JSON."""
-        tables = [vars(t) | {"columns": [dict(vars(c)) for c in t.columns]} for t in self.tables]
-        return {"format_version": 1, "tables": tables}
-
-    def to_pandas(self) -> pd.DataFrame:
-        """Return a row for each column of each table."""
-        import pandas as pd
-
-        return pd.DataFrame({"file": t.file, **vars(c)} for t in self.tables for c in t.columns)
+        return "\n\n".join(map(str, self.tables))
 
     def report(self) -> Report:
-        """Return the same as a page."""
         page = Report("Files", self.tables[0].headline)
         for table in self.tables:
-            header = ["column", "role", "holds", "such as"]
-            page.add_table(table.headline, header, table.cells, " ".join(table.remarks))
+            page.add_table(table.headline, _HEADER, table.cells, " ".join(table.remarks))
         return page
+
+    def json_fields(self) -> dict[str, Any]:
+        return {"tables": [asdict(table) for table in self.tables]}
+
+    def main_table(self) -> list[dict[str, Any]]:
+        """Return a row for each column of each table."""
+        return [{"file": t.file, **vars(column)} for t in self.tables for column in t.columns]
 
 
 def inspect_file(path: Location, options: ReadOptions | None = None) -> Inspection:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from desim.analysis.figures import BLUE, GREY, axes_or_new
-from desim.analysis.report import Report, Study
+from desim.analysis.report import Outline, Report, Study
 from desim.errors import InputError
 from desim.io import ReadOptions, Sheet, read_sheet
 from desim.io.contents import Kind
@@ -28,14 +28,10 @@ from desim.io.runs import (
     require_rows,
 )
 from desim.io.sources import Location
-from desim.io.stored import plain
+from desim.notes import Note
 from desim.optimizers import Selection, select_best, select_subset
 from desim.optimizers.selection.verdicts import listed
 from desim.types import Array
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.axes import Axes
 
 ROLES = ("scenario", "value", "replication")
 SCENARIOS = (
@@ -53,22 +49,60 @@ class SelectionStudy(Study):
     selection: Selection
     delta: float | None
 
-    def __str__(self) -> str:
-        found = self.selection
-        lines = [_answer(found, self.delta), "", *_table(found), "", _method(found)]
-        return "\n".join([*lines, *found.notes])
+    def json_fields(self) -> dict[str, Any]:
+        return self.selection.to_dict()
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the command's JSON."""
-        return dict(plain({"format_version": 1, **self.selection.to_dict()}))
-
-    def to_pandas(self) -> pd.DataFrame:
+    def main_table(self) -> Any:
         """Return a row a scenario, with its estimate and whether it may be the best."""
         return self.selection.to_pandas()
 
-    def report(self) -> Report:
-        """Return the page, with a plot of the leaders and every scenario's estimate."""
-        return _report(self.selection, _answer(self.selection, self.delta), self.column)
+    def outline(self) -> Outline:
+        found = self.selection
+        count = len(found.estimates)
+        figures: dict[str, object] = {
+            f"{self.column}, {found.best}": found.estimates[found.best],
+            "may be best": f"{len(found.subset):,} of {count:,}",
+        }
+        rows = [
+            (name, estimate, estimate.count, "yes" if i < len(found.subset) else "no")
+            for i, (name, estimate) in enumerate(found.estimates.items())
+        ]
+        method = (
+            f"By {found.method}, on {found.replications:,} replications of {count:,} "
+            "scenarios. Each interval stands alone, and the leader's mean tends to flatter."
+        )
+        notes = [*found.notes, Note.remark("method", method)]
+        page = Outline("Selection", self._answer(), figures, notes)
+        header = ["scenario", "mean", "replications", "may be best"]
+        caption = "The rest are in result.json." if count > _IN_REPORT else ""
+        page.show_table(
+            "Scenarios", header, rows, caption, most_printed=_ON_SCREEN, most_on_page=_IN_REPORT
+        )
+        return page
+
+    def illustrate(self, page: Report) -> None:
+        shown = list(self.selection.estimates.items())[:_IN_PLOT]
+        ax = axes_or_new(None, height=1.0 + 0.25 * len(shown))
+        for i, (_, estimate) in enumerate(shown):
+            colour = BLUE if i < len(self.selection.subset) else GREY
+            error = [[estimate.mean - estimate.low], [estimate.high - estimate.mean]]
+            bar = error if estimate.count > 1 else None
+            ax.errorbar(estimate.mean, i, xerr=bar, fmt="o", color=colour)
+        ax.set_yticks(range(len(shown)), [name[:30] for name, _ in shown], parse_math=False)
+        ax.set_ylim(len(shown) - 0.5, -0.5)
+        ax.set_xlabel(self.column, parse_math=False)
+        page.add_plot("The leading scenarios", ax, "Those in blue may be the best.")
+
+    def _answer(self) -> str:
+        found, delta = self.selection, self.delta
+        sure = f"With {100 * found.confidence:g}% confidence"
+        unless = "" if delta is None else f", unless the best leads by less than {delta:g}"
+        if len(found.estimates) == 1:
+            return f"{found.best} is the only scenario."
+        if len(found.subset) == 1:
+            return f"{sure}, {found.best} is the best{unless}."
+        among = listed(found.subset)
+        return f"{sure}, the best is one of {among}{unless}. So far {found.best} leads."
 
 
 def study_selection(
@@ -135,15 +169,17 @@ def read_scenarios(sheet: Sheet) -> tuple[dict[str, Array], str]:
             unicodedata.normalize("NFKC", name).casefold().rstrip("."), name
         )
         if first != name:
-            sheet.notes.append(f"Warning: {first!r} and {name!r} were taken as two scenarios.")
+            text = f"Warning: {first!r} and {name!r} were taken as two scenarios."
+            sheet.notes.append(Note.warning("spelling", text))
     if replication:
         codes, _ = sheet.categories(replication)
         if repeats := sum(len(each) - len(np.unique(codes[each])) for each in rows.values()):
-            sheet.notes.append(
+            text = (
                 f"Warning: {repeats:,} rows repeat a {replication!r} of their scenario. Each was "
                 "taken as an independent replication; if they are steps of one run, or different "
                 f"measures, choose rows with {SOME_FILTER}."
             )
+            sheet.notes.append(Note.warning("repeated rows", text))
     return rows, value
 
 
@@ -181,64 +217,3 @@ def _aligned(sheet: Sheet, column: str, rows: dict[str, Array], complete: bool) 
                 f"but {name} has no {column} {lacking}"
             )
     return aligned
-
-
-def _answer(found: Selection, delta: float | None) -> str:
-    sure = f"With {100 * found.confidence:g}% confidence"
-    unless = "" if delta is None else f", unless the best leads by less than {delta:g}"
-    if len(found.estimates) == 1:
-        return f"{found.best} is the only scenario."
-    if len(found.subset) == 1:
-        return f"{sure}, {found.best} is the best{unless}."
-    return f"{sure}, the best is one of {listed(found.subset)}{unless}. So far {found.best} leads."
-
-
-def _method(found: Selection) -> str:
-    return (
-        f"By {found.method}, on {found.replications:,} replications of {len(found.estimates):,} "
-        "scenarios. Each interval stands alone, and the leader's mean tends to flatter."
-    )
-
-
-def _rows(found: Selection, most: int) -> list[tuple[str, str, str, str]]:
-    return [
-        (name, str(estimate), f"{estimate.count:,}", "yes" if i < len(found.subset) else "no")
-        for i, (name, estimate) in enumerate(list(found.estimates.items())[:most])
-    ]
-
-
-def _table(found: Selection) -> list[str]:
-    rows = [("scenario", "mean", "replications", "may be best"), *_rows(found, _ON_SCREEN)]
-    first, second = (max(len(row[j]) for row in rows) for j in (0, 1))
-    lines = [f"{a:<{first}}  {b:>{second}}  {c:>12}  {d}" for a, b, c, d in rows]
-    others = len(found.estimates) - _ON_SCREEN
-    return [*lines, f"and {others:,} more"] if others > 0 else lines
-
-
-def _plot(found: Selection, label: str) -> Axes:
-    shown = list(found.estimates.items())[:_IN_PLOT]
-    ax = axes_or_new(None, height=1.0 + 0.25 * len(shown))
-    for i, (_, estimate) in enumerate(shown):
-        colour = BLUE if i < len(found.subset) else GREY
-        error = [[estimate.mean - estimate.low], [estimate.high - estimate.mean]]
-        ax.errorbar(
-            estimate.mean, i, xerr=error if estimate.count > 1 else None, fmt="o", color=colour
-        )
-    ax.set_yticks(range(len(shown)), [name[:30] for name, _ in shown], parse_math=False)
-    ax.set_ylim(len(shown) - 0.5, -0.5)
-    ax.set_xlabel(label, parse_math=False)
-    return ax
-
-
-def _report(found: Selection, answer: str, label: str) -> Report:
-    figures: dict[str, object] = {
-        f"{label}, {found.best}": found.estimates[found.best],
-        "may be best": f"{len(found.subset):,} of {len(found.estimates):,}",
-    }
-    report = Report("Selection", answer, figures, [_method(found), *found.notes])
-    report.add_plot("The leading scenarios", _plot(found, label), "Those in blue may be the best.")
-    pairs = zip(_rows(found, _IN_REPORT), found.estimates.values(), strict=False)
-    rows = [(row[0], estimate, estimate.count, row[3]) for row, estimate in pairs]
-    caption = "The rest are in result.json." if len(found.estimates) > _IN_REPORT else ""
-    report.add_table("Scenarios", ["scenario", label, "replications", "may be best"], rows, caption)
-    return report

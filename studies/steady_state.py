@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from desim.analysis.report import Report, Study
+from desim.analysis.report import Outline, Report, Study
 from desim.analysis.steady_state import (
     SteadyState,
     plot_cumulative_mean,
@@ -20,10 +20,7 @@ from desim.io import ReadOptions, read_sheet
 from desim.io.quantities import number
 from desim.io.runs import reading_notes
 from desim.io.sources import Location
-from desim.io.stored import plain
-
-if TYPE_CHECKING:
-    import pandas as pd
+from desim.notes import Note
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,46 +33,40 @@ class SteadyStateStudy(Study):
     effort: float | None
     notes: list[str]
 
-    def __str__(self) -> str:
-        heading = [f"series   {self.column}", f"a row    {self.row}"]
-        return "\n".join([*heading, repr(self.result), *self.notes])
+    def json_fields(self) -> dict[str, Any]:
+        fields = {"column": self.column, "row": self.row, **self.result.to_dict()}
+        if self.effort is not None:
+            fields["effort"] = self.effort
+        return fields | {"notes": self.notes}
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the command's JSON."""
-        body = {"format_version": 1, "column": self.column, "row": self.row}
-        effort = {} if self.effort is None else {"effort": self.effort}
-        return dict(plain({**body, **self.result.to_dict(), **effort, "notes": self.notes}))
-
-    def to_pandas(self) -> pd.DataFrame:
+    def main_table(self) -> dict[str, list[Any]]:
         """Return one row, with the mean, its half-width and what was deleted."""
-        import pandas as pd
-
+        fields = self.to_dict()
         shown = ("column", "mean", "half_width", "deleted", "length", "replications")
-        return pd.DataFrame([self.to_dict()], columns=shown)
+        return {name: [fields[name]] for name in shown}
 
-    def report(self) -> Report:
-        """Return the page, with the run and the choice of its warm-up."""
+    def outline(self) -> Outline:
         result = self.result
         doubt = " Do not rely on it: see the warnings." if result.warnings else ""
-        page = Report(
+        warnings = [Note.warning("steady state", text).about("Warning") for text in result.warnings]
+        method = f"{result.describe_interval()}, after deleting {result.describe_deletion()}."
+        return Outline(
             "Steady state",
             f"The long-run mean of {self.column} is {result.estimate}.{doubt}",
             {"mean": result.estimate, "deleted": f"{result.deleted:,.10g}"},
-            [
-                f"Each row is {self.row}.",
-                f"{result.describe_interval()}, after deleting {result.describe_deletion()}.",
-                *(f"Warning: {warning}" for warning in result.warnings),
-                *self.notes,
-            ],
+            findings=[*warnings, f"Each row is {self.row}.", Note.remark("method", method)],
+            notes=self.notes,
+            opening=[f"series   {self.column}", f"a row    {self.row}", repr(result)],
         )
+
+    def illustrate(self, page: Report) -> None:
+        result = self.result
         level = "After the warm-up it should be level."
         page.add_plot("The run", plot_mean(result, self.column), level)
-        page.add_plot(
-            "Choosing the warm-up", plot_mser(result), "The dashes mark what was deleted."
-        )
+        dashes = "The dashes mark what was deleted."
+        page.add_plot("Choosing the warm-up", plot_mser(result), dashes)
         levelled = "It should have levelled off well before the end."
         page.add_plot("The mean so far", plot_cumulative_mean(result, self.column), levelled)
-        return page
 
 
 def study_steady_state(

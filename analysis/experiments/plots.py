@@ -56,7 +56,7 @@ def plot_sweep(
     else:
         numeric, levels = False, list(dict.fromkeys(map(label, values)))
         places = np.array([levels.index(label(each)) for each in values], float)
-        ax.set_xticks(range(len(levels)), map(_literal, levels))
+        ax.set_xticks(range(len(levels)), map(literal, levels))
         ax.set_xlim(-0.5, len(levels) - 0.5)
     lines = _lines(table, swept)
     for i, (name, members) in enumerate(lines.items()):
@@ -72,13 +72,13 @@ def plot_sweep(
             markersize=4,
             linestyle="-" if numeric else "",
             capsize=2,
-            label=_literal(name),
+            label=literal(name),
         )
     for bound in _bounds(table, measure):
         ax.axhline(bound, color=GREY, linestyle="--", linewidth=1)
     if 1 < len(lines) <= _MOST_LINES:
         ax.legend(frameon=False)
-    ax.set(xlabel=_literal(swept), ylabel=_literal(measure))
+    ax.set(xlabel=literal(swept), ylabel=literal(measure))
     return ax
 
 
@@ -108,12 +108,12 @@ def plot_tradeoff(
     ax.plot(*points[best].T, "o-", color=BLUE, zorder=3, label="frontier")
     for i in best if len(points) > _MOST_LABELS // 2 else range(len(points)):
         if len(best) <= _MOST_LABELS and np.isfinite(points[i]).all():
-            name = _literal(table.scenarios[i].name)
+            name = literal(table.scenarios[i].name)
             ax.annotate(name, points[i], (5, 5), textcoords="offset points", fontsize=8)
     for draw, name in [(ax.axvline, x), (ax.axhline, y)]:
         for bound in _bounds(table, name):
             draw(bound, color=GREY, linestyle="--", linewidth=1)
-    ax.set(xlabel=_literal(x), ylabel=_literal(y))
+    ax.set(xlabel=literal(x), ylabel=literal(y))
     ax.legend(frameon=False)
     return ax
 
@@ -125,8 +125,8 @@ def _plot_rows(table: Experiment, measure: str, estimates: list[Estimate], ax: A
     ax.errorbar(means, rows, xerr=_bars(estimates), fmt="o", color=BLUE, capsize=2)
     for bound in _bounds(table, measure):
         ax.axvline(bound, color=GREY, linestyle="--", linewidth=1)
-    ax.set_yticks(rows, [_literal(each.name) for each in table.scenarios])
-    ax.set(xlabel=_literal(measure), ylim=(len(rows) - 0.5, -0.5))
+    ax.set_yticks(rows, [literal(each.name) for each in table.scenarios])
+    ax.set(xlabel=literal(measure), ylim=(len(rows) - 0.5, -0.5))
     return ax
 
 
@@ -147,9 +147,14 @@ def _lines(table: Experiment, swept: str) -> dict[str, list[int]]:
     return lines
 
 
+def estimates_of(table: Experiment, measure: str) -> list[Estimate | None]:
+    """Return a measure in each scenario; None where no replication defines it."""
+    return [table._column(measure, i).estimate for i in range(len(table.scenarios))]
+
+
 def _estimates(table: Experiment, name: str) -> list[Estimate]:
     if name in table.measures or name not in table.parameters:
-        return [table._column(name, i).estimate or _UNDEFINED for i in range(len(table.scenarios))]
+        return [estimate or _UNDEFINED for estimate in estimates_of(table, name)]
     try:
         return [Estimate(float(each.parameters[name]), 0.0, 1) for each in table.scenarios]
     except (TypeError, ValueError):
@@ -174,5 +179,6 @@ def _frontier(points: Array) -> list[int]:
     return best
 
 
-def _literal(text: str) -> str:
+def literal(text: str) -> str:
+    """Return text that matplotlib shows as it is."""
     return text.replace("$", r"\$")  # Between two of them matplotlib reads a formula.

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from desim.analysis.experiments.plots import plot_sweep, plot_tradeoff
+from desim.analysis.experiments.plots import estimates_of, plot_sweep, plot_tradeoff
 from desim.analysis.report import Report, Study
 from desim.experiments import Experiment
 from desim.experiments.scenarios import label
-from desim.io.stored import plain, to_csv
+from desim.io.stored import to_csv
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,15 +31,15 @@ class ExperimentStudy(Study):
     def __str__(self) -> str:
         if self.selection is None:
             return str(self.table)
-        lines = [line for line in str(self.selection).splitlines() if line not in self.table.notes]
-        return "\n".join([str(self.table), "", *lines])
+        own_notes = [note for note in self.selection.notes if note not in self.table.notes]
+        return f"{self.table}\n\n{replace(self.selection, notes=own_notes)}"
 
     @property
     def interrupted(self) -> bool:
         return self.table.interrupted
 
-    def to_dict(self) -> dict[str, Any]:
-        return self.table.to_dict() | {"selection": plain(self.selection)}
+    def json_fields(self) -> dict[str, Any]:
+        return self.table.to_dict() | {"selection": self.selection}
 
     def to_pandas(self) -> pd.DataFrame:
         return self.table.to_pandas()
@@ -58,7 +58,7 @@ class ExperimentStudy(Study):
             answer = f"The best scenario is {self.selection.best}."
             if len(self.selection.subset) > 1:
                 answer = f"The best scenario is among: {'; '.join(self.selection.subset)}."
-            notes = [f"{table._headline()}.", *dict.fromkeys([*self.selection.notes, *notes])]
+            notes = [f"{table._headline()}.", *self.selection.notes, *notes]
         report = Report("Experiment", answer, notes=notes)
         self._add_tables(report, leading)
         plotted = [name for name in leading if not name.endswith(("waiting", "unfinished"))]
@@ -73,21 +73,20 @@ class ExperimentStudy(Study):
             caption = "No other scenario beats one on the frontier on both. Dashes mark the bound."
             report.add_plot("The trade-off", ax, caption)
         rows = [
-            [scenario.name, name, table._column(name, i).estimate]
+            [scenario.name, name, estimate]
             for name in table.measures
-            for i, scenario in enumerate(table.scenarios)
+            for scenario, estimate in zip(table.scenarios, estimates_of(table, name), strict=True)
         ]
         report.add_table("Every measure", ["scenario", "measure", "mean"], rows)
         return report
 
     def _add_tables(self, report: Report, measures: list[str]) -> None:
         table, verdicts = self.table, self.table.verdicts
+        columns = [estimates_of(table, name) for name in measures]
         means, changes = [], []
         for i, scenario in enumerate(table.scenarios):
-            row: list[Any] = (
-                [scenario.name, verdicts[scenario.name]] if verdicts else [scenario.name]
-            )
-            means.append([*row, *(table._column(m, i).estimate for m in measures)])
+            row = [scenario.name, verdicts[scenario.name]] if verdicts else [scenario.name]
+            means.append([*row, *(column[i] for column in columns)])
             if table.baseline not in (None, i):
                 changes.append([scenario.name, *(table._show_change(m, i) for m in measures)])
         header = ["scenario", "constraints"] if verdicts else ["scenario"]

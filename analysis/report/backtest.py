@@ -39,6 +39,7 @@ class Backtest:
         folds: how many plans were made; 0 if one given plan was replayed.
         maximize: whether a higher score is better.
         weights: each day's weight in the means, such as its calls where the score is per call.
+        notes: those of the runs that replayed the days.
 
     >>> test = Backtest("failed trips a day", ["Mon", "Tue", "Wed"], [50, 70, 60], [30, 44, 37], 3)
     >>> print(test.gain)
@@ -52,6 +53,7 @@ class Backtest:
     folds: int
     maximize: bool = False
     weights: ArrayLike | None = None
+    notes: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if not len(self.days) == np.size(self.before) == np.size(self.after) > 0:
@@ -111,7 +113,7 @@ class Backtest:
         verdict = "a gain" if gain.mean >= 0 else "a loss"
         if count == 1:
             return f"{opening}: {verdict} of {self._text(abs(gain.mean))}, with no interval."
-        doubt = ", which is not significant" if 0 in gain else ""
+        doubt = "" if means.significant else ", which is not significant"
         low, high = (_rounded(end, np.ptp(self.day_range)) for end in self.day_range)
         return (
             f"{opening}: {verdict} of {gain if gain.mean >= 0 else -gain}{doubt}. "

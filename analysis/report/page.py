@@ -9,12 +9,14 @@ from dataclasses import dataclass, field
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
+from desim.analysis.figures import plot_progress
 from desim.analysis.report.backtest import Backtest
 from desim.analysis.report.charts import chart_data, packed_plotly
 from desim.analysis.report.maps import Lines, Points, map_data
 from desim.analysis.report.tables import table_data
 from desim.estimate import Estimate
 from desim.io.stored import plain
+from desim.notes import Note, Weight, arranged, of_weight
 from desim.problem.sample import Sample
 
 if TYPE_CHECKING:
@@ -40,6 +42,7 @@ class Result(Protocol):
     replications: int
     seed: int
     notes: list[str]
+    remarks: list[str]
     best_sample: Sample
 
     @property
@@ -47,16 +50,29 @@ class Result(Protocol):
     @property
     def best(self) -> Estimate: ...
     @property
+    def input_uncertainty(self) -> object: ...
+    @property
     def history(self) -> Sequence[_Step]: ...
     def describe_gain(self) -> str: ...
     def describe_constraints(self) -> list[str]: ...
+
+
+def method_remarks(method: str, result: Result | None = None) -> list[str]:
+    """Return a sentence on how figures were made, and any search's own remarks, as notes."""
+    texts = [method]
+    if result and result.reason:
+        texts.append(f"Chose {result.method}, since {result.reason}.")
+    if result and not result.input_uncertainty:  # Else they speak of intervals since replaced.
+        texts += result.remarks
+    return [Note.remark("method", text) for text in texts]
 
 
 @dataclass(repr=False)
 class Report:
     """One offline page: the answer, its ``figures`` by label, then sections in the order added.
 
-    Every string is shown as text, so names from users' files need no escaping.
+    Every string is shown as text, so names from users' files need no escaping. Each note is
+    shown once, warnings first.
 
     >>> page = Report("Clinic", "Three nurses are enough.", {"mean wait": "4.1 minutes"})
     >>> page.add_table("Scenarios", ["nurses", "wait"], [[2, 19.5], [3, 4.1]])
@@ -82,13 +98,8 @@ class Report:
             f"95% intervals from {len(result.best_sample):,} replications that the search never "
             f"saw. By {result.method}: {result.replications:,} replications, seed {result.seed}."
         )
-        chosen = [f"Chose {result.method}, since {result.reason}."] if result.reason else []
-        return cls(
-            title,
-            answer,
-            figures,
-            [*notes, *result.describe_constraints(), method, *chosen, *result.notes],
-        )
+        notes = [*notes, *result.describe_constraints(), *result.notes]
+        return cls(title, answer, figures, [*notes, *method_remarks(method, result)])
 
     def add_plot(self, heading: str, ax: Axes, caption: str = "") -> None:
         """Add the matplotlib figure that ``ax`` belongs to, and close it."""
@@ -139,8 +150,6 @@ class Report:
 
     def add_progress(self, result: Result) -> None:
         """Add the plot of a search's history, if it has one."""
-        from desim.analysis.figures import plot_progress
-
         if history := [(s.replications, s.estimate) for s in result.history if s.estimate]:
             caption = "The search's own estimates, which tend to flatter."
             self.add_plot("Progress", plot_progress(history, result.objective), caption)
@@ -175,6 +184,8 @@ class Report:
         return environment.get_template("report.html").render(
             report=self,
             sections=self._sections,
+            notes=arranged(self.notes),
+            warnings=of_weight(self.notes, Weight.WARNING),
             plotly=packed_plotly() if drawn else "",
             rows_to_filter=_ROWS_TO_FILTER,
             source=source,

@@ -18,6 +18,11 @@ def table_data(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> dict[str
     return {"header": header, "numeric": numeric, "rows": texts}
 
 
+def columns_of(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> dict[str, list[Any]]:
+    """Return each column by its header, even if there are no rows."""
+    return {name: [row[i] for row in rows] for i, name in enumerate(header)}
+
+
 def cell_text(value: Any) -> str:
     """Return a value as a table or a tooltip shows it: four digits of a number, at least."""
     if value is None:

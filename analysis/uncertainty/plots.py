@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from desim.analysis.experiments.plots import _literal
+from desim.analysis.experiments.plots import literal
 from desim.analysis.figures import BLUE, GREY, ORANGE, new_figure
 from desim.inputs import Fitted, FittedArrivals
 from desim.inputs.laws import Tabled
@@ -67,12 +67,12 @@ def plot_uncertainty(found: InputUncertainty) -> Axes:
     ]:
         spread.plot([estimate.low, estimate.high], [height * top] * 2, color=colour, label=name)
         spread.plot(estimate.mean, height * top, "o", color=colour, markersize=4)
-    spread.set(xlabel=_literal(found.name), ylabel="resamples", ylim=(0, 1.7 * top))
+    spread.set(xlabel=literal(found.name), ylabel="resamples", ylim=(0, 1.7 * top))
     spread.legend(frameon=False, loc="upper left", fontsize=8)
     table = found.to_pandas()
     colours = [BLUE] * (len(table) - 1) + [ORANGE]
     shares.barh(range(len(table)), 100 * table["share"], color=colours)
-    shares.set_yticks(range(len(table)), map(_literal, table["source"]))
+    shares.set_yticks(range(len(table)), map(literal, table["source"]))
     shares.invert_yaxis()
     shares.set(xlabel="share of the variance, %", xlim=(0, 100))
     return spread
@@ -98,7 +98,7 @@ def _plot_shape(fitted: Fitted, ax: Axes) -> None:
     ax.stairs(np.diff(observed.cdf(edges)), edges, fill=True, color=GREY, alpha=0.5, label="data")
     chances = np.diff(fitted.cdf(edges))
     ax.plot(edges[:-1] + width / 2, chances, ".-", color=BLUE, label=fitted.family)
-    ax.set(title="The fit and the data", xlabel=_literal(fitted.name), ylabel="share")
+    ax.set(title="The fit and the data", xlabel=literal(fitted.name), ylabel="share")
     ax.legend(frameon=False)
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import keyword
 import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from os import PathLike, fspath
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from desim.analysis.report import Report, Study
 from desim.analysis.uncertainty.plots import plot_fit
@@ -14,9 +14,6 @@ from desim.display import keywords
 from desim.inputs import Fitted, FittedArrivals, fit_file
 from desim.inputs.laws import Member
 from desim.io import ReadOptions
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _OURS = {"exponential": "Exponential", "gamma": "Gamma", "lognormal": "Lognormal"}
 
@@ -37,7 +34,7 @@ class FitStudy(Study):
         written = [repr(fspath(path)), repr(fitted.name)]
         written += [f"{name}={value!r}" for name, value in arguments.items()]
         lines = ["from desim.inputs import fit_file"]
-        given = {f.name: value for f in fields(options) if (value := getattr(options, f.name))}
+        given = {name: value for name, value in vars(options).items() if value}
         if given:
             lines.append("from desim.io import ReadOptions")
             listed = ", ".join(f"{name}={value!r}" for name, value in given.items())
@@ -49,10 +46,10 @@ class FitStudy(Study):
     def __str__(self) -> str:
         return f"{self.fitted.name}: {self.fitted}\n\nIn Python:\n\n{self.python}"
 
-    def to_dict(self) -> dict[str, Any]:
-        return {"format_version": 1, **self.fitted.to_dict(), "python": self.python}
+    def json_fields(self) -> dict[str, Any]:
+        return self.fitted.to_dict() | {"python": self.python}
 
-    def to_pandas(self) -> pd.DataFrame:
+    def main_table(self) -> Any:
         return self.fitted.to_pandas()
 
     def files(self) -> dict[str, str | bytes]:

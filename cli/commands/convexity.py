@@ -7,15 +7,15 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from desim.analysis.convexity import ProbabilityEstimate
 from desim.cli import options
 from desim.cli.inputs import with_inputs
-from desim.cli.output import Output, remark
+from desim.cli.output import Output
 from desim.cli.searching import INTERRUPTED, connected
 from desim.cli.user_code import load_problem
 from desim.errors import InputError
 from desim.studies import convexity_examples as examples
 from desim.studies import study_convexity
-from desim.studies.convexity_report import progress
 
 _METHODS = "conditional, plain, change-of-measure or acceptance-rejection."
 
@@ -27,6 +27,10 @@ def register(app: typer.Typer) -> None:
 
 def _where(flag: str, text: str, **more: Any) -> Any:
     return Option(flag, help=text, rich_help_panel="Where to simulate", **more)
+
+
+def _progress(latest: ProbabilityEstimate) -> str:
+    return f"probability {latest.probability:.3f} after {latest.replications:,} replications"
 
 
 def convexity(
@@ -89,7 +93,7 @@ def convexity(
                 replications=replications,
                 seed=seed,
                 title=example or Path(str(source)).name,
-                callback=lambda latest: status.update(progress(latest)),
+                callback=lambda latest: status.update(_progress(latest)),
                 every=every,
                 method=method,
                 samples=samples,
@@ -98,10 +102,6 @@ def convexity(
                 covariance=variance,
                 workers=pool,
             )
-        for note in study.notes:
-            remark(note)
-        if study.interrupted:
-            remark("Interrupted: this is the last estimate that was finished.")
         output.show(study)
     if study.interrupted:
         raise typer.Exit(INTERRUPTED)

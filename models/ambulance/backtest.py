@@ -15,13 +15,22 @@ from desim.models.ambulance.problem import AmbulanceProblem, limits_of
 from desim.models.ambulance.processes import AmbulanceModel
 from desim.models.ambulance.recorded import DAY, Calls
 from desim.models.ambulance.system import AmbulanceSystem
+from desim.models.cross_validation import DayScore, backtest_of, cross_validate
+from desim.models.planning import no_backtest
+from desim.notes import Note
+from desim.problem import Problem
+from desim.problem.sample import Sample
 from desim.randomness.streams import Streams
+from desim.running import Runner
+from desim.running.ranges import FIRST_REPLICATION
+from desim.trace import Trace
 from desim.types import Array
 
 FOLDS = 3  # Each plan sees two days in three. More folds would each get a poorer search.
 _FEWEST_DAYS = 12  # However small the budget, an interval needs some days.
 _FEWEST_CALLS = 2000  # These take a moment, so a short log is replayed whole.
-_FIRST_REPLICATION = 3 * 10**9  # Past those of searches and of final estimates.
+# A day's number is counted from the start of the range after that of the final estimates.
+_FIRST_REPLICATION = FIRST_REPLICATION["final"] + FIRST_REPLICATION["selection"]
 
 
 @dataclass(frozen=True)
@@ -74,25 +83,30 @@ class Replay:
         load += max(0, demand.per_day - self.rate)
         self._chance = np.random.default_rng(seed).permutation(len(self.days))
         self._most_days = max(_FEWEST_DAYS, max(most_calls, _FEWEST_CALLS) / load)
+        self._totals = problem.goal == "total"
+        self._measure = "total response time a day (minutes)" if self._totals else problem.name
 
     def of_plan(self, before: AmbulanceSystem, after: AmbulanceSystem) -> Backtest | None:
         """Return the recorded days under one given plan."""
-        return self._scored(before, [after], [np.arange(len(self.days))], folds=0)
+        scores = self._scores(before, after, np.arange(len(self.days)))
+        return backtest_of(self._measure, scores, folds=0)
 
     def rotated(
         self, before: AmbulanceSystem, plan_from: Callable[[Demand], AmbulanceSystem]
     ) -> Backtest | None:
         """Return each fold's days under the plan that ``plan_from`` makes of the other days."""
+
+        def scores_without(fold: Array) -> list[DayScore]:
+            others = self.demand.only(~np.isin(self.dates, self.days[fold]))
+            return self._scores(before, plan_from(others), fold)
+
         folds = Backtest.split(len(self.days), FOLDS, self.seed)
-        plans = [
-            plan_from(self.demand.only(~np.isin(self.dates, self.days[fold]))) for fold in folds
-        ]
-        return self._scored(before, plans, folds, len(folds))
+        return cross_validate(self._measure, scores_without, folds)
 
     def notes(self, test: Backtest | None) -> list[str]:
         """Return sentences on where the replay departs from the record."""
         if test is None:
-            return ["No back-test is possible: at the set rate, no recorded call is left."]
+            return [no_backtest("at the set rate, no recorded call is left")]
         notes = []
         if len(test.days) < len(self.days):
             notes.append(f"Replayed {len(test.days):,} of {len(self.days):,} recorded days.")
@@ -101,32 +115,19 @@ class Replay:
             notes.append(f"Calls were {change} the recorded days at random, to give the set rate.")
         if not self.demand.timed:
             notes.append("The calls have no time of day, so the replay draws one for each.")
-        return notes
+        return [*test.notes, *(Note.remark("replay", text) for text in notes)]
 
-    def _scored(
-        self, before: AmbulanceSystem, plans: list[AmbulanceSystem], days: list[Array], folds: int
-    ) -> Backtest | None:
-        labels, first, second, weights = [], [], [], []
-        for plan, positions in zip(plans, days, strict=True):
-            for day in self.days[positions[self._chance[positions] < self._most_days]].tolist():
-                streams = Streams(self.seed, _FIRST_REPLICATION + day)
-                calls, scored = self._calls_of(day, streams)
-                if scored.any():
-                    labels.append(str(np.datetime64(day, "D")))
-                    first.append(self._score(before, calls, scored, day))
-                    second.append(self._score(plan, calls, scored, day))
-                    weights.append(scored.sum())
-        if not labels:
-            return None
-        order, total = np.argsort(labels), self.problem.goal == "total"
-        return Backtest(
-            "total response time a day (minutes)" if total else self.problem.name,
-            sorted(labels),
-            np.array(first)[order],
-            np.array(second)[order],
-            folds,
-            weights=None if total else np.array(weights)[order],
-        )
+    def _scores(
+        self, before: AmbulanceSystem, after: AmbulanceSystem, positions: Array
+    ) -> list[DayScore]:
+        scores = []
+        for day in self.days[positions[self._chance[positions] < self._most_days]].tolist():
+            calls, scored = self._calls_of(day, Streams(self.seed, _FIRST_REPLICATION + day))
+            if scored.any():
+                old, new = (self._run(system, calls, scored, day) for system in (before, after))
+                date, weight = str(np.datetime64(day, "D")), None if self._totals else scored.sum()
+                scores.append(DayScore(date, old.mean, new.mean, old.notes + new.notes, weight))
+        return scores
 
     def _calls_of(self, day: int, streams: Streams) -> tuple[Calls, Array]:
         """The day's calls in order, and a mask of those that were recorded."""
@@ -142,12 +143,16 @@ class Replay:
         order = np.argsort(calls.minutes, kind="stable")
         return calls[order], order < count
 
-    def _score(self, system: AmbulanceSystem, calls: Calls, scored: Array, day: int) -> float:
+    def _run(self, system: AmbulanceSystem, calls: Calls, scored: Array, day: int) -> Sample:
+        def score(trace: Trace) -> float:
+            sent = trace[Dispatched]
+            sent = sent[scored[sent.call]]
+            if self.problem.goal == "on-time":
+                limits = limits_of(system, self.problem.limit)
+                return float(np.mean(sent.response > limits[sent.priority]))
+            return float(sent.response.sum() if self._totals else sent.response.mean())
+
         model = AmbulanceModel(replace(system, demand=_Day(calls), until=None))
-        trace = model.run(system.start, seed=self.seed, replication=_FIRST_REPLICATION + day)
-        sent = trace[Dispatched]
-        sent = sent[scored[sent.call]]
-        if self.problem.goal == "on-time":
-            limits = limits_of(system, self.problem.limit)
-            return float(np.mean(sent.response > limits[sent.priority]))
-        return float(sent.response.sum() if self.problem.goal == "total" else sent.response.mean())
+        number = _FIRST_REPLICATION + day
+        with Runner(Problem(model, score), seed=self.seed) as runner:
+            return runner.evaluate(system.start, range(number, number + 1))

@@ -23,6 +23,7 @@ from desim.models.ambulance.roads import Roads
 from desim.models.ambulance.speeds import Speeds
 from desim.models.ambulance.system import AmbulanceSystem, Base, Hospitals
 from desim.models.ambulance.travel import Plane, km_per_degree
+from desim.notes import Note
 from desim.randomness.distributions import Distribution, Gamma, Uniform
 from desim.types import Array
 
@@ -152,11 +153,12 @@ def _filled_in(given: Assumptions, log: CallLog, rate: float | None, on_roads: b
         spread = 0.0 if log.days is None else recorded.spread_between_days(log.days[log.rows])
         given = replace(given, day_spread=spread)
         if spread > _ODD_SPREAD:
-            log.sheet.notes.append(
+            text = (
                 f"Warning: a day's rate varies by {spread:.0%}, as if some days were only partly "
                 "recorded, or some calls had several rows. If so, give `calls_per_day=N` and "
                 "`day_spread=SHARE`."
             )
+            log.sheet.notes.append(Note.warning("uneven days", text))
     if given.speed is None and not on_roads:
         given = replace(given, speed=_PLANE_SPEED)
     if given.scene_sd is None:
@@ -201,7 +203,8 @@ def _drop_strays(log: CallLog, middle: Array, roads: Roads | None, given: Assump
             f"{sheet.label}: only {before - lost:,} of {before:,} calls are usable: {reasons}"
         )
     if 10 * lost >= before:
-        sheet.notes.append(f"Warning: left out {lost:,} of {before:,} calls: {reasons}.")
+        text = f"Warning: left out {lost:,} of {before:,} calls: {reasons}."
+        sheet.notes.append(Note.warning("rows left out", text))
     return limit
 
 

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial
 from os import PathLike
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,14 +24,14 @@ from desim.models.ambulance.problem import AmbulanceProblem
 from desim.models.ambulance.report import AmbulanceStudy
 from desim.models.ambulance.request import Request
 from desim.models.ambulance.system import AmbulanceSystem, Base
-from desim.optimizers import Optimizer, Step, minimize
-from desim.problem.sample import Sample, cautions
+from desim.models.planning import no_backtest, notes_on, run_search
+from desim.notes import Note
+from desim.optimizers import Optimizer, Step
+from desim.problem.sample import Sample
 from desim.randomness.streams import Streams
 from desim.running import Runner
+from desim.running.checkpoint import Checkpoint
 from desim.running.workers import Workers
-
-if TYPE_CHECKING:
-    from desim.running.checkpoint import Checkpoint
 
 Service: TypeAlias = AmbulanceSystem | Fitted | AmbulanceProblem
 
@@ -40,9 +39,10 @@ _CALLS_TO_SCORE = 100_000
 _FOLDS_SHARE = 1 / 3  # Of the search's replications, for the searches of all the folds together.
 _REPLAY_SHARE = 0.1  # Of the search's calls, for each side of the replay.
 _MOST_REPLAYED = 500_000
-_ON_TIME = (
+_ON_TIME = Note.remark(
+    "method",
     "The on-time share moves in jumps, so its IPA gradient is zero: the search uses differences "
-    "between runs (SPSA) where it needs a gradient."
+    "between runs (SPSA) where it needs a gradient.",
 )
 
 
@@ -103,18 +103,17 @@ def optimize(
     optimizer = request.method(method)
     posed = request.problem(present.demand)
     problem = request.started(posed)
-    result = minimize(
+    result = run_search(
         problem,
         optimizer,
+        _enough(present) if replications is None else replications,
         budget=budget,
         seed=seed,
         workers=workers,
         callback=callback,
         checkpoint=checkpoint,
-        final_replications=_enough(present) if replications is None else replications,
     )
     result.solution = problem.settled(result.solution)
-    result.notes[:] = [re.sub("`final_replications=?`", "`replications=`", n) for n in result.notes]
     samples = {"start": result.start_sample, "best": result.best_sample}
     # A real base moves from where it stands, wherever the search began.
     today = posed if present.geographic else problem
@@ -134,9 +133,9 @@ def optimize(
     elif present.geographic or not request.as_marked:
         baseline = present
         if add or start is not None:
-            count = len(result.best_sample)
-            alone = _scored(given, count, seed, workers)
+            alone = _scored(given, len(result.best_sample), seed, workers)
             study.samples = {"present": alone, **samples}
+            study.notes += alone.notes
         if add and start is None:
             study.notes.append("The start houses the new ambulances at the best present bases.")
         study.access = service.Access.of(present, layout.after)
@@ -206,7 +205,7 @@ def evaluate(
         study.backtest = days.of_plan(present, problem.system)
         study.notes += days.notes(study.backtest)
     headline = study.comparison.difference if study.comparison else sample.estimate
-    study.notes += cautions([sample], {"the result": headline}, "Raise `replications=`.")
+    study.notes += notes_on([*samples.values()], {"the result": headline})
     study.notes += service.cautions(problem.system, sample, present)
     return study
 
@@ -224,7 +223,7 @@ def _add_backtest(
     if result.interrupted:
         reason = "the search was interrupted"
     if reason:
-        study.notes.append(f"No back-test is possible: {reason}.")
+        study.notes.append(no_backtest(reason))
         return
     budget = max(1, int(_FOLDS_SHARE * result.replications / FOLDS))
     plan_from = partial(
@@ -236,9 +235,10 @@ def _add_backtest(
         study.backtest = days.rotated(baseline, plan_from)
     except KeyboardInterrupt:
         result.interrupted = True
-        study.notes.append("Interrupted during the back-test. The search itself had ended.")
+        text = "Interrupted during the back-test. The search itself had ended."
+        study.notes.append(Note.warning("interrupted", text))
     except InputError as error:
-        study.notes.append(f"No back-test is possible: for its shorter searches, {error}.")
+        study.notes.append(no_backtest(f"for its shorter searches, {error}"))
     else:
         study.notes += days.notes(study.backtest)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from desim.errors import InputError
-from desim.estimate import Estimate
+from desim.estimate import Comparison, Estimate
 from desim.models.ambulance.problem import AmbulanceProblem
 from desim.models.ambulance.rules import Rules
 from desim.models.ambulance.screening import Screen
@@ -198,7 +198,7 @@ class Relocation(Optimizer):
                     layout[base] = site
                     trial = problem.settled(layout[system.movable].ravel())
                     result = runner.evaluate(trial, numbers)
-                    if Estimate.student(sample.values - result.values).low > 0:
+                    if _beats(result, sample):
                         x, sample, moved = trial, result, True
                     yield Step(x, sample.estimate)
 
@@ -206,4 +206,11 @@ class Relocation(Optimizer):
 def _best(samples: list[Sample]) -> int:
     """The first is the start. The formula speaks against it, so a lucky mean is not enough."""
     best = 1 + int(np.argmin([sample.mean for sample in samples[1:]]))
-    return 0 if Estimate.student(samples[best].values - samples[0].values).low > 0 else best
+    return 0 if _beats(samples[0], samples[best]) else best
+
+
+def _beats(one: Sample, other: Sample) -> bool:
+    """By Student's intervals: a search has too few replications to judge their shape."""
+    first, second = Estimate.student(one.values), Estimate.student(other.values)
+    change = Estimate.student(one.values - other.values)
+    return change.mean < 0 and Comparison(first, second, change, None).significant

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from desim.analysis.landscape import plot_landscape, survey
-from desim.analysis.report import Backtest, Report, Study
-from desim.display import aligned
+from desim.analysis.report import Backtest, Outline, Report, Study
+from desim.analysis.report.page import method_remarks
 from desim.estimate import Comparison
-from desim.io.stored import plain
 from desim.models.ambulance import service
 from desim.models.ambulance.maps import map_layers
 from desim.models.ambulance.plan import Plan
@@ -18,11 +17,6 @@ from desim.models.ambulance.relocation import Relocation
 from desim.models.ambulance.system import AmbulanceSystem, Base
 from desim.optimizers import Result
 from desim.problem.sample import Sample
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-_TITLE = "Ambulance bases"
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -66,12 +60,7 @@ class AmbulanceStudy(Study):
     def interrupted(self) -> bool:
         return self.result is not None and self.result.interrupted
 
-    def __str__(self) -> str:
-        table = aligned(service.service_table(self.problem, self.samples))
-        parts = [[*self._answers(), *self._changes()], table, self._method() + self.notes]
-        return "\n\n".join("\n".join(lines) for lines in parts)
-
-    def to_dict(self) -> dict[str, Any]:
+    def json_fields(self) -> dict[str, Any]:
         comparison = self.comparison
         if self.result is not None:
             body = self.result.to_dict()
@@ -79,7 +68,7 @@ class AmbulanceStudy(Study):
                 body |= {"present": comparison.first, "gain_on_present": comparison.difference}
         else:
             scored = self.layout.sample
-            body = {"format_version": 1, "objective": self.problem.name}
+            body = {"objective": self.problem.name}
             body |= {"mean": scored.mean, "half_width": scored.estimate.half_width}
             body |= self._figures() | {"replications": len(scored), "seed": self.seed}
         system = self.problem.system
@@ -93,13 +82,11 @@ class AmbulanceStudy(Study):
         }
         if self.system.provenance:
             body |= self.system.provenance.facts
-        return dict(plain(body))
+        return body
 
-    def to_pandas(self) -> pd.DataFrame:
+    def main_table(self) -> list[dict[str, Any]]:
         """Return a row for each base, as in ``plan.csv``."""
-        import pandas as pd
-
-        return pd.DataFrame(self.layout.rows)
+        return self.layout.rows
 
     def files(self) -> dict[str, str | bytes]:
         files: dict[str, str | bytes] = {}
@@ -109,22 +96,27 @@ class AmbulanceStudy(Study):
             files["plan.geojson" if self.result else "bases.geojson"] = self.layout.geojson()
         return files
 
-    def report(self) -> Report:
-        answer, *others = self._answers()
+    def outline(self) -> Outline:
+        headline, *findings = self._answers()
         figures: dict[str, object] = {}
         if self.backtest:
             figures["gain on recorded days"] = self.backtest.gain
         figures |= {f"simulated {name}": value for name, value in self._figures().items()}
-        page = Report(_TITLE, answer, figures, [*others, *self._method(), *self.notes])
-        page.add_list("Changes", self._changes())
+        changes = self.layout.changes() if self.result else []
+        notes, opening = self._method() + self.notes, [headline, *findings, *changes]
+        page = Outline("Ambulance bases", headline, figures, notes, findings, opening)
+        page.add_list("Changes", changes)
+        header, *rows = service.service_table(self.problem, self.samples)
+        page.show_table("Service", header, rows, "Simulated, with 95% intervals.")
+        return page
+
+    def illustrate(self, page: Report) -> None:
         caption = ""
         if self.access:
             caption = "Calls are coloured by the minutes saved on the drive from the nearest base."
         layers = map_layers(self.layout, self.system, self.access)
         page.add_map("Map", layers, caption, geographic=self.system.geographic)
         page.add_backtest(self.backtest)
-        header, *rows = service.service_table(self.problem, self.samples)
-        page.add_table("Service", header, rows, "Simulated, with 95% intervals.")
         self._add_bases(page)
         if self.result is not None:
             if len(self.problem.system.movable) == 1 and not self.interrupted:
@@ -134,7 +126,6 @@ class AmbulanceStudy(Study):
         if known := self.system.provenance:
             page.add_list("Assumptions", known.assumed)
             page.add_list("Files", known.findings)
-        return page
 
     def _answers(self) -> list[str]:
         """The back-test, if there is one, and then the simulation."""
@@ -158,9 +149,6 @@ class AmbulanceStudy(Study):
             return [f"{simulated}: {verdict}{doubt}."]
         return [str(self.backtest), f"{simulated} on simulated days: {verdict}{doubt}."]
 
-    def _changes(self) -> list[str]:
-        return self.layout.changes() if self.result else []
-
     def _figures(self) -> dict[str, Any]:
         figures = {name: sample.estimate for name, sample in self.samples.items()}
         if comparison := self.comparison:
@@ -171,15 +159,13 @@ class AmbulanceStudy(Study):
 
     def _method(self) -> list[str]:
         count, result = len(self.layout.sample), self.result
-        if result is None:
-            return [f"95% intervals from {count:,} replications, seed {self.seed}."]
-        lines = [
-            f"By {result.method}: {result.replications:,} replications, seed {self.seed}. "
-            f"The simulated 95% intervals are from {count:,} fresh ones."
-        ]
-        if result.reason:
-            lines.append(f"Chose {result.method}, since {result.reason}.")
-        return lines
+        text = f"95% intervals from {count:,} replications, seed {self.seed}."
+        if result is not None:
+            text = (
+                f"By {result.method}: {result.replications:,} replications, seed {self.seed}. "
+                f"The simulated 95% intervals are from {count:,} fresh ones."
+            )
+        return method_remarks(text, result)
 
     def _add_bases(self, page: Report) -> None:
         axes = ["latitude", "longitude"] if self.system.geographic else ["x", "y"]

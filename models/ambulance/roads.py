@@ -14,6 +14,7 @@ from desim.errors import InputError
 from desim.models.ambulance import road_tags
 from desim.models.ambulance.speeds import Speeds
 from desim.models.ambulance.travel import Place, Plane, Travel, km_per_degree
+from desim.notes import Note
 from desim.types import Array
 
 if TYPE_CHECKING:
@@ -142,10 +143,11 @@ class Roads(Travel):
                     ways = permitted or ways
             arcs += ways
         if aimless:
-            self.notes.append(
+            text = (
                 f"Warning: {aimless:,} one-way streets are driven both ways, since the graph is "
                 "undirected and they have no 'from' and 'to'. Save it as a directed graph."
             )
+            self.notes.append(Note.warning("one-way streets", text))
         return arcs
 
     def _connect(self, arcs: list[_Arc], index: dict[Hashable, int], speeds: Speeds) -> None:

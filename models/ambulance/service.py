@@ -12,6 +12,7 @@ from desim.models.ambulance.problem import AmbulanceProblem
 from desim.models.ambulance.recorded import DAY
 from desim.models.ambulance.rules import minutes_from_nearest
 from desim.models.ambulance.system import AmbulanceSystem
+from desim.notes import Note, Weight, of_weight
 from desim.problem.sample import Sample
 from desim.types import Array
 
@@ -118,12 +119,13 @@ def cautions(system: AmbulanceSystem, sample: Sample, fitted: AmbulanceSystem) -
     """Return what the intervals do not show. ``fitted`` is the system that the files gave."""
     crews = system.shift_lengths @ system.on_duty / DAY
     busy = np.average(sample.measures["utilization_by_base"].mean(axis=0), weights=crews)
-    notes = []
+    notes: list[str] = []
     if busy > _OVERLOADED:
-        notes.append(
+        text = (
             f"The ambulances are busy {busy:.0%} of the time, so queues may not settle and the "
             "times depend on the length of a replication. Check the fleet and the call rate."
         )
+        notes.append(Note.warning("overloaded", text))
     if known := fitted.provenance:
         recorded_rate = known.facts["calls"]["recorded_per_day"]
         if busy < _IDLE and recorded_rate == known.assumptions.calls_per_day:
@@ -132,6 +134,7 @@ def cautions(system: AmbulanceSystem, sample: Sample, fitted: AmbulanceSystem) -
                 "of your calls, give the full rate with `calls_per_day=N`: it can change the best "
                 "sites."
             )
-        notes += [line for line in known.findings if line.startswith("Warning")]
-        notes.append("The simulated intervals take the recorded calls and assumptions as exact.")
+        notes += of_weight(known.findings, Weight.WARNING)
+        text = "The simulated intervals take the recorded calls and assumptions as exact."
+        notes.append(Note.remark("method", text))
     return notes

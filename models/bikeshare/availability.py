@@ -10,6 +10,7 @@ import numpy as np
 from desim.errors import InputError
 from desim.models.bikeshare.records import DOCKED, VIRTUAL, Day, Stations, Status
 from desim.models.bikeshare.system import BikeSystem, Flows
+from desim.notes import Note
 from desim.types import Array
 
 _LONGEST_HOLD = 360.0
@@ -60,10 +61,11 @@ def with_status(system: BikeSystem, status: Status, station_ids: Array) -> BikeS
     docks = np.where(counted, now.bikes + now.free, (stations.docks - now.disabled).clip(0))
     working = ~counted | (docks > 0)
     if 2 * (~now.in_service).sum() > len(stations):
-        notes.append(
+        text = (
             "Warning: the status shows most stations out of service, as outside opening hours. "
             "All that have docks are taken to be open."
         )
+        notes.append(Note.warning("out of service", text))
     else:
         working &= now.in_service
     if 2 * working.sum() < len(stations):

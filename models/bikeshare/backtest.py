@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from desim.analysis.report import Backtest
+from desim.models.bikeshare.breakdown import breakdown
 from desim.models.bikeshare.model import BikeModel, SteadyInSearch
 from desim.models.bikeshare.problem import OBJECTIVE, bike_problem
 from desim.models.bikeshare.rates import fitted_to
 from desim.models.bikeshare.search import bike_search
 from desim.models.bikeshare.system import BikeSystem
-from desim.optimizers import Search
-from desim.running.workers import Workers, open_pool
+from desim.models.cross_validation import DayScore, cross_validate
+from desim.optimizers import Result, Search
+from desim.problem import Problem
+from desim.running.workers import Workers
+from desim.types import Array
 
 _FOLDS = 5  # Each plan then sees four days in five, and is nearly as good as one from all of them.
 _FEWER_FOLDS, _SHORT_SEARCH = 3, 500  # Below this, five would cost as much as the search itself.
@@ -35,81 +39,49 @@ def why_no_replay(system: BikeSystem) -> str | None:
 
 def why_no_backtest(system: BikeSystem) -> str | None:
     """Return why no back-test is possible; None if one is."""
-    if (
-        system.history is not None
-        and sum(len(d.starts) > 0 for d in system.history.days.values()) < 2
-    ):
+    if system.history and sum(len(day.starts) > 0 for day in system.history.days.values()) < 2:
         return "the trips are of one day, so none can be left out"
     return why_no_replay(system)
 
 
-@dataclass(frozen=True)
-class Planner:
-    """A way of planning: ``bike_problem``'s ``rules``, and a search that ``used`` so many days."""
+def back_test(
+    system: BikeSystem,
+    rules: Mapping[str, Any],
+    method: str,
+    start: str,
+    result: Result,
+    workers: Workers,
+) -> Backtest | None:
+    """Cross-validate the search that gave ``result``, by cutting it short in each fold.
 
-    system: BikeSystem
-    rules: Mapping[str, Any]
-    method: str
-    start: str
-    budget: int
-    used: int
-    seed: int
-
-    @property
-    def folds(self) -> int:
-        """How many groups the recorded days are dealt into."""
-        assert self.system.history is not None
-        return min(
-            len(self.system.history.days), _FOLDS if self.used >= _SHORT_SEARCH else _FEWER_FOLDS
-        )
-
-    @property
-    def allowance(self) -> int:
-        """The simulated days for each fold's search."""
-        return int(_SHARE * self.used / self.folds)
-
-    def scores_without(self, dates: list[str]) -> list[list[float]]:
-        """Return the failures on these days, under the baseline and a plan from the other days."""
-        history = self.system.history
-        assert history is not None
-        others = {date: day for date, day in history.days.items() if date not in dates}
-        fitted = fitted_to(self.system, replace(history, days=others))
-        problem = bike_problem(SteadyInSearch(fitted), **self.rules)
-        method = bike_search(problem, self.method, self.start)
-        with Search(problem, method, budget=self.budget, seed=self.seed) as search:
-            # A small budget would mean trials of a day or two, which fit their noise. So this is
-            # the main search cut short, after one trial at the least.
-            first = next(search)
-            search.runner.budget = max(self.allowance, 2 * first.replications)
-            plans = problem.start, [first, *search][-1].x
-        replay = BikeModel(fitted, days=[history.days[date] for date in dates])
-        return [
-            [problem.value(replay.run(plan, replication=day)) for plan in plans]
-            for day in range(len(dates))
-        ]
-
-
-def cross_validate(planner: Planner, workers: Workers = 1) -> tuple[Backtest, str]:
-    """Leave out each fold of days in turn.
-
-    Returns:
-        The back-test, and a sentence on how it was made.
+    ``rules`` are the arguments of ``bike_problem``.
     """
-    assert planner.system.history is not None
-    dates = list(planner.system.history.days)
-    folds = [
-        [dates[i] for i in fold] for fold in Backtest.split(len(dates), planner.folds, planner.seed)
-    ]
-    pool = open_pool(planner, workers)
-    try:
-        scores: dict[str, list[float]] = {}
-        for fold, scored in zip(folds, pool.map(Planner.scores_without, folds), strict=True):
-            scores.update(zip(fold, scored, strict=True))
-    finally:
-        pool.close()
-    before, after = zip(*(scores[date] for date in dates), strict=True)
-    how = (
-        f"The back-test made {len(folds)} more plans by shorter searches, each without some of the "
-        "recorded days, and replayed the days left out."
-    )
-    return Backtest(OBJECTIVE, dates, before, after, len(folds)), how
+    history, seed = system.history, result.seed
+    assert history is not None
+    dates = list(history.days)
+    count = _FOLDS if result.replications >= _SHORT_SEARCH else _FEWER_FOLDS
+    folds = Backtest.split(len(dates), count, seed)
+    trial = result.history[0].replications
+    after_first = max(int(_SHARE * result.replications / len(folds)) - trial, trial)
+
+    def plan_for(problem: Problem) -> Array:
+        optimizer = replace(bike_search(problem, method, start), replications=trial)
+        with Search(problem, optimizer, budget=after_first, seed=seed) as search:
+            # The first trial sets the size of the rest. A small budget would make it a day or
+            # two, and the search would fit their noise.
+            with search.runner.outside_budget():
+                first = next(search)
+            return [first, *search][-1].x
+
+    def scores_without(fold: Array) -> list[DayScore]:
+        left_out = {dates[i]: history.days[dates[i]] for i in fold}
+        others = {date: day for date, day in history.days.items() if date not in left_out}
+        fitted = fitted_to(system, replace(history, days=others))
+        problem = bike_problem(SteadyInSearch(fitted), **rules)
+        replay = BikeModel(fitted, days=list(left_out.values()))
+        plans = [problem.start, plan_for(problem)]
+        before, after = breakdown(replay, plans, count_bad_ends=rules["count_bad_ends"])
+        days = zip(left_out, before.values, after.values, strict=True)
+        return [DayScore(*day, before.notes + after.notes) for day in days]
+
+    return cross_validate(OBJECTIVE, scores_without, folds, workers)

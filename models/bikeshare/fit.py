@@ -17,6 +17,7 @@ from desim.models.bikeshare.rates import fitted_to, smoothing_for
 from desim.models.bikeshare.records import UNLIMITED, VIRTUAL, Day, History, Stations, Status, Trips
 from desim.models.bikeshare.schedule import format_hours, parse_hours
 from desim.models.bikeshare.system import BikeSystem, Flows
+from desim.notes import Note
 from desim.types import Array
 
 DAYS, HOURS = "weekdays", "06:00-24:00"
@@ -133,7 +134,8 @@ class _Selection:
             raise InputError(f"{self.dropped[outside]:,} of the {before:,} trips are {outside}")
         self.warnings = []
         if (lost := self.dropped[outside]) >= WARN_FROM * before:
-            self.warnings.append(f"Warning: left out {lost:,} of {before:,} trips: {outside}.")
+            text = f"Warning: left out {lost:,} of {before:,} trips: {outside}."
+            self.warnings.append(Note.warning("rows left out", text))
         self.starts, self.minutes = trips.starts[self._kept], minutes[self._kept]
         self.origins, self.destinations = origins[self._kept], destinations[self._kept]
         self.durations = np.maximum(trips.seconds[self._kept], 1e-3) / 60
@@ -165,14 +167,15 @@ def _sized(stations: Stations, given: int | None) -> Stations:
     if given is not None and given < 1:
         raise InputError(f"a station needs at least 1 dock, not `docks={given}`")
     docks, kinds = stations.docks.copy(), stations.kinds.copy()
-    notes = []
+    notes: list[str] = []
     if given is None:
         kinds[(docks < 0) & (kinds == VIRTUAL)] = UNLIMITED
     unlimited = kinds == UNLIMITED
     docks[unlimited] = 0
     unknown = docks < 0
     if given is not None and not unknown.any():
-        notes.append(f"Warning: every station has a capacity, so `docks={given}` is not used.")
+        text = f"Warning: every station has a capacity, so `docks={given}` is not used."
+        notes.append(Note.warning("unused argument", text))
     elif given is not None:
         docks[unknown] = given
         notes.append(f"Stations with no capacity, given {given} docks each: {unknown.sum()}.")

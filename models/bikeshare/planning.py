@@ -10,13 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from desim.analysis.report import Backtest
+from desim.analysis.report.page import method_remarks
 from desim.errors import InputError
-from desim.models.bikeshare.backtest import (
-    Planner,
-    cross_validate,
-    why_no_backtest,
-    why_no_replay,
-)
+from desim.models.bikeshare.backtest import back_test, why_no_backtest, why_no_replay
 from desim.models.bikeshare.breakdown import breakdown
 from desim.models.bikeshare.files.plans import PlanTable, read_dock_bounds, read_plan
 from desim.models.bikeshare.model import BikeModel, SteadyInSearch
@@ -31,8 +27,9 @@ from desim.models.bikeshare.problem import (
 from desim.models.bikeshare.report import BikeStudy
 from desim.models.bikeshare.search import BUDGET, bike_search, gain_curve
 from desim.models.bikeshare.system import BikeSystem
-from desim.optimizers import Step, minimize
-from desim.problem.sample import cautions
+from desim.models.planning import no_backtest, notes_on, run_search
+from desim.notes import Note
+from desim.optimizers import Step
 from desim.running.checkpoint import Checkpoint
 from desim.running.workers import Workers
 from desim.types import Array
@@ -100,15 +97,14 @@ def optimize(
         "count_bad_ends": count_bad_ends,
     }
     problem = bike_problem(SteadyInSearch(system), **rules)
-    budget = BUDGET if budget is None else budget
-    result = minimize(
+    result = run_search(
         problem,
         bike_search(problem, method, start),
-        budget=budget,
+        replications,
+        budget=BUDGET if budget is None else budget,
         seed=seed,
         workers=workers,
         callback=callback,
-        final_replications=replications,
         checkpoint=checkpoint,
     )
     result.method = f"{method} from the {start} plan"
@@ -124,7 +120,7 @@ def optimize(
         result.best_sample,
         seed,
         count_bad_ends,
-        basis=[_describe_baseline(system, bikes, problem.start), basis],
+        basis=[_describe_baseline(system, bikes, problem.start), *method_remarks(basis, result)],
         notes=result.notes,
         result=result,
     )
@@ -135,18 +131,22 @@ def optimize(
         if not backtest:
             study.notes.append("The back-test is off, and the simulated gain may be too high.")
         elif reason := why_no_backtest(system):
-            study.notes.append(f"No back-test is possible: {reason}.")
-        else:
-            planner = Planner(system, rules, method, start, budget, result.replications, seed)
-            study.backtest, how = cross_validate(planner, workers)
-            study.basis.append(how)
+            study.notes.append(no_backtest(reason))
+        elif test := back_test(system, rules, method, start, result, workers):
+            study.backtest = test
+            study.notes += test.notes
+            study.basis += method_remarks(
+                f"The back-test made {test.folds} more plans by shorter searches, each without "
+                "some of the recorded days, and replayed the days left out."
+            )
         if curve or (limited and curve is None):
             study.curve = gain_curve(problem, result, workers=workers)
         elif curve is None and study.moved.any():
             study.notes.append("Most of the gain may take far fewer moves: see `curve=True`.")
     except KeyboardInterrupt:  # The plan is found, and must not be lost.
         result.interrupted = True
-        study.notes.append("Interrupted after the search: the plan is final, its checks are not.")
+        text = "Interrupted after the search: the plan is final, its checks are not."
+        study.notes.append(Note.warning("interrupted", text))
     return study
 
 
@@ -205,12 +205,13 @@ def evaluate(
         after,
         seed,
         count_bad_ends,
-        basis=[_describe_baseline(system, fleet, baseline), basis],
+        basis=[_describe_baseline(system, fleet, baseline), *method_remarks(basis)],
     )
     if replay:
         study.backtest = Backtest(OBJECTIVE, list(days), before.values, after.values, folds=0)
+        study.notes += dict.fromkeys(before.notes + after.notes)
     else:
-        study.notes += cautions([before, after], {"the gain": study.gain}, "Raise `replications=`.")
+        study.notes += notes_on([before, after], {"the gain": study.gain})
     return study
 
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from desim.analysis.report import Backtest, Points, Report, Study
-from desim.display import aligned
+from desim.analysis.report import Backtest, Outline, Points, Report, Study
+from desim.analysis.report.tables import cell_text
 from desim.estimate import Comparison, Estimate
-from desim.io.stored import plain, to_csv
+from desim.io.stored import to_csv
 from desim.models.bikeshare import sections
 from desim.models.bikeshare.breakdown import breakdown
 from desim.models.bikeshare.files.plans import PlanTable
@@ -22,12 +22,10 @@ from desim.models.bikeshare.problem import MEASURES, OBJECTIVE, present_plan
 from desim.models.bikeshare.search import CurvePoint
 from desim.models.bikeshare.storage import SYSTEM_FILE, system_bytes
 from desim.models.bikeshare.system import BikeSystem
+from desim.notes import arranged
 from desim.optimizers import Result
 from desim.problem.sample import Sample
 from desim.types import Array
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _MOVES = ("what", "from_station_id", "from_name", "to_station_id", "to_name", "count", "km")
 
@@ -80,29 +78,15 @@ class BikeStudy(Study):
         stations, (bikes, docks) = self.system.stations, self.plan.reshape(2, -1)
         return PlanTable(stations.ids, bikes, np.where(stations.unlimited, -1, docks))
 
-    def __str__(self) -> str:
-        outcomes = [[name, *map(_shown, pair)] for name, pair in self._outcomes.items()]
-        for row in outcomes[1:]:
-            row[0] = f"  {row[0]}"
-        table = aligned([[f"on {self._days} days", "baseline", "plan"], *outcomes])
-        lines = [*self._answers, "", *table, ""]
-        if self.curve:
-            rows = [[f"{p.bikes_moved:,}", f"{p.docks_moved:,}", p.gain] for p in self.curve]
-            lines += [*aligned([["bikes moved", "docks moved", "failures avoided"], *rows]), ""]
-        return "\n".join([*lines, *self.basis, *self.notes])
-
-    def to_dict(self) -> dict[str, Any]:
+    def json_fields(self) -> dict[str, Any]:
         body = self._scores() if self.result is None else self._search(self.result)
-        body |= {"backtest": self.backtest, "notes": self.notes}
-        return dict(plain(body | _summary(self.system)))
+        return body | {"backtest": self.backtest, "notes": self.notes} | _summary(self.system)
 
-    def to_pandas(self) -> pd.DataFrame:
+    def main_table(self) -> dict[str, Any]:
         """Return a row a station: its place, and its bikes and docks in the plan and baseline."""
-        import pandas as pd
-
         stations = self.system.stations
         places = {"name": stations.names, "lat": stations.latitudes, "lon": stations.longitudes}
-        return pd.DataFrame({"station_id": stations.ids} | places | self._columns)
+        return {"station_id": stations.ids} | places | self._columns
 
     def files(self) -> dict[str, str | bytes]:
         if self.result is None:
@@ -128,30 +112,42 @@ class BikeStudy(Study):
             "moves.csv": to_csv(_MOVES, moves),
         }
 
-    def report(self) -> Report:
-        headline, *rest = self._answers
+    def outline(self) -> Outline:
+        headline, *findings = self._answers
         figures: dict[str, object] = {}
         if self.backtest is not None and self.result is not None:
-            figures["avoided a day, on recorded days left out"] = _shown(self.backtest.gain)
-        figures[f"avoided a day, on {self._days} days"] = _shown(self.gain)
-        figures[f"{self._days} failures a day, baseline"] = _shown(self.before.estimate)
-        figures[f"{self._days} failures a day, plan"] = _shown(self.after.estimate)
-        title = "Bike plan" if self.result else "Bike plan, evaluated"
-        page = Report(title, headline, figures, [*rest, *self.basis, *self.notes])
+            figures["avoided a day, on recorded days left out"] = _cell(self.backtest.gain)
+        figures[f"avoided a day, on {self._days} days"] = _cell(self.gain)
+        figures[f"{self._days} failures a day, baseline"] = _cell(self.before.estimate)
+        figures[f"{self._days} failures a day, plan"] = _cell(self.after.estimate)
+        page = Outline(
+            "Bike plan" if self.result else "Bike plan, evaluated",
+            headline,
+            {label: cell_text(value) for label, value in figures.items()},
+            [*self.basis, *self.notes],
+            findings,
+        )
+        page.show_table(
+            "How trips fail",
+            [f"on {self._days} days", "baseline", "plan"],
+            [
+                [name if name == OBJECTIVE else f"  {name}", *map(_cell, pair)]
+                for name, pair in self._outcomes.items()
+            ],
+            "A failed start finds no bike and a failed end no dock. A third failed end is also a "
+            "bad end: the rider abandons the bike.",
+        )
+        if rows := [[point.bikes_moved, point.docks_moved, point.gain] for point in self.curve]:
+            page.show_table("Moves", ["bikes moved", "docks moved", "failures avoided"], rows)
+        return page
+
+    def illustrate(self, page: Report) -> None:
         page.add_backtest(self.backtest)
         moves = self._moves if self.result else {}
         sections.add_stations(page, self.system.stations, self._columns, moves, self._detail)
         sections.add_curve(page, self.curve)
         sections.add_hours(page, self.system, self._detail)
-        page.add_table(
-            "How trips fail",
-            [f"on {self._days} days", "baseline", "plan"],
-            [[name, *map(_cell, pair)] for name, pair in self._outcomes.items()],
-            "A failed start finds no bike and a failed end no dock. A third failed end is also a "
-            "bad end: the rider abandons the bike.",
-        )
         sections.add_input(page, self.system)
-        return page
 
     @property
     def _days(self) -> str:
@@ -233,7 +229,6 @@ class BikeStudy(Study):
         pair, outcomes = self._comparison, self._outcomes
         dates = self.backtest.days if self.backtest else ()
         return {
-            "format_version": 1,
             "objective": OBJECTIVE,
             "mean": pair.second.mean,
             "half_width": pair.second.half_width,
@@ -257,23 +252,20 @@ class Fitted(Study):
 
     system: BikeSystem
 
-    def __str__(self) -> str:
-        lines = [*self.system.notes]
-        if dropped := self.system.dropped.most_common():
-            lines += ["Trips left out:", *(f"  {count:>9,}  {reason}" for reason, count in dropped)]
-        return "\n".join([*lines, f"The system: {self.system.size}."])
+    def json_fields(self) -> dict[str, Any]:
+        return {"ride_times": vars(self.system.ride_times)} | _summary(self.system)
 
-    def to_dict(self) -> dict[str, Any]:
-        body = {"format_version": 1, "ride_times": vars(self.system.ride_times)}
-        return dict(plain(body | _summary(self.system)))
-
-    def to_pandas(self) -> pd.DataFrame:
-        import pandas as pd
-
-        return pd.DataFrame(self.system.stations.columns)
+    def main_table(self) -> Any:
+        return self.system.stations.columns
 
     def files(self) -> dict[str, str | bytes]:
         return {SYSTEM_FILE: system_bytes(self.system)}
+
+    def __str__(self) -> str:
+        lines = arranged(self.system.notes)
+        if dropped := self.system.dropped.most_common():
+            lines += ["Trips left out:", *(f"  {count:>9,}  {reason}" for reason, count in dropped)]
+        return "\n".join([*lines, f"The system: {self.system.size}."])
 
     def report(self) -> Report:
         page = Report("Fitted bike system", f"The system: {self.system.size}.")
@@ -300,7 +292,3 @@ def _summary(system: BikeSystem) -> dict[str, object]:
 def _cell(estimate: Estimate) -> Estimate | float:
     """A single recorded day is a fact, and has no interval."""
     return estimate.mean if estimate.count == 1 else estimate
-
-
-def _shown(estimate: Estimate) -> str:
-    return f"{estimate.mean:,.0f}" if estimate.count == 1 else str(estimate)

@@ -17,6 +17,7 @@ from desim.models.bikeshare.schedule import format_hours
 from desim.models.bikeshare.search import CurvePoint
 from desim.models.bikeshare.starts import station_rates
 from desim.models.bikeshare.system import PERIOD, BikeSystem
+from desim.notes import arranged
 from desim.problem.sample import Sample
 from desim.types import Array
 
@@ -118,7 +119,7 @@ def add_demand(page: Report, system: BikeSystem) -> None:
 
 def add_input(page: Report, system: BikeSystem) -> None:
     """Add how the input was read, and what was left out of it."""
-    page.add_list("The input", system.notes)
+    page.add_list("The input", arranged(system.notes))
     if system.dropped:
         page.add_table("Trips left out", ["reason", "trips"], system.dropped.most_common())
 

@@ -14,7 +14,9 @@ from desim.models.callcenter.events import JobAbandoned, JobArrived, JobStarted
 from desim.models.callcenter.problem import level_measures
 from desim.models.callcenter.processes import CallCenterModel
 from desim.models.callcenter.system import CallCenter, clock
+from desim.notes import Note
 from desim.problem import Problem
+from desim.problem.levels import ConstraintLevel
 from desim.running.workers import Workers
 from desim.server_pool.measures import busy_and_present
 from desim.trace import Trace
@@ -26,7 +28,7 @@ class Assessment:
     """A plan's cost and service, with 95% intervals. A ratio with nothing to count is None.
 
     ``abandoned`` and ``unanswered`` are shares of all calls; the second are still waiting when the
-    last agent goes home. ``wait_seconds`` is the mean over answered calls.
+    last agent goes home. ``wait_seconds`` is the mean over answered calls. ``notes`` are the runs'.
     """
 
     center: CallCenter
@@ -40,6 +42,7 @@ class Assessment:
     wait_seconds: Estimate | None
     utilization: dict[str, Estimate | None]
     days: int
+    notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Assessment: cost {self.cost:,.2f}, service level {self.service_level}>"
@@ -52,15 +55,17 @@ class Assessment:
             levels.append((f"the period from {clock(start)}", level, target.each_period))
         for (name, level), bound in zip(self.by_type.items(), center.type_levels, strict=True):
             levels.append((f"type {name!r}", level, bound))
-        return [
-            f"The service level of {what} is {level:.1%}, below its target of {bound:.1%}."
-            for what, level, bound in levels
-            if level and level.high < bound
-        ]
+        missed: list[str] = []
+        for what, level, bound in levels:
+            if ConstraintLevel(what, "at_least", bound, level, None).verdict == "does not hold":
+                below = f"{level:.1%}, below its target of {bound:.1%}"
+                missed.append(Note.warning("missed", f"The service level of {what} is {below}."))
+        return missed
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything but the centre and the plan."""
-        body = {key: value for key, value in vars(self).items() if key not in ("center", "plan")}
+        """Everything but the centre, the plan and the notes."""
+        body = dict(vars(self))
+        del body["center"], body["plan"], body["notes"]
         starts = map(clock, self.center.counted_edges)
         body["by_period"] = dict(zip(starts, self.by_period, strict=False))
         return {**body, "agents": int(self.plan.sum()), "misses": self.misses()}
@@ -87,7 +92,8 @@ def assess(
         "time": lambda trace: busy_and_present(trace, groups=groups),
     }
     problem = Problem(CallCenterModel(center), costs=center.costs.ravel(), measures=measures)
-    seen = evaluate(problem, x, replications=replications, seed=seed, workers=workers).measures
+    sample = evaluate(problem, x, replications=replications, seed=seed, workers=workers)
+    seen = sample.measures
     calls, answered, abandoned, waited = seen["fates"].T
     prompt, counted = seen["on_time_by_type"], seen["calls_by_type"]
     busy, present = seen["time"].swapaxes(0, 1)
@@ -104,6 +110,7 @@ def assess(
         ratios(60 * waited, answered)[0],
         dict(zip((group.name for group in center.groups), utilization, strict=True)),
         replications,
+        sample.notes,
     )
 
 

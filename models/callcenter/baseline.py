@@ -3,37 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Generator
-from contextlib import suppress
+from collections.abc import Generator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from desim.errors import InfeasibleError
 from desim.models.callcenter.erlang import Erlang
 from desim.models.callcenter.system import CallCenter, CallType
 from desim.optimizers.base import Step
-from desim.optimizers.search import Search
 from desim.optimizers.staffing.base import StaffingOptimizer
 from desim.optimizers.staffing.task import Task, apportion
-from desim.running.workers import Workers
 from desim.types import Array
 
 _BISECTIONS = 10
 _ODDS = -5.0, 15.0  # The range of levels to ask of the formula, as logarithms of odds.
-_FEWEST_TUNING = 60  # Simulated days: the bisections and the feasibility check need about so many.
-_MOST_TUNING = 30_000  # More would not change which of the formula's few plans is chosen.
-_TUNING_SHARE = 6  # Tuning takes at most one part in so many of the budget.
 _USUAL_WAIT_SECONDS = 60.0  # Near a target, few callers wait longer.
-
-
-@dataclass(frozen=True, eq=False)
-class Baseline:
-    """The plan to beat, what to call it, and the part of the budget that it took."""
-
-    plan: Array
-    label: str
-    replications: int = 0
 
 
 def erlang_plan(center: CallCenter, level: float | None = None) -> Array:
@@ -45,33 +29,6 @@ def erlang_plan(center: CallCenter, level: float | None = None) -> Array:
         The agents in each group and shift, group by group.
     """
     return _Planner(center).plan(center.target.level if level is None else level)
-
-
-def tuned_erlang(
-    center: CallCenter,
-    budget: int,
-    seed: int,
-    workers: Workers,
-    callback: Callable[[Step], bool | None] | None,
-) -> Baseline:
-    """The plan of ``ErlangCover`` on part of a search's budget, or else the formula's own."""
-    from desim.models.callcenter.problem import staffing_problem
-
-    share = min(budget // _TUNING_SHARE, _MOST_TUNING)
-    if share < _FEWEST_TUNING:
-        return Baseline(erlang_plan(center), "Erlang")
-    # Another seed, so that the days which tune the start do not also check the answer.
-    problem = staffing_problem(center)
-    tuning = Search(problem, ErlangCover(center), budget=share, seed=seed + 1, workers=workers)
-    # Limits on a group can defeat the formula's plans, and yet leave other plans that work.
-    with tuning, suppress(InfeasibleError):
-        for step in tuning:
-            if callback and callback(step):
-                break
-        else:
-            if (step.x != problem.start).any():
-                return Baseline(step.x, "tuned Erlang", tuning.runner.used)
-    return Baseline(problem.start, "Erlang", tuning.runner.used)
 
 
 def headcount_bounds(center: CallCenter) -> tuple[int, int]:

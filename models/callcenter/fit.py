@@ -28,6 +28,7 @@ from desim.models.callcenter.priorities import split_by_priority, with_routing
 from desim.models.callcenter.records import Records
 from desim.models.callcenter.skills import fit_groups, groups_of_calls
 from desim.models.callcenter.system import AgentGroup, CallType, Target
+from desim.notes import Note
 from desim.types import Array
 
 _MOST_TYPES = 200
@@ -129,10 +130,11 @@ def fit_center(
         hindcast = replay.hindcast(draft.shrinkage)
         notes += hindcast.warnings()
     if shrinkage is None:
-        notes.append(
+        advice = (
             "Shrinkage was not calibrated, so a plan will take agents to be always ready: give "
             "your own with `shrinkage=SHARE`."
         )
+        notes.append(Note.warning("shrinkage", advice))
     text = draft.text()
     return Fit(
         center=parse_center(text),

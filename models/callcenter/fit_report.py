@@ -7,21 +7,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from desim.analysis.report import Report, Study
-from desim.display import aligned
+from desim.analysis.report import Outline, Report, Study
 from desim.errors import InputError
-from desim.io.stored import plain
 from desim.models.callcenter.charts import levels_by_day
 from desim.models.callcenter.hindcast import Hindcast
 from desim.models.callcenter.logs import describe_dropped
 from desim.models.callcenter.plots import plot_service_level
-from desim.models.callcenter.report import FORMAT_VERSION, percent
+from desim.models.callcenter.report import percent
 from desim.models.callcenter.system import CallCenter, clock
-
-if TYPE_CHECKING:
-    import pandas as pd
+from desim.notes import arranged
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,51 +36,36 @@ class Fit(Study):
     hindcast: Hindcast | None
     reading: list[str] = field(default_factory=list)
 
-    def __str__(self) -> str:
-        figures = [f"{label}: {value}" for label, value in _figures(self.hindcast).items()]
-        others = self.notes[len(self.reading) :]
-        dropped = describe_dropped(self.dropped)
-        return "\n".join([self._answer, *self.reading, *dropped, *others, *figures])
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the JSON of ``desim calls fit``."""
-        body = {
-            "format_version": FORMAT_VERSION,
+    def json_fields(self) -> dict[str, Any]:
+        return {
             "days": self.days,
             "rows": self.rows,
             "dropped": self.dropped,
             "notes": self.notes,
-            "types": self._types(),
+            "types": self.main_table(),
             "groups": self._groups(),
             "shrinkage": self.center.shrinkage,
             "week": self._week(),
             "service_level": self.hindcast and vars(self.hindcast),
             "center": self.text,
         }
-        return dict(plain(body))
 
-    def to_pandas(self) -> pd.DataFrame:
-        """Return a row for each type of call."""
-        import pandas as pd
+    def outline(self) -> Outline:
+        calls = self.center.expected_calls
+        headline = f"{calls:,.0f} calls a day, fitted to {_rows_of_days(self.rows, self.days)}."
+        return _outline(self, "Fitted call centre", headline, self.notes[len(self.reading) :])
 
-        return pd.DataFrame(self._types())
-
-    def report(self) -> Report:
-        """Return the page that ``save`` writes."""
-        page = Report("Fitted call centre", self._answer, _figures(self.hindcast), self.notes)
+    def illustrate(self, page: Report) -> None:
         if self.hindcast:
             _add_comparison(page, self.center, self.hindcast)
+            if len(self.center.types) > 1:
+                page.add_table(*_levels_by_type(self.hindcast))
         header = "type", "calls a day", "handle time, s", "patience, s", "shape of patience"
-        page.add_table("Types of call", header, [[*each.values()] for each in self._types()])
-        groups = [
-            (each["name"], ", ".join(each["skills"]), ", ".join(each["prefers"]))
-            for each in self._groups()
-        ]
+        page.add_table("Types of call", header, [[*each.values()] for each in self.main_table()])
+        groups = [(g.name, ", ".join(g.skills), ", ".join(g.prefers)) for g in self.center.groups]
         page.add_table("Groups", ("group", "skills", "takes first"), groups)
         if week := self._week():
             page.add_table("The week", ("day", "calls"), week.items())
-        page.add_list("Rows left out", describe_dropped(self.dropped))
-        return page
 
     def files(self) -> dict[str, str | bytes]:
         """Return the centre's file."""
@@ -97,12 +78,8 @@ class Fit(Study):
             raise InputError(f"{path} is there already, and differs: move it, or write elsewhere")
         return super().save(folder, wording)
 
-    @property
-    def _answer(self) -> str:
-        calls = self.center.expected_calls
-        return f"{calls:,.0f} calls a day, fitted to {_rows_of_days(self.rows, self.days)}."
-
-    def _types(self) -> list[dict[str, Any]]:
+    def main_table(self) -> list[dict[str, Any]]:
+        """Return a row for each type of call."""
         volumes = self.center.rates.sum(axis=1) * self.center.period_minutes
         types = []
         for each, volume in zip(self.center.types, volumes.tolist(), strict=True):
@@ -141,18 +118,8 @@ class ReplayStudy(Study):
     replications: int
     seed: int
 
-    def __str__(self) -> str:
-        lines = [self._answer, *self.reading, *describe_dropped(self.dropped)]
-        lines += [f"{label}: {value}" for label, value in _figures(self.hindcast).items()]
-        if len(self.center.types) > 1:
-            lines += ["", *aligned([_BY_TYPE, *_by_type(self.hindcast)]), ""]
-        return "\n".join([*lines, *self.notes])
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the JSON of ``desim calls evaluate`` with a log to replay."""
-        body = {
-            "format_version": FORMAT_VERSION,
-            **vars(self.hindcast),
+    def json_fields(self) -> dict[str, Any]:
+        return vars(self.hindcast) | {
             "periods": [clock(start) for start in self.center.counted_edges[:-1]],
             "days": self.hindcast.observed.count,
             "rows": self.rows,
@@ -161,53 +128,52 @@ class ReplayStudy(Study):
             "replications": self.replications,
             "seed": self.seed,
         }
-        return dict(plain(body))
 
-    def to_pandas(self) -> pd.DataFrame:
+    def main_table(self) -> dict[str, list[Any]]:
         """Return a row for each recorded day, with its observed and simulated service levels."""
-        import pandas as pd
+        observed, simulated = self.hindcast.observed_by_day, self.hindcast.simulated_by_day or {}
+        return {
+            "day": list(observed),
+            "observed": list(observed.values()),
+            "simulated": [simulated.get(day, math.nan) for day in observed],
+        }
 
-        levels = {"observed": self.hindcast.observed_by_day}
-        levels["simulated"] = self.hindcast.simulated_by_day or {}
-        return pd.DataFrame(levels).rename_axis("day").reset_index()
-
-    def report(self) -> Report:
-        """Return the page that ``save`` writes."""
-        notes = [*self.reading, *self.notes]
-        page = Report(f"Replay: {self.center.name}", self._answer, _figures(self.hindcast), notes)
-        _add_comparison(page, self.center, self.hindcast)
-        page.add_list("Rows left out", describe_dropped(self.dropped))
+    def outline(self) -> Outline:
+        days, within = self.hindcast.observed.count, self.center.target.within_seconds
+        headline = f"Calls answered within {within:g} s, in {_rows_of_days(self.rows, days)}."
+        page = _outline(self, f"Replay: {self.center.name}", headline, self.notes)
+        if len(self.center.types) > 1:
+            page.show_table(*_levels_by_type(self.hindcast))
         return page
 
-    @property
-    def _answer(self) -> str:
-        days, within = self.hindcast.observed.count, self.center.target.within_seconds
-        return f"Calls answered within {within:g} s, in {_rows_of_days(self.rows, days)}."
-
-
-_BY_TYPE = "type", "observed", "simulated"
+    def illustrate(self, page: Report) -> None:
+        _add_comparison(page, self.center, self.hindcast)
 
 
 def _rows_of_days(rows: int, days: int) -> str:
     return f"{rows:,} rows of {days} day{'s' * (days != 1)}"
 
 
-def _figures(check: Hindcast | None) -> dict[str, object]:
+def _outline(study: Fit | ReplayStudy, title: str, headline: str, notes: list[str]) -> Outline:
+    check = study.hindcast
     figures: dict[str, object] = {}
     if check:
         figures["Service level, observed"] = percent(check.observed)
     if check and check.simulated:
         figures[f"Simulated with {check.agents}"] = percent(check.simulated)
         figures["Simulated less observed"] = percent(check.difference)
-    return figures
+    findings = [*arranged(study.reading), *describe_dropped(study.dropped)]
+    opening = [headline, *findings, *(f"{label}: {value}" for label, value in figures.items())]
+    return Outline(title, headline, figures, notes, findings, opening)
 
 
-def _by_type(check: Hindcast) -> list[list[str]]:
+def _levels_by_type(check: Hindcast) -> tuple[str, list[str], list[list[str]]]:
     simulated = check.simulated_by_type
-    return [
+    rows = [
         [name, percent(level), percent(simulated[name]) if simulated else ""]
         for name, level in check.observed_by_type.items()
     ]
+    return "Service level by type", ["type", "observed", "simulated"], rows
 
 
 def _add_comparison(page: Report, center: CallCenter, check: Hindcast) -> None:
@@ -217,5 +183,3 @@ def _add_comparison(page: Report, center: CallCenter, check: Hindcast) -> None:
     page.add_plot("Service level by period", plot_service_level(center, levels))
     if len(check.observed_by_day) > 1:
         page.add_chart("Service level by day", levels_by_day(check))
-    if len(center.types) > 1:
-        page.add_table("Service level by type", _BY_TYPE, _by_type(check))

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from desim.errors import InputError
-from desim.estimate import Estimate
+from desim.estimate import Comparison, Estimate
 from desim.models.callcenter.assessment import ratios
 from desim.models.callcenter.attendance import Attendance
 from desim.models.callcenter.logs import Log
@@ -18,6 +18,7 @@ from desim.models.callcenter.records import Records
 from desim.models.callcenter.shifts import DAY
 from desim.models.callcenter.skills import kinds_of_calls
 from desim.models.callcenter.system import CallCenter
+from desim.notes import Note
 from desim.randomness.streams import Streams
 from desim.server_pool.roster import Spells
 from desim.types import Array
@@ -55,17 +56,18 @@ class Hindcast:
     def warnings(self) -> list[str]:
         """Return a sentence if the model is shown to be off by more than three points."""
         gap = self.difference
-        if gap is None or abs(gap.mean) <= max(gap.half_width, _TOLERABLE_GAP):
+        if gap is None or self.simulated is None or abs(gap.mean) <= _TOLERABLE_GAP:
             return []
+        if not Comparison(self.simulated, self.observed, gap, None).significant:
+            return []
+        side, effect = "fewer", "cost more than they need"
         if gap.mean > 0:
-            return [
-                "The model answers more calls in time than the same agents did, so its plans will "
-                "fall short. Check the groups, the handle times and the shrinkage."
-            ]
-        return [
-            "The model answers fewer calls in time than the same agents did, so its plans will "
-            "cost more than they need. Check the groups, the handle times and the shrinkage."
-        ]
+            side, effect = "more", "fall short"
+        text = (
+            f"The model answers {side} calls in time than the same agents did, so its plans will "
+            f"{effect}. Check the groups, the handle times and the shrinkage."
+        )
+        return [Note.warning("hindcast", text)]
 
 
 @dataclass(frozen=True, eq=False)

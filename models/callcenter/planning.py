@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from os import PathLike
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,13 +13,7 @@ from desim.errors import InfeasibleError, InputError, unknown_name
 from desim.io import ReadOptions
 from desim.models.callcenter.assessment import assess
 from desim.models.callcenter.attendance import Attendance
-from desim.models.callcenter.baseline import (
-    Baseline,
-    ErlangCover,
-    erlang_plan,
-    headcount_bounds,
-    tuned_erlang,
-)
+from desim.models.callcenter.baseline import ErlangCover, erlang_plan, headcount_bounds
 from desim.models.callcenter.durations import describe_drift
 from desim.models.callcenter.fit_report import ReplayStudy
 from desim.models.callcenter.gradient import gradient_named
@@ -29,14 +23,14 @@ from desim.models.callcenter.plans import EVERY_DAY, one_plan, read_plans
 from desim.models.callcenter.problem import staffing_problem, suggested_budget
 from desim.models.callcenter.report import PlanStudy, SearchStudy
 from desim.models.callcenter.system import CallCenter
+from desim.models.callcenter.tuning import Baseline, tuned_erlang
 from desim.models.callcenter.week import WeekStudy, budget_for_week
-from desim.optimizers import CuttingPlanes, LagrangianSearch, MarginalSearch, Optimizer, minimize
+from desim.models.planning import run_search
+from desim.notes import Note
+from desim.optimizers import CuttingPlanes, LagrangianSearch, MarginalSearch, Optimizer, Step
 from desim.running.checkpoint import Checkpoint
 from desim.running.workers import Workers
 from desim.types import Array
-
-if TYPE_CHECKING:
-    from desim.optimizers import Step
 
 Plan: TypeAlias = ArrayLike | PathLike[str] | Mapping[str, ArrayLike] | PlanStudy | WeekStudy
 
@@ -105,20 +99,21 @@ def optimize(
             start = Baseline(erlang_plan(day), "Erlang")
         else:
             start = tuned_erlang(day, days, seed, workers, callback)
-        result = minimize(
+        result = run_search(
             staffing_problem(day, start.plan),
             optimizer,
+            replications or int(np.clip(days // _FINAL_SHARE, *_FINAL_DAYS)),
             budget=days - start.replications,
             seed=seed,
             workers=workers,
             callback=callback,
             checkpoint=kept,
-            final_replications=replications or int(np.clip(days // _FINAL_SHARE, *_FINAL_DAYS)),
         )
         if not (result.feasible or result.interrupted) and (result.solution == start.plan).all():
-            raise InfeasibleError(
-                " ".join(["no plan was found to meet the target.", *result.notes])
-            )
+            lines = ["no plan was found to meet the target.", *result.notes]
+            if week:
+                lines += budget_for_week(result.notes, center)
+            raise InfeasibleError(" ".join(lines))
         detailed = min(len(result.best_sample), _days_for_details(day))
         details = assess(day, result.solution, replications=detailed, seed=seed, workers=workers)
         return SearchStudy(details, seed, result, start)
@@ -135,8 +130,7 @@ def optimize(
         try:
             studies[name] = search(day, present, days, seed + _SEEDS_A_DAY * position, kept[name])
         except InfeasibleError as error:
-            lines = [f"on {name.title()}, {error}", *budget_for_week([str(error)], center)]
-            raise InfeasibleError(" ".join(lines)) from None
+            raise InfeasibleError(f"on {name.title()}, {error}") from None
         if journal := kept[name]:
             journal.flush()
         if studies[name].interrupted:
@@ -228,7 +222,8 @@ def _replay(
     if plans is None:
         notes += found.warnings()
     notes += describe_drift(center, log)
-    notes.append(f"95% intervals over the days; each was simulated {replay.repeats} times.")
+    method = f"95% intervals over the days; each was simulated {replay.repeats} times."
+    notes.append(Note.remark("method", method))
     rows = log.records.day.size
     return ReplayStudy(center, found, rows, +log.dropped, log.reading, notes, replay.repeats, seed)
 

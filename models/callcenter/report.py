@@ -4,25 +4,23 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from desim.analysis.report import Report, Study
-from desim.display import aligned
+from desim.analysis.report import Outline, Report, Study
+from desim.analysis.report.page import method_remarks
+from desim.analysis.report.tables import columns_of
 from desim.estimate import Estimate
-from desim.io.stored import plain, to_csv
+from desim.io.stored import to_csv
 from desim.models.callcenter import charts
 from desim.models.callcenter.assessment import Assessment, assess
-from desim.models.callcenter.baseline import Baseline
 from desim.models.callcenter.plans import PLAN_COLUMNS, plan_rows
 from desim.models.callcenter.plots import plot_service_level, plot_staffing
 from desim.models.callcenter.system import CallCenter, clock
+from desim.models.callcenter.tuning import Baseline
+from desim.notes import Note
 from desim.optimizers import Result
 from desim.types import Array
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-FORMAT_VERSION = 1
 _ROWS_SHOWN = 25
 
 
@@ -51,45 +49,30 @@ class PlanStudy(Study):
     @property
     def notes(self) -> list[str]:
         """What to know before relying on it."""
-        return self.details.misses()
+        return [*self.details.misses(), *self.details.notes]
 
-    def __str__(self) -> str:
-        found = self.details
-        lines = [f"{self.center.name}: {self.center.target}", self._answer, _service(found)]
-        if len(found.by_type) > 1:
-            lines += [f"  {name}: {percent(each)}" for name, each in found.by_type.items()]
-        return "\n".join([*lines, *self.notes, self._method])
+    def json_fields(self) -> dict[str, Any]:
+        return self.details.to_dict() | {"replications": self.details.days, "seed": self.seed}
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the JSON of ``desim calls evaluate``."""
-        run = {"replications": self.details.days, "seed": self.seed}
-        return dict(plain({"format_version": FORMAT_VERSION, **self.details.to_dict(), **run}))
-
-    def to_pandas(self) -> pd.DataFrame:
+    def main_table(self) -> dict[str, list[Any]]:
         """Return the plan: a row for each group and shift that has agents."""
-        import pandas as pd
+        return columns_of(PLAN_COLUMNS, plan_rows(self.center, self.plan))
 
-        return pd.DataFrame(plan_rows(self.center, self.plan), columns=list(PLAN_COLUMNS))
+    def outline(self) -> Outline:
+        found, center = self.details, self.center
+        cost, level = f"{found.cost:,.2f}", percent(self.service_level)
+        headline = f"{self.plan.sum():,} agents cost {cost} and answer {level} in time."
+        opening = [f"{center.name}: {center.target}", headline, _service(found)]
+        if len(found.by_type) > 1:
+            opening += [f"  {name}: {percent(each)}" for name, each in found.by_type.items()]
+        method = f"95% intervals from {found.days:,} simulated days, seed {self.seed}."
+        figures: dict[str, object] = {"cost": cost, "service level": level}
+        notes = self.notes + method_remarks(method)
+        return Outline(f"Schedule: {center.name}", headline, figures, notes, opening=opening)
 
-    def report(self) -> Report:
-        """Return the page that ``save`` writes."""
-        figures: dict[str, object] = {
-            "cost": f"{self.details.cost:,.2f}",
-            "service level": percent(self.service_level),
-        }
-        notes = [self._method, *self.notes]
-        page = Report(f"Schedule: {self.center.name}", self._answer, figures, notes)
+    def illustrate(self, page: Report) -> None:
         _add_details(page, self.details)
-        return page
-
-    @property
-    def _answer(self) -> str:
-        cost, level = self.details.cost, percent(self.service_level)
-        return f"{self.plan.sum():,} agents cost {cost:,.2f} and answer {level} in time."
-
-    @property
-    def _method(self) -> str:
-        return f"95% intervals from {self.details.days:,} simulated days, seed {self.seed}."
+        page.add_table("Plan", PLAN_COLUMNS, plan_rows(self.center, self.plan))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -117,34 +100,17 @@ class SearchStudy(PlanStudy):
     @property
     def notes(self) -> list[str]:
         """What to know before relying on it."""
-        return [*self.result.notes, *_neglect(self.details), *_recruits(self.center, self.plan)]
+        notes = [*self.result.notes, *self.details.notes]
+        return [*notes, *_neglect(self.details), *_recruits(self.center, self.plan)]
 
     @property
     def interrupted(self) -> bool:
         """Whether Ctrl-C cut the search short."""
         return self.result.interrupted
 
-    def __str__(self) -> str:
-        result = self.result
-        lines = [f"{self.center.name}: {self.center.target}"]
-        lines.append(f"{'':<16}{'cost':>12}{'agents':>8}  service level")
-        for label, cost, x, level in [
-            (self.baseline.label, result.start, result.start_solution, self.start_service_level),
-            ("best", result.best, result.solution, self.service_level),
-        ]:
-            lines.append(f"{label:<16}{cost.mean:>12,.2f}{x.sum():>8,}  {percent(level)}")
-        lines.append(f"{self._saving} {_service(self.details)}\n")
+    def json_fields(self) -> dict[str, Any]:
         rows = plan_rows(self.center, self.plan)
-        lines += [f"  {line}" for line in aligned(rows[:_ROWS_SHOWN])]
-        if len(rows) > _ROWS_SHOWN:
-            lines.append(f"  and {len(rows) - _ROWS_SHOWN} more rows, which are saved in plan.csv")
-        return "\n".join([*lines, "", self._method, *self.notes])
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the JSON of ``desim calls optimize``."""
-        rows = plan_rows(self.center, self.plan)
-        body = {
-            **self.result.to_dict(),
+        return self.result.to_dict() | {
             "notes": self.notes,
             "replications": self.replications,
             "start_plan": self.baseline.label,
@@ -153,43 +119,44 @@ class SearchStudy(PlanStudy):
             "plan": [dict(zip(PLAN_COLUMNS, row, strict=True)) for row in rows],
             "details": self.details,
         }
-        return dict(plain(body))
-
-    def report(self) -> Report:
-        """Return the page that ``save`` writes."""
-        label = self.baseline.label
-        figures: dict[str, object] = {
-            f"cost, {label}": f"{self.result.start.mean:,.2f}",
-            "cost, best": f"{self.result.best.mean:,.2f}",
-            f"service level, {label}": percent(self.start_service_level),
-            "service level, best": percent(self.service_level),
-        }
-        answer = f"{self.plan.sum():,} agents for {self.center.target}. {self._saving}"
-        page = Report(f"Schedule: {self.center.name}", answer, figures, [self._method, *self.notes])
-        _add_details(page, self.details, self._before, label)
-        return page
 
     def files(self) -> dict[str, str | bytes]:
         """Return the plan, as a table that ``evaluate`` reads."""
         return {"plan.csv": to_csv(PLAN_COLUMNS, plan_rows(self.center, self.plan))}
 
+    def outline(self) -> Outline:
+        result, center = self.result, self.center
+        figures: dict[str, object] = {}
+        opening = [f"{center.name}: {center.target}"]
+        opening.append(f"{'':<16}{'cost':>12}{'agents':>8}  service level")
+        for label, cost, x, level in [
+            (self.baseline.label, result.start, result.start_solution, self.start_service_level),
+            ("best", result.best, result.solution, self.service_level),
+        ]:
+            figures[f"cost, {label}"] = f"{cost.mean:,.2f}"
+            figures[f"service level, {label}"] = percent(level)
+            opening.append(f"{label:<16}{cost.mean:>12,.2f}{x.sum():>8,}  {percent(level)}")
+        short = any(limit.start_verdict == "does not hold" for limit in result.constraints)
+        saving = describe_saving(result.start.mean, result.best.mean, short)
+        method = (
+            f"By {result.method} on {self.replications:,} simulated days, seed {self.seed}; "
+            f"95% intervals from {len(result.best_sample):,} fresh ones."
+        )
+        opening.append(f"{saving} {_service(self.details)}")
+        headline = f"{self.plan.sum():,} agents for {center.target}. {saving}"
+        notes = self.notes + method_remarks(method, result)
+        page = Outline(f"Schedule: {center.name}", headline, figures, notes, opening=opening)
+        rows, rest = plan_rows(center, self.plan), "more rows, which are saved in plan.csv"
+        page.show_table("Plan", PLAN_COLUMNS, rows, most_printed=_ROWS_SHOWN, rest=rest)
+        return page
+
+    def illustrate(self, page: Report) -> None:
+        _add_details(page, self.details, self._before, self.baseline.label)
+
     @cached_property
     def _before(self) -> Assessment:
         start = self.result.start_solution
         return assess(self.center, start, replications=self.details.days, seed=self.seed)
-
-    @property
-    def _saving(self) -> str:
-        limits = self.result.constraints
-        short = any(level.start_verdict == "does not hold" for level in limits)
-        return describe_saving(self.result.start.mean, self.result.best.mean, short)
-
-    @property
-    def _method(self) -> str:
-        return (
-            f"By {self.result.method} on {self.replications:,} simulated days, seed {self.seed}; "
-            f"95% intervals from {len(self.result.best_sample):,} fresh ones."
-        )
 
 
 def percent(share: Estimate | None) -> str:
@@ -235,13 +202,9 @@ def _add_details(
     types = [(name, percent(level)) for name, level in found.by_type.items()]
     page.add_table("Types of call", ("type", "service level"), types)
     agents = center.roster.counts(found.plan).sum(axis=1)
-    groups = [
-        (name, int(count), percent(busy))
-        for (name, busy), count in zip(found.utilization.items(), agents, strict=True)
-        if count
-    ]
-    page.add_table("Groups", ("group", "agents", "share of duty spent on calls"), groups)
-    page.add_table("Plan", PLAN_COLUMNS, plan_rows(center, found.plan))
+    groups = zip(found.utilization.items(), agents, strict=True)
+    rows = [(name, int(count), percent(busy)) for (name, busy), count in groups if count]
+    page.add_table("Groups", ("group", "agents", "share of duty spent on calls"), rows)
 
 
 def _neglect(found: Assessment) -> list[str]:
@@ -251,10 +214,11 @@ def _neglect(found: Assessment) -> list[str]:
     worst, start = min(((level.mean, start) for level, start in periods if level), default=(1, 0))
     if center.target.each_period or worst >= center.target.level / 2:
         return []
-    return [
+    text = (
         f"In the period from {clock(start)} only {worst:.0%} of calls are answered in time. "
         "To prevent that, set each_period under [target]."
-    ]
+    )
+    return [Note.warning("neglected period", text)]
 
 
 def _recruits(center: CallCenter, plan: Array) -> list[str]:

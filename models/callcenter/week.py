@@ -4,17 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from desim.analysis.report import Report, Study
-from desim.display import aligned
+from desim.analysis.report import Outline, Report, Study
+from desim.analysis.report.tables import columns_of
 from desim.estimate import Estimate
-from desim.io.stored import plain, to_csv
+from desim.io.stored import to_csv
 from desim.models.callcenter.plans import PLAN_ROLES, plan_rows
 from desim.models.callcenter.report import (
-    FORMAT_VERSION,
     PlanStudy,
     SearchStudy,
     add_schedule,
@@ -22,15 +21,13 @@ from desim.models.callcenter.report import (
     percent,
 )
 from desim.models.callcenter.system import CallCenter
+from desim.notes import Note, of_kind
 from desim.types import Array
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def budget_for_week(notes: list[str], center: CallCenter) -> list[str]:
     """A correction to a search's advice on its budget, which knows of one day only."""
-    if not any("`budget=" in note for note in notes):
+    if not of_kind(notes, "budget"):
         return []
     return [f"That budget is for one day: give {len(center.week)} times as much for the week."]
 
@@ -71,10 +68,10 @@ class WeekStudy(Study):
         for day, study in self.days.items():
             for note in study.notes:
                 days_of.setdefault(note, []).append(day.title())
-        notes = [f"{', '.join(days)}: {note}" for note, days in days_of.items()]
+        notes: list[str] = [Note.of(note).about(", ".join(days)) for note, days in days_of.items()]
         notes += budget_for_week(notes, self.center)
         if missing := [day.title() for day in self.center.week if day not in self.days]:
-            notes.append(f"There is no plan for {', '.join(missing)}.")
+            notes.append(Note.warning("interrupted", f"There is no plan for {', '.join(missing)}."))
         return notes
 
     @property
@@ -82,15 +79,9 @@ class WeekStudy(Study):
         """Whether Ctrl-C cut the search short."""
         return any(study.interrupted for study in self.days.values())
 
-    def __str__(self) -> str:
-        table = aligned(self._by_day())
-        heading = f"{self.center.name}: {self.center.target}, each day"
-        return "\n".join([heading, *table, self._answer, self._method, *self.notes])
-
-    def to_dict(self) -> dict[str, Any]:
+    def json_fields(self) -> dict[str, Any]:
         """Return the week's totals and plan, and under ``days`` the JSON of each day."""
         body: dict[str, Any] = {
-            "format_version": FORMAT_VERSION,
             "cost": self.cost,
             "service_level": self.service_level,
             "plan": [dict(zip(PLAN_ROLES, row, strict=True)) for row in self._rows()],
@@ -102,28 +93,32 @@ class WeekStudy(Study):
             body["start_cost"] = self._start_cost
             body["feasible"] = all(each.result.feasible for each in self._searches)
             body["replications"] = sum(each.replications for each in self._searches)
-        return dict(plain({**body, "days": self.days}))
+        return body | {"days": self.days}
 
-    def to_pandas(self) -> pd.DataFrame:
+    def main_table(self) -> dict[str, list[Any]]:
         """Return the plan: a row for each day, group and shift that has agents."""
-        import pandas as pd
+        return columns_of(PLAN_ROLES, self._rows())
 
-        return pd.DataFrame(self._rows(), columns=list(PLAN_ROLES))
-
-    def report(self) -> Report:
-        """Return the page that ``save`` writes."""
-        figures: dict[str, object] = {
-            "cost of the week": f"{self.cost:,.2f}",
-            "service level": percent(self.service_level),
-        }
-        notes = [self._method, *self.notes]
-        page = Report(f"A week's schedule: {self.center.name}", self._answer, figures, notes)
+    def outline(self) -> Outline:
+        cost, level = f"{self.cost:,.2f}", percent(self.service_level)
+        headline = f"The week costs {cost} and answers {level} in time."
+        if self._searches:
+            headline += " " + describe_saving(self._start_cost, self.cost, start_misses=False)
+        page = Outline(
+            f"A week's schedule: {self.center.name}",
+            headline,
+            {"cost of the week": cost, "service level": level},
+            [*self.notes, Note.remark("method", self._method)],
+            opening=[f"{self.center.name}: {self.center.target}, each day", headline],
+        )
         header, *rows = self._by_day()
-        page.add_table("Days", header, rows)
+        page.show_table("Days", header, rows)
+        return page
+
+    def illustrate(self, page: Report) -> None:
         for day, study in self.days.items():
             add_schedule(page, day.title(), study.center, study.plan)
         page.add_table("Plan", PLAN_ROLES, self._rows())
-        return page
 
     def files(self) -> dict[str, str | bytes]:
         """Return the plan, if a search made it."""
@@ -136,15 +131,6 @@ class WeekStudy(Study):
     @property
     def _start_cost(self) -> float:
         return sum(each.result.start.mean for each in self._searches)
-
-    @property
-    def _answer(self) -> str:
-        answer = (
-            f"The week costs {self.cost:,.2f} and answers {percent(self.service_level)} in time."
-        )
-        if self._searches:
-            answer += " " + describe_saving(self._start_cost, self.cost, start_misses=False)
-        return answer
 
     @property
     def _method(self) -> str:

@@ -50,7 +50,7 @@ def test_a_file_in_any_order_gives_the_librarys_answer(desim_cli, table):
 def test_columns_can_be_named(desim_cli, table):
     path = table([f"{row},text" for row in ROWS], "day,a,b,cost,remark")
     named = ["--columns", "replication=day,value=cost"]
-    assert "Not taken as coordinates: remark" in desim_cli("convexity", path, *named).err
+    assert "Not taken as coordinates: remark" in desim_cli("convexity", path, *named).out
     found = desim_cli("convexity", path, *named, "--coordinates", "a,b", "--json").json
     assert found["means"] == pytest.approx(VALUES.mean(axis=0))
 

@@ -70,7 +70,7 @@ def test_ctrl_c_in_the_backtest_keeps_the_plan(fitted, monkeypatch):
         raise KeyboardInterrupt
 
     whole = optimize(fitted, backtest=False, **QUICK)
-    monkeypatch.setattr(bikeshare.planning, "cross_validate", interrupt)
+    monkeypatch.setattr(bikeshare.backtest, "cross_validate", interrupt)
     study = optimize(fitted, **QUICK)
     assert (study.interrupted, study.plan.tolist()) == (True, whole.plan.tolist())
 

@@ -1,0 +1,33 @@
+"""What the planners share: a search and its notes, in the planners' own arguments."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from desim.estimate import Estimate
+from desim.notes import Note, of_kind, without
+from desim.optimizers import Optimizer, Result, minimize
+from desim.problem import Problem
+from desim.problem.sample import Sample, cautions
+
+
+def run_search(
+    problem: Problem, method: Optimizer | None, replications: int, **options: Any
+) -> Result:
+    """Return what ``minimize`` finds. A planner calls its final replications ``replications``."""
+    result = minimize(problem, method, final_replications=replications, **options)
+    estimates = {"the gain": result.gain, "the solution's value": result.best}
+    notes = notes_on([result.start_sample, result.best_sample], estimates)
+    result.notes = [*of_kind(notes, "doubt"), *without(result.notes, "doubt")]
+    return result
+
+
+def notes_on(samples: Sequence[Sample], estimates: Mapping[str, Estimate]) -> list[str]:
+    """Return the notes of these runs, and one if an interval from them may be too narrow."""
+    return cautions(samples, estimates, "Raise `replications=`.")
+
+
+def no_backtest(reason: str) -> Note:
+    """Return the warning that a plan's gain rests on simulated days alone."""
+    return Note.warning("no back-test", f"No back-test is possible: {reason}.")
