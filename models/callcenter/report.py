@@ -126,15 +126,16 @@ class SearchStudy(PlanStudy):
 
     def outline(self) -> Outline:
         result, center = self.result, self.center
-        figures: dict[str, object] = {}
+        costs: dict[str, object] = {}
+        levels: dict[str, object] = {}
         opening = [f"{center.name}: {center.target}"]
         opening.append(f"{'':<16}{'cost':>12}{'agents':>8}  service level")
         for label, cost, x, level in [
             (self.baseline.label, result.start, result.start_solution, self.start_service_level),
             ("best", result.best, result.solution, self.service_level),
         ]:
-            figures[f"cost, {label}"] = f"{cost.mean:,.2f}"
-            figures[f"service level, {label}"] = percent(level)
+            costs[f"cost, {label}"] = f"{cost.mean:,.2f}"
+            levels[f"service level, {label}"] = percent(level)
             opening.append(f"{label:<16}{cost.mean:>12,.2f}{x.sum():>8,}  {percent(level)}")
         short = any(limit.start_verdict == "does not hold" for limit in result.constraints)
         saving = describe_saving(result.start.mean, result.best.mean, short)
@@ -145,7 +146,7 @@ class SearchStudy(PlanStudy):
         opening.append(f"{saving} {_service(self.details)}")
         headline = f"{self.plan.sum():,} agents for {center.target}. {saving}"
         notes = self.notes + method_remarks(method, result)
-        page = Outline(f"Schedule: {center.name}", headline, figures, notes, opening=opening)
+        page = Outline(f"Schedule: {center.name}", headline, costs | levels, notes, opening=opening)
         rows, rest = plan_rows(center, self.plan), "more rows, which are saved in plan.csv"
         page.show_table("Plan", PLAN_COLUMNS, rows, most_printed=_ROWS_SHOWN, rest=rest)
         return page
