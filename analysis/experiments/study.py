@@ -69,9 +69,8 @@ class ExperimentStudy(Study):
         objective = table._cases[0].objective
         if objective and limits and limits[0].name != objective and len(table.scenarios) > 1:
             name = limits[0].name
-            ax = plot_tradeoff(
-                table, objective, name, maximize=[name] * limits[0].sense == "at_least"
-            )
+            larger_is_better = [name] if limits[0].sense == "at_least" else []
+            ax = plot_tradeoff(table, objective, name, maximize=larger_is_better)
             caption = "No other scenario beats one on the frontier on both. Dashes mark the bound."
             report.add_plot("The trade-off", ax, caption)
         rows = [

@@ -61,17 +61,17 @@ def back_test(
     dates = list(history.days)
     count = _FOLDS if result.replications >= _SHORT_SEARCH else _FEWER_FOLDS
     folds = Backtest.split(len(dates), count, seed)
-    trial = result.history[0].replications
-    after_first = max(int(_SHARE * result.replications / len(folds)) - trial, trial)
+    budget = result.history[0].budget
+    share = int(_SHARE * result.replications / len(folds))
 
     def plan_for(problem: Problem) -> Array:
-        optimizer = replace(bike_search(problem, method, start), replications=trial)
-        with Search(problem, optimizer, budget=after_first, seed=seed) as search:
-            # The first trial sets the size of the rest. A small budget would make it a day or
-            # two, and the search would fit their noise.
-            with search.runner.outside_budget():
-                first = next(search)
-            return [first, *search][-1].x
+        optimizer = bike_search(problem, method, start)
+        with Search(problem, optimizer, budget=budget, seed=seed) as search:
+            # A small budget would mean trials of a day or two, which fit their noise. So the
+            # search is cut short only after its first trial, and gets one more at the least.
+            first = next(search)
+            with search.runner.allowance(max(share - first.replications, first.replications)):
+                return [first, *search][-1].x
 
     def scores_without(fold: Array) -> list[DayScore]:
         left_out = {dates[i]: history.days[dates[i]] for i in fold}
