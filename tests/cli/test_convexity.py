@@ -50,7 +50,7 @@ def test_a_file_in_any_order_gives_the_librarys_answer(desim_cli, table):
 def test_columns_can_be_named(desim_cli, table):
     path = table([f"{row},text" for row in ROWS], "day,a,b,cost,remark")
     named = ["--columns", "replication=day,value=cost"]
-    assert "Not taken as coordinates: remark" in desim_cli("convexity", path, *named).err
+    assert "Not taken as coordinates: remark" in desim_cli("convexity", path, *named).out
     found = desim_cli("convexity", path, *named, "--coordinates", "a,b", "--json").json
     assert found["means"] == pytest.approx(VALUES.mean(axis=0))
 
@@ -155,7 +155,7 @@ def test_the_small_bowl_is_convex_whenever_its_design_can_show_it(desim_cli):
 
 
 def test_two_ambulance_bases_are_not_convex_where_they_trade_places():
-    from desim.models.outputs.convexity_examples import example
+    from desim.studies.convexity_examples import example
 
     two = example("unit-square-2")
     assert (
