@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from desim.estimate import Estimate
-from desim.notes import Note, of_kind, without
+from desim.notes import Note, arranged, of_kind, without
 from desim.optimizers import Optimizer, Result, minimize
 from desim.problem import Problem
-from desim.problem.sample import Sample, cautions
+from desim.problem.sample import DOUBT, Sample, cautions
 
 
 def run_search(
@@ -19,7 +19,7 @@ def run_search(
     result = minimize(problem, method, final_replications=replications, **options)
     estimates = {"the gain": result.gain, "the solution's value": result.best}
     notes = notes_on([result.start_sample, result.best_sample], estimates)
-    result.notes = [*of_kind(notes, "doubt"), *without(result.notes, "doubt")]
+    result.notes = arranged([*of_kind(notes, DOUBT), *without(result.notes, DOUBT)])
     return result
 
 

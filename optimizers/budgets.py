@@ -10,6 +10,8 @@ from desim.problem import Problem
 from desim.running import Runner
 from desim.running.checkpoint import Checkpoint
 
+BUDGET = "budget"
+"""The kind of a note which advises another budget."""
 # A default budget is cut while it would take longer than this in one process. The cuts are few
 # and coarse, so that a busier or a faster machine seldom gives another budget.
 _SECONDS = 300.0
@@ -36,7 +38,7 @@ def default_budget(
         f"The budget was {budget:,} replications, not the usual {usual:,}, to save time. "
         f"`budget={budget}` repeats this search, and a larger one may do better."
     )
-    return budget, [Note(note, "budget")]
+    return budget, [Note(note, BUDGET)]
 
 
 def _affordable(usual: int, problem: Problem, seed: int) -> int:

@@ -97,8 +97,8 @@ def plot_tradeoff(
     larger = {maximize} if isinstance(maximize, str) else set(maximize)
     for name in larger - {x, y}:
         raise unknown_name("axis", name, [x, y])
-    if table._cases[0].problem.sign < 0:
-        larger.add(table._cases[0].objective or "")
+    if table.maximize:
+        larger.add(table.objective or "")
     across, up = _estimates(table, x), _estimates(table, y)
     points = np.array([[a.mean, b.mean] for a, b in zip(across, up, strict=True)])
     best = _frontier(points * [-1 if name in larger else 1 for name in (x, y)])
@@ -147,14 +147,9 @@ def _lines(table: Experiment, swept: str) -> dict[str, list[int]]:
     return lines
 
 
-def estimates_of(table: Experiment, measure: str) -> list[Estimate | None]:
-    """Return a measure in each scenario; None where no replication defines it."""
-    return [table._column(measure, i).estimate for i in range(len(table.scenarios))]
-
-
 def _estimates(table: Experiment, name: str) -> list[Estimate]:
     if name in table.measures or name not in table.parameters:
-        return [estimate or _UNDEFINED for estimate in estimates_of(table, name)]
+        return [estimate or _UNDEFINED for estimate in table.estimates(name)]
     try:
         return [Estimate(float(each.parameters[name]), 0.0, 1) for each in table.scenarios]
     except (TypeError, ValueError):

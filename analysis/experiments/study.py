@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from desim.analysis.experiments.plots import estimates_of, plot_sweep, plot_tradeoff
+from desim.analysis.experiments.plots import plot_sweep, plot_tradeoff
 from desim.analysis.report import Report, Study
 from desim.experiments import Experiment
 from desim.experiments.scenarios import label
@@ -52,13 +52,13 @@ class ExperimentStudy(Study):
 
     def report(self) -> Report:
         table, leading = self.table, self.table.leading
-        answer = f"{table._headline()}."
+        answer = f"{table.headline}."
         notes = list(table.notes)
         if self.selection is not None:
             answer = f"The best scenario is {self.selection.best}."
             if len(self.selection.subset) > 1:
                 answer = f"The best scenario is among: {'; '.join(self.selection.subset)}."
-            notes = [f"{table._headline()}.", *self.selection.notes, *notes]
+            notes = [f"{table.headline}.", *self.selection.notes, *notes]
         report = Report("Experiment", answer, notes=notes)
         self._add_tables(report, leading)
         plotted = [name for name in leading if not name.endswith(("waiting", "unfinished"))]
@@ -66,7 +66,7 @@ class ExperimentStudy(Study):
             for name in plotted[:_MOST_PLOTS]:
                 report.add_plot(name, plot_sweep(table, name), "Bars are the intervals.")
         limits = table.levels(0)
-        objective = table._cases[0].objective
+        objective = table.objective
         if objective and limits and limits[0].name != objective and len(table.scenarios) > 1:
             name = limits[0].name
             larger_is_better = [name] if limits[0].sense == "at_least" else []
@@ -76,20 +76,20 @@ class ExperimentStudy(Study):
         rows = [
             [scenario.name, name, estimate]
             for name in table.measures
-            for scenario, estimate in zip(table.scenarios, estimates_of(table, name), strict=True)
+            for scenario, estimate in zip(table.scenarios, table.estimates(name), strict=True)
         ]
         report.add_table("Every measure", ["scenario", "measure", "mean"], rows)
         return report
 
     def _add_tables(self, report: Report, measures: list[str]) -> None:
         table, verdicts = self.table, self.table.verdicts
-        columns = [estimates_of(table, name) for name in measures]
+        columns = [table.estimates(name) for name in measures]
         means, changes = [], []
         for i, scenario in enumerate(table.scenarios):
             row = [scenario.name, verdicts[scenario.name]] if verdicts else [scenario.name]
             means.append([*row, *(column[i] for column in columns)])
             if table.baseline not in (None, i):
-                changes.append([scenario.name, *(table._show_change(m, i) for m in measures)])
+                changes.append([scenario.name, *(table.describe_change(m, i) for m in measures)])
         header = ["scenario", "constraints"] if verdicts else ["scenario"]
         report.add_table("Scenarios", [*header, *measures], means)
         if changes and table.baseline is not None:

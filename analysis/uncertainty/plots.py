@@ -10,7 +10,9 @@ import numpy as np
 from desim.analysis.experiments.plots import literal
 from desim.analysis.figures import BLUE, GREY, ORANGE, new_figure
 from desim.inputs import Fitted, FittedArrivals
+from desim.inputs.fitted import data_of
 from desim.inputs.laws import Tabled
+from desim.inputs.rates import cycles_of
 from desim.inputs.spread import InputUncertainty
 from desim.types import Array
 
@@ -87,7 +89,7 @@ def _panels(rows: int, height: float) -> list[Axes]:
 
 
 def _plot_shape(fitted: Fitted, ax: Axes) -> None:
-    data = fitted._data
+    data = data_of(fitted)
     observed = Tabled(*data.chances())
     low, high = observed.values[0], observed.quantile(_SHOWN)
     bins = min(int(np.sqrt(len(data))) + 2, _MOST_BINS)
@@ -103,7 +105,7 @@ def _plot_shape(fitted: Fitted, ax: Axes) -> None:
 
 
 def _plot_quantiles(fitted: Fitted, ax: Axes) -> None:
-    data = fitted._data
+    data = data_of(fitted)
     observed = Tabled(*data.chances())
     chances = (_thinned(len(data)) + 0.5) / len(data)
     if data.censored.any():
@@ -115,7 +117,7 @@ def _plot_quantiles(fitted: Fitted, ax: Axes) -> None:
 
 def _plot_rates(fitted: FittedArrivals, ax: Axes) -> None:
     means = fitted.rates * fitted.period
-    halves = fitted._half_widths() * fitted.period
+    halves = fitted.to_pandas().half_width.to_numpy() * fitted.period
     edges = np.arange(len(means) + 1)
     low = np.maximum(means - halves, 0)
     ax.stairs(means + halves, edges, baseline=low, fill=True, color=BLUE, alpha=0.2)
@@ -124,7 +126,7 @@ def _plot_rates(fitted: FittedArrivals, ax: Axes) -> None:
     first, last = max(used[0] - 1, 0), min(used[-1] + 2, len(means))
     ax.set_xlim(first, last)
     ticks = range(first, last, math.ceil((last - first) / _TICKS))
-    ax.set_xticks(ticks, [fitted._cycles.label(i).replace(" ", "\n") for i in ticks])
+    ax.set_xticks(ticks, [cycles_of(fitted).label(i).replace(" ", "\n") for i in ticks])
     ax.set(title="Rates, with 95% intervals", ylabel="arrivals in a period")
     ax.set_ylim(bottom=0)
 
@@ -137,7 +139,7 @@ def _plot_totals(fitted: FittedArrivals, ax: Axes) -> None:
     ax.axhspan(*poisson.interval(0.95, totals.mean()), color=BLUE, alpha=0.2, linewidth=0)
     ax.plot(np.arange(len(totals)) + 1, totals, "o", color=GREY, markersize=4)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(title="Poisson keeps 95% in the band", xlabel=fitted._cycles.word, ylabel="arrivals")
+    ax.set(title="Poisson keeps 95% in the band", xlabel=cycles_of(fitted).word, ylabel="arrivals")
 
 
 def _thinned(count: int) -> Array:

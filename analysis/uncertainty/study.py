@@ -12,7 +12,9 @@ from desim.analysis.report import Report, Study
 from desim.analysis.uncertainty.plots import plot_fit
 from desim.display import keywords
 from desim.inputs import Fitted, FittedArrivals, fit_file
+from desim.inputs.fitted import law_of
 from desim.inputs.laws import Member
+from desim.inputs.rates import cycles_of
 from desim.io import ReadOptions
 
 _OURS = {"exponential": "Exponential", "gamma": "Gamma", "lognormal": "Lognormal"}
@@ -57,12 +59,12 @@ class FitStudy(Study):
 
     def report(self) -> Report:
         fitted = self.fitted
-        report = Report(f"Fitting {fitted.name}", f"{fitted._describe()}.", notes=fitted.notes)
+        report = Report(f"Fitting {fitted.name}", f"{fitted.describe()}.", notes=fitted.notes)
         report.add_plot("The fit and its data", plot_fit(fitted))
         if isinstance(fitted, FittedArrivals):
             table = enumerate(fitted.to_pandas().itertuples())
-            rates = [[fitted._cycles.label(i), row.rate, row.half_width] for i, row in table]
-            header = ["from", f"arrivals per {fitted._cycles.unit}", "±"]
+            rates = [[cycles_of(fitted).label(i), row.rate, row.half_width] for i, row in table]
+            header = ["from", f"arrivals per {cycles_of(fitted).unit}", "±"]
             report.add_table("Rates", header, rates)
         elif ranking := fitted.to_dict()["ranking"]:
             header = ["family", "aic", "p_value", "verdict"]
@@ -80,10 +82,10 @@ def _variable(name: str) -> str:
 
 def _uses(fitted: Fitted | FittedArrivals, variable: str) -> list[str]:
     if isinstance(fitted, FittedArrivals):
-        unit, word = fitted._cycles.unit, fitted._cycles.word
+        unit, word = cycles_of(fitted).unit, cycles_of(fitted).word
         return [f"{variable}.times()  # One {word}'s arrival times, in {unit}; or .times(rng)"]
     lines = [f"{variable}.sample()  # Or .sample(rng), or sim.sampler(NAME, {variable})"]
-    if isinstance(law := fitted._fit, Member):
+    if isinstance(law := law_of(fitted), Member):
         if law.name in _OURS:
             same = f"desim.{_OURS[law.name]}({keywords(law.parameters)})"
         else:

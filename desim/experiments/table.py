@@ -61,6 +61,16 @@ class Experiment:
         return list(dict.fromkeys(name for each in self.scenarios for name in each.parameters))
 
     @property
+    def objective(self) -> str | None:
+        """The measure that is the problem's objective; None for a bare model."""
+        return self._cases[0].objective
+
+    @property
+    def maximize(self) -> bool:
+        """Whether more of the objective is better."""
+        return self._cases[0].problem.sign < 0
+
+    @property
     def leading(self) -> list[str]:
         """Those printed: the main ones, waits, utilisations, levels and giving up."""
         chosen = {name for name in self.measures if name in self.main or _LEADING.search(name)}
@@ -77,6 +87,10 @@ class Experiment:
     def estimate(self, measure: str, scenario: Which | None = None) -> Estimate:
         """Return the mean of a measure in one scenario, with its interval."""
         return self._defined(self._column(measure, scenario), measure)
+
+    def estimates(self, measure: str) -> list[Estimate | None]:
+        """Return a measure in each scenario; None where no replication defines it."""
+        return [self._column(measure, i).estimate for i in range(len(self.scenarios))]
 
     def difference(self, measure: str, scenario: Which, baseline: Which | None = None) -> Estimate:
         """Return the mean of a measure in a scenario minus that in the baseline, paired.
@@ -185,7 +199,7 @@ class Experiment:
 
     def __repr__(self) -> str:
         shown = self.leading
-        lines = [self._headline()]
+        lines = [self.headline]
         for grid in self._grids(shown):
             lines += ["", *grid.lines()]
         notes = list(self.notes)
@@ -196,9 +210,11 @@ class Experiment:
     def _repr_html_(self) -> str:
         notes = [f"<p>{html.escape(note)}</p>" for note in self.notes]
         grids = [grid.html() for grid in self._grids(self.measures)]
-        return "\n".join([f"<p>{html.escape(self._headline())}</p>", *grids, *notes])
+        return "\n".join([f"<p>{html.escape(self.headline)}</p>", *grids, *notes])
 
-    def _headline(self) -> str:
+    @property
+    def headline(self) -> str:
+        """Its size, in words."""
         count = len(self.scenarios)
         return (
             f"{count:,} scenario{'s' * (count > 1)}, {self.replications:,} common replications "
@@ -219,7 +235,7 @@ class Experiment:
         grids = [showing.Grid("", names, cells, foot)]
         if self.baseline is not None and len(names) > 1:
             others = [i for i in everyone if i != self.baseline]
-            changes = {name: [self._show_change(name, i) for i in others] for name in shown}
+            changes = {name: [self.describe_change(name, i) for i in others] for name in shown}
             title = f"Differences from {names[self.baseline]} (* is significant)"
             grids.append(showing.Grid(title, [names[i] for i in others], changes))
         return grids
@@ -227,7 +243,8 @@ class Experiment:
     def _seen(self, measure: str) -> bool:
         return any(self._column(measure, i).values.any() for i in range(len(self.scenarios)))
 
-    def _show_change(self, measure: str, scenario: int) -> str:
+    def describe_change(self, measure: str, scenario: Which) -> str:
+        """Return the difference from the baseline as a table shows it."""
         change = self._change(measure, scenario, None)
         if not change.values.any():
             return "none seen"

@@ -135,7 +135,7 @@ class Fitted(Distribution, FromData[Member | Tabled]):
         return pd.DataFrame(self.to_dict()["ranking"], columns=columns)
 
     def __repr__(self) -> str:
-        return f"<Fitted {self._describe()}>"
+        return f"<Fitted {self.describe()}>"
 
     def __str__(self) -> str:
         rows = [["family", "AIC", "p-value", "verdict", "parameters"]]
@@ -144,12 +144,13 @@ class Fitted(Distribution, FromData[Member | Tabled]):
             member = each.member
             rows.append([member.name, *numbers, each.verdict, keywords(member.parameters)])
         table = ["", *aligned(rows)] if self._candidates else []
-        return "\n".join([self._describe(), *self.notes, *table])
+        return "\n".join([self.describe(), *self.notes, *table])
 
     def _repr_html_(self) -> str:
-        return text_and_table("\n".join([self._describe(), *self.notes]), self.to_pandas())
+        return text_and_table("\n".join([self.describe(), *self.notes]), self.to_pandas())
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
+        """Return the fit in a few words."""
         law, censored = self._fit, self._data.censored.sum()
         text = f"{law.name}({keywords(law.parameters)})".removesuffix("()")
         if "mean" not in law.parameters:
@@ -217,6 +218,16 @@ class Fitted(Distribution, FromData[Member | Tabled]):
         elif family is None and self._counts:
             remarks.append("Fitted as rounded measurements. For counts, give `discrete=True`.")
         return remarks
+
+
+def data_of(fitted: Fitted) -> Observations:
+    """Return the data behind a fit."""
+    return fitted._data
+
+
+def law_of(fitted: Fitted) -> Member | Tabled:
+    """Return the distribution that was fitted to the data as they are."""
+    return fitted._fit
 
 
 def fit(

@@ -123,19 +123,20 @@ class FittedArrivals(FromData[Profile]):
         return pd.DataFrame({"start": starts, "rate": rates, "half_width": self._half_widths()})
 
     def __repr__(self) -> str:
-        return f"<FittedArrivals {self._describe()}>"
+        return f"<FittedArrivals {self.describe()}>"
 
     def __str__(self) -> str:
         rows = [["from", "arrivals"]]
         halves = self._half_widths() * self.period
         for i in np.flatnonzero(self._fit.means).tolist():
             rows.append([self._cycles.label(i), f"{self._fit.means[i]:.2f} ± {halves[i]:.2f}"])
-        return "\n".join([self._describe(), *self.notes, "", *aligned(rows)])
+        return "\n".join([self.describe(), *self.notes, "", *aligned(rows)])
 
     def _repr_html_(self) -> str:
-        return text_and_table("\n".join([self._describe(), *self.notes]), self.to_pandas())
+        return text_and_table("\n".join([self.describe(), *self.notes]), self.to_pandas())
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
+        """Return the fit in a few words."""
         cycles, word = len(self.counts), self._cycles.word
         return (
             f"{self._fit.means.sum():.4g} arrivals a {word} in {self.counts.shape[1]} periods, "
@@ -176,6 +177,11 @@ class FittedArrivals(FromData[Profile]):
         profile = Profile.of(counts, self.period, self._varying)
         blocks = np.array_split(profile.means[self._fit.means > 0], _BLOCKS)
         return Refit(profile, np.array([profile.variance, *map(np.sum, blocks)]))
+
+
+def cycles_of(fitted: FittedArrivals) -> Cycles:
+    """Return the cycles whose counts were fitted."""
+    return fitted._cycles
 
 
 def fit_arrivals(

@@ -29,8 +29,7 @@ from desim.types import Array
 FOLDS = 3  # Each plan sees two days in three. More folds would each get a poorer search.
 _FEWEST_DAYS = 12  # However small the budget, an interval needs some days.
 _FEWEST_CALLS = 2000  # These take a moment, so a short log is replayed whole.
-# A day's number is counted from the start of the range after that of the final estimates.
-_FIRST_REPLICATION = FIRST_REPLICATION["final"] + FIRST_REPLICATION["selection"]
+_FIRST_REPLICATION = FIRST_REPLICATION["back-test"]
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,9 @@ from desim.models.callcenter.system import CallCenter, clock
 from desim.models.callcenter.tuning import Baseline
 from desim.notes import Note
 from desim.optimizers import Result
+from desim.problem.constraints import Constraint
+from desim.problem.limits import elements_of
+from desim.problem.sample import Sample
 from desim.types import Array
 
 _ROWS_SHOWN = 25
@@ -85,12 +88,12 @@ class SearchStudy(PlanStudy):
     @property
     def service_level(self) -> Estimate | None:
         """Over the whole day, on days that the search never saw."""
-        return self.result.constraints[0].best
+        return self._level_in(self.result.best_sample)
 
     @property
     def start_service_level(self) -> Estimate | None:
         """That of the baseline, on the same days."""
-        return self.result.constraints[0].start
+        return self._level_in(self.result.start_sample)
 
     @property
     def replications(self) -> int:
@@ -153,6 +156,11 @@ class SearchStudy(PlanStudy):
 
     def illustrate(self, page: Report) -> None:
         _add_details(page, self.details, self._before, self.baseline.label)
+
+    def _level_in(self, sample: Sample) -> Estimate | None:
+        # The verdicts rest on the days of the check too, which the baseline has not had.
+        overall, *_ = elements_of([Constraint("on_time", per="calls", at_least=0)], sample)
+        return overall.level(0.95, sample.measures_drew).best
 
     @cached_property
     def _before(self) -> Assessment:

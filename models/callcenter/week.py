@@ -22,12 +22,14 @@ from desim.models.callcenter.report import (
 )
 from desim.models.callcenter.system import CallCenter
 from desim.notes import Note, of_kind
+from desim.optimizers.budgets import BUDGET
+from desim.optimizers.checks.gain import START_KEPT
 from desim.types import Array
 
 
 def budget_for_week(notes: list[str], center: CallCenter) -> list[str]:
     """A correction to a search's advice on its budget, which knows of one day only."""
-    if not of_kind(notes, "budget"):
+    if not of_kind(notes, BUDGET, START_KEPT):
         return []
     return [f"That budget is for one day: give {len(center.week)} times as much for the week."]
 

@@ -40,6 +40,7 @@ class GainCheck:
         last: no other check follows. It then allows for rare outcomes that it has not seen, and
             gives no credit where the differences are irregular, as that evidence may miss them too.
         certified: the answer has passed a check of the limits.
+        noise_cancels: it has in every comparison so far, so a constant difference is exact.
     """
 
     problem: Problem
@@ -48,6 +49,7 @@ class GainCheck:
     credit: float = 0.0
     last: bool = False
     certified: bool = False
+    noise_cancels: bool = False
 
     def __len__(self) -> int:
         return len(self.start)
@@ -68,6 +70,8 @@ class GainCheck:
     @cached_property
     def comparison(self) -> Comparison:
         """The start against the answer, in the sign that is minimised."""
+        if self.noise_cancels:
+            return Comparison.of(self.start.values, self.answer.values, drew=False)
         return self.start.compare(self.answer)
 
     @cached_property

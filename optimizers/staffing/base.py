@@ -13,7 +13,9 @@ from desim.errors import InputError
 from desim.gradients.margins import MarginalGradient, UnitDifferences
 from desim.measures.named import Measure, outputs
 from desim.model.function import FunctionModel
+from desim.notes import Note
 from desim.optimizers.base import Optimizer, Step
+from desim.optimizers.budgets import BUDGET
 from desim.optimizers.spaces import Box, Polytope
 from desim.optimizers.staffing.task import Task
 from desim.optimizers.staffing.verification import verify
@@ -61,7 +63,8 @@ class StaffingOptimizer(Optimizer):
             x = yield from self.improve(task, rng)
         else:
             note = "The budget is too small to search, so only the start and its neighbours are"
-            yield task.step(x, f"{note} checked. Try `budget={2 * least}` or more.")
+            note += f" checked. Try `budget={2 * least}` or more."
+            yield task.step(x, Note.warning(BUDGET, note))
         yield from verify(task, x, lambda x, wanted: self.mend(task, x, wanted, rng))
 
     def mend(self, task: Task, x: Array, wanted: Array, rng: np.random.Generator) -> Array | None:

@@ -42,7 +42,7 @@ class Trials:
         self.keep = 0
         self._runner = runner
         self._numbers = range(0)
-        self._cache = SampleCache(self._simulate, self.read)
+        self._forecasts = SampleCache(self._simulate, self.read)
         self._event_sizes: Array | float = 0.0
 
     def read(self, sample: Sample) -> Forecast:
@@ -53,11 +53,11 @@ class Trials:
 
     def known(self, x: Array) -> Forecast | None:
         """Return what has been simulated of ``x``, if anything."""
-        return self._cache.known(x)
+        return self._forecasts.known(x)
 
     def forecast(self, x: Array, count: int = FIRST) -> Forecast:
         """Return the forecast of at least ``count`` replications of ``x``."""
-        return self._cache.get(x, count)
+        return self._forecasts.get(x, count)
 
     def meets(self, x: Array, standard: Standard, most: int) -> bool:
         """Whether ``x`` meets the standard. Its replications double until that is clear.

@@ -13,6 +13,7 @@ from desim.types import Array
 
 # Each modelled output costs as much time as the objective. More elements than this are grouped.
 MOST_CONSTRAINTS = 6
+_ROUNDING = 1e-12
 
 
 @dataclass(eq=False)
@@ -84,6 +85,12 @@ class Observations:
     def typical(self) -> float:
         """The median objective of the first round, against which progress is measured."""
         return float(np.median(self.heights[self.outputs[0].round == 0]))
+
+    @property
+    def noise_cancels(self) -> bool:
+        """Whether each round's decisions have shared all their noise."""
+        objective = self.outputs[0]
+        return bool(np.sqrt(objective.own.max()) <= _ROUNDING * np.abs(objective.mean).max())
 
     def set_levels(self, rows: Array, levels: Array) -> None:
         """Give whole rounds the levels that a model has found for these of their rows."""

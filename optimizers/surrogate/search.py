@@ -242,7 +242,9 @@ class _Campaign:
         after, before = self.history.decisions(points)
         simulate = partial(simulator_on(self.runner, numbers), [before, after])
         start, answer = simulate(range(min(first, most)))
-        check = GainCheck(self.runner.problem, start, answer, credit).continued(simulate, most)
+        cancels = self.history.observations.noise_cancels
+        check = GainCheck(self.runner.problem, start, answer, credit, noise_cancels=cancels)
+        check = check.continued(simulate, most)
         self.history.record(points, [check.answer, check.start])
         return check
 

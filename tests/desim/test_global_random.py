@@ -66,7 +66,11 @@ def test_ipa_keeps_the_plain_draw_and_finds_its_slope(draw):
         (lambda x: seed_by_another_name(42) or random.random(), "42, by random.seed"),
         (lambda x: np.random.seed(7) or np.random.random(), "7, by np.random.seed"),
         (lambda x: default_rng(1).random() + random.random(), "1, by default_rng"),
-        (lambda x: random.Random(5).random(), "5, by random.Random"),
+        pytest.param(
+            lambda x: random.Random(5).random(),
+            "5, by random.Random",
+            marks=pytest.mark.exact_numbers,
+        ),
         (lambda x: np.random.RandomState(9).rand(), r"RandomState\(9\)"),
     ],
 )

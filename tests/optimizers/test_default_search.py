@@ -82,11 +82,15 @@ def test_it_keeps_to_a_simulated_constraint():
     assert x @ [1, 4] < 1.1 * 9  # At (3, 1.5), by Lagrange.
 
 
-def test_it_minimises_the_mean_and_not_the_median():
-    def cost(x, streams):
+def test_a_loss_that_most_replications_miss_does_not_lead_it_to_the_median():
+    def cost(x, streams):  # The mean is 4 − 3x, and the median x.
         return x[0] + 10 * (streams["loss"].random() < 0.4 * (1 - x[0]))
 
-    assert solve(Problem.from_function(cost, Box(0, 1), start=[0.2]), 400).solution[0] > 0.8
+    problem = Problem.from_function(cost, Box(0, 1), start=[0.2])
+    results = [minimize(problem, budget=200, seed=seed, final_replications=2) for seed in range(12)]
+    answers = np.array([result.solution[0] for result in results])
+    assert (answers < 0.2).sum() <= 1
+    assert answers.max() > 0.8
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,7 @@ def test_speed_proxies_estimate_the_derivative_in_the_service_rate():
     )
     slope = (faster.measures["prompt"] - slower.measures["prompt"]).mean() / 0.2 / servers
     problem = problem_of(Queue(roster, arrivals, 3), 0.5)
-    ratio = margins(problem, [5], ServiceRateLR(roster, mean_work=3), 700)
+    ratio = margins(problem, [5], ServiceRateLR(roster, mean_work=3), 4000)
     smoothed = margins(problem, [5], ServiceRateIPA(roster, arrivals=arrivals), 700)
     assert ratio.gains[0, 0] == pytest.approx(slope, rel=0.15)
     assert smoothed.gains[0, 0] == pytest.approx(slope, rel=0.06)

@@ -144,8 +144,12 @@ def test_rates_follow_the_local_clock():
     rng = np.random.default_rng(0)
     times = stamps(RATES, np.ones(20), rng)
     fitted = fit_arrivals(pd.Series(times.tz_localize("Asia/Tokyo"), name="came"))
-    assert (fitted.name, fitted.notes) == ("came", [])
-    assert (abs(fitted.rates - RATES) < 1.5 * fitted.to_pandas().half_width).all()
+    assert fitted.name == "came"
+    healthy = [fit_arrivals(stamps(RATES, np.ones(20), rng)) for _ in range(20)]
+    assert sum(bool(each.notes) for each in healthy) <= 3
+    covered = [abs(each.rates - RATES) <= each.to_pandas().half_width for each in healthy]
+    assert np.mean(covered, axis=0)[RATES > 0].mean() > 0.87
+    assert np.array_equal(fitted.rates, fit_arrivals(times).rates)
     assert np.allclose(fit_arrivals(times, unit="h").rates, 60 * fitted.rates)
     assert np.allclose(fit_arrivals(times.astype(str).tolist()).rates, fitted.rates)
     drawn = fitted.times(rng, until=10 * 1440)
