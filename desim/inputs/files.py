@@ -13,6 +13,7 @@ from desim.inputs.timestamps import MINUTES_IN
 from desim.io import ReadOptions, Sheet, read_sheet
 from desim.io.contents import flag
 from desim.io.decoding import is_missing, key
+from desim.io.runs import reading_notes, require_rows
 from desim.types import Array
 
 
@@ -49,8 +50,7 @@ def fit_file(
         raise unknown_name("unit", unit, MINUTES_IN)
     sheet = read_sheet(path, options)
     name = _column(sheet, column)
-    if not len(sheet):
-        raise InputError(f"{sheet.label} has no rows")
+    require_rows(sheet)
     dated = sheet.holds(name, "date") and not sheet.holds(name, "number")
     arrivals = arrivals or dated
     unused = {"period": period, "cycle": cycle, "days": days}
@@ -74,8 +74,7 @@ def fit_file(
             fitted = fit(values, family, censored=cut, discrete=discrete, name=name)
     except InputError as error:
         raise InputError(f"{sheet.label}, column {name!r}: {error}") from None
-    dropped = [f"Rows left out, {reason}: {count:,}." for reason, count in sheet.dropped.items()]
-    fitted.notes[:0] = [*sheet.notes, *dropped]
+    fitted.notes[:0] = reading_notes(sheet)
     return fitted
 
 
@@ -102,8 +101,7 @@ def _numbers(sheet: Sheet, name: str, unit: str) -> Array:
 
 def _leave_out(sheet: Sheet, name: str, unread: Array) -> None:
     if unread.any():
-        codes, labels = sheet.categories(name, strict=False)
-        empty = np.array([is_missing(each) for each in labels])[codes] & ~sheet.overlong
+        empty = sheet.convert(name, is_missing) & ~sheet.overlong
         sheet.drop(unread & empty, "empty")
         sheet.reject(unread & ~empty, "not a number, duration or date", name)
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from desim.errors import InputError
+from desim.notes import Note
 from desim.types import Array
 
 # Rounding to under a tenth of the standard deviation adds under 0.1% to the variance.
@@ -84,7 +85,7 @@ class Observations:
                 "the times of arrivals, fit them as arrivals."
             ]
         ranks = stats.zscore(stats.rankdata(values))
-        doubts = []
+        doubts: list[str] = []
         parts = np.array_split(ranks, _PARTS)
         within = np.concatenate([part - part.mean() for part in parts])
         correlations = _correlations(within)
@@ -93,20 +94,22 @@ class Observations:
         lag = int(np.argmax(np.abs(correlations)))
         correlated = stats.chi2.sf(statistic, _LAGS) < _FALSE_ALARM
         if correlated and abs(correlations[lag]) > _LEAST_CORRELATION:
-            doubts.append(
+            text = (
                 f"The values are correlated ({correlations[lag]:.2f} at lag {lag + 1}), but draws "
                 "from the fit are independent. Queues may be misjudged, and the fit's error too."
             )
+            doubts.append(Note.warning("correlated values", text))
         # Kruskal and Wallis (1952). Correlation alone makes the parts differ by this factor more.
         explained = 1 - within.var()
         first = max(correlations[0], 0) * correlated
         statistic = len(values) * explained * (1 - first) / (1 + first)
         if stats.chi2.sf(statistic, _PARTS - 1) < _FALSE_ALARM and explained > _LEAST_DRIFT:
             means = ", ".join(f"{part.mean():.3g}" for part in np.array_split(values, _PARTS))
-            doubts.append(
+            text = (
                 f"The values drift: their four quarters have means {means}. Fit the part that "
                 "is like the time to be simulated."
             )
+            doubts.append(Note.warning("drifting values", text))
         return doubts
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from desim.errors import InputError
+from desim.notes import Note
 
 WARN_FROM = 0.1
 _NAMES_LISTED = 30
@@ -42,7 +43,7 @@ def check_readable(
     causes = " ".join([f"{'; '.join(map(str, worst))}.", *advice, *not_used(unused)])
     if 2 * count > rows:
         raise InputError(f"{label}: {share} cannot be used: {causes}")
-    return [f"Warning: left out {share} of {label}: {causes}"]
+    return [Note.warning("unreadable rows", f"Warning: left out {share} of {label}: {causes}")]
 
 
 def not_used(names: Sequence[str]) -> list[str]:

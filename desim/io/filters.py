@@ -14,6 +14,7 @@ from desim.io.checks import listed
 from desim.io.decoding import is_missing, key, words
 from desim.io.names import says
 from desim.io.quantities import number
+from desim.notes import Note
 from desim.types import Array
 
 if TYPE_CHECKING:
@@ -74,16 +75,17 @@ def matching(labels: Sequence[str] | Array, wanted: object) -> Array:
 def chosen_rows(sheet: Rows) -> Array:
     """A mask of the rows that pass the options' filters. A value that no row has is pointed out."""
     chosen = np.ones(len(sheet), bool)
-    for name, keep in (("where", True), ("where_not", False)):
-        for column, wanted in getattr(sheet.options, name).items():
+    for name, filters in (("where", sheet.options.where), ("where_not", sheet.options.where_not)):
+        for column, wanted in filters.items():
             codes, labels = sheet.categories(column, strict=False)
-            chosen &= matching(labels, wanted)[codes] == keep
+            chosen &= matching(labels, wanted)[codes] == (name == "where")
             for value in alternatives(wanted):
                 if len(labels) and not matching(labels, [value]).any():
-                    sheet.notes.append(
+                    text = (
                         f"Warning: no row of {sheet.label} has {value!r} in {column!r}, "
                         f"whose values are: {listed(labels.tolist())}."
                     )
+                    sheet.notes.append(Note.warning("absent value", text))
             if len(sheet) and not chosen.any():
                 given = argument(name, {column: "|".join(alternatives(wanted))})
                 raise InputError(
@@ -99,27 +101,28 @@ def argument(name: str, mapping: dict[str, str | None]) -> str:
     return f"`{name}={{{', '.join(pairs)}}}`"
 
 
-def suggest_filters(sheet: Rows) -> list[str]:
+def suggest_filters(sheet: Rows, settled: Sequence[str] = ()) -> list[str]:
     """A note for each column with values that suggest rows to leave out, such as staff trips.
 
-    Of a large file only the first rows are looked at.
+    ``settled`` are columns to pass over. Of a large file only the first rows are looked at.
     """
-    settled = {key(name) for name in (*sheet.options.where, *sheet.options.where_not)}
-    notes = []
+    skipped = {key(name) for name in (*settled, *sheet.options.where, *sheet.options.where_not)}
+    notes: list[str] = []
     for name in sheet.names:
         values = set(sheet.sample(name))
-        if key(name) in settled or len(values) > _MOST_VALUES:
+        if key(name) in skipped or len(values) > _MOST_VALUES:
             continue
         counts = sheet.tally(name)
         for what, pattern in _suspects(name):
             odd = [each for each in counts if re.fullmatch(pattern, " ".join(words(each)))]
             share = sum(counts[each] for each in odd) / max(counts.total(), 1)
             if odd and share < 1 and len(odd) <= _MOST_VALUES:
-                notes.append(
+                text = (
                     f"{name!r} is {' or '.join(map(repr, odd))} in {share:.1%} of rows. If these "
                     f"are {what}, leave them out with "
                     f"{argument('where_not', {name: '|'.join(odd)})}."
                 )
+                notes.append(Note(text, "suggested filter"))
                 break
     return notes
 

@@ -1,16 +1,21 @@
-"""Which column has a role: by its whole name, or by the words in it and what its cells hold."""
+"""Which column has a role: by its whole name, or by the words in it and what its cells hold.
+
+A model supplies the words. The user's ``columns`` come before them.
+"""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from desim.errors import InputError
 from desim.io.contents import Kind
 from desim.io.decoding import key
 from desim.io.filters import argument
-from desim.io.names import closest
+from desim.io.names import closest, ranked
+from desim.notes import Note
 
 if TYPE_CHECKING:
     from desim.io.sheet import Sheet
@@ -24,14 +29,87 @@ _PLURALS = {
 }
 
 
+@dataclass(frozen=True)
+class Wording:
+    """One way to know a role's column: by what its cells hold, and by the words of its name.
+
+    ``phrases``, best first, and the words that rule a name out stand between commas. A phrase may
+    follow any of the ``prefixes``. ``find`` takes one of the whole ``names`` whatever it holds.
+    """
+
+    role: str
+    holds: tuple[Kind, ...]
+    phrases: str
+    without: str = ""
+    prefixes: tuple[str, ...] = ("",)
+    names: tuple[str, ...] = ()
+
+    def spelt_out(self) -> list[str]:
+        """Each phrase after each prefix."""
+        phrases = self.phrases.split(",")
+        return [f"{prefix} {phrase}".strip() for phrase in phrases for prefix in self.prefixes]
+
+    def candidates(self, sheet: Sheet, among: Sequence[str] | None = None) -> list[str]:
+        """The columns that fit, best first; by default among the unused. None is given the role."""
+        names = sheet.unused if among is None else among
+        return holding(sheet, ranked(names, self.spelt_out(), self.without.split(",")), *self.holds)
+
+    def find(self, sheet: Sheet) -> str | None:
+        """Give the best column the role, unless one has it. If two fit alike, ask."""
+        found = sheet.roles.get(self.role)
+        if not found and self.names:
+            found = sheet.find(self.role, self.names, required=False)
+        return found or sheet.find(
+            self.role, self.spelt_out(), False, holds=self.holds, without=self.without.split(",")
+        )
+
+
+def first_of(sheet: Sheet, wordings: Iterable[Wording]) -> str | None:
+    """The column of the first wording that finds one."""
+    return next(filter(None, (wording.find(sheet) for wording in wordings)), None)
+
+
+def holding(sheet: Sheet, names: Iterable[str], *kinds: Kind) -> list[str]:
+    """Those of these columns whose cells are of one of these kinds."""
+    return [name for name in names if sheet.holds(name, *kinds)]
+
+
+def candidates(sheet: Sheet, role: str, guesses: Iterable[str | None] = ()) -> list[str]:
+    """The user's column for a role, or none if it is switched off; or else the ``guesses``."""
+    if sheet.options.mentions(role):
+        guesses = [sheet.find(role, required=False)]
+    return [name for name in guesses if name]
+
+
+def choose(sheet: Sheet, role: str, guesses: Iterable[str | None] = ()) -> str | None:
+    """The first of the ``candidates``."""
+    return next(iter(candidates(sheet, role, guesses)), None)
+
+
+def find_position(
+    sheet: Sheet, prefix: str, lon: Sequence[str], lat: Sequence[str], whole: Sequence[str]
+) -> dict[str, str]:
+    """The columns of a longitude and a latitude, or else one that holds both, by role.
+
+    The roles are ``lon``, ``lat`` and ``position`` after ``prefix``. The lists are the candidates.
+    """
+    if not sheet.options.named(prefix + "position"):
+        east = choose(sheet, prefix + "lon", lon)
+        north = choose(sheet, prefix + "lat", lat)
+        if east and north:
+            return {prefix + "lon": east, prefix + "lat": north}
+    both = choose(sheet, prefix + "position", whole)
+    return {prefix + "position": both} if both else {}
+
+
 def naming(role: str, column: str | None = "NAME") -> str:
     """The argument that gives a role to a column, or with None switches it off, for a message."""
     return argument("columns", {role: column})
 
 
 def passed_over(column: str) -> str:
-    """How the note on a column with the right name and the wrong cells begins."""
-    return f"Did not use {column!r}"
+    """The kind of the note on a column with the right name and the wrong cells."""
+    return f"column passed over: {column}"
 
 
 def by_name(names: Sequence[str], wanted: Sequence[str]) -> str | None:
@@ -61,7 +139,7 @@ def by_words(
     free = [name for name in sheet.names if name not in taken]
     exact = by_name(free, phrases)
     for group in closest(free, phrases, without):
-        fitting = [name for name in group if sheet.holds(name, *kinds)]
+        fitting = holding(sheet, group, *kinds)
         if whole := by_name(fitting, phrases):
             return whole
         if len({tuple(sheet.sample(name)) for name in fitting}) > 1:
@@ -80,7 +158,6 @@ def by_words(
     if required or not cells or sheet.holds(exact, *kinds):
         return exact
     wanted = " or ".join(_PLURALS.get(kind, f"{kind}s") for kind in kinds)
-    sheet.notes.append(
-        f"{passed_over(exact)} for {role}: it has such as {cells[0][:40]!r}, not {wanted}."
-    )
+    text = f"Did not use {exact!r} for {role}: it has such as {cells[0][:40]!r}, not {wanted}."
+    sheet.notes.append(Note(text, passed_over(exact)))
     return None

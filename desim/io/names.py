@@ -122,6 +122,12 @@ def closest(
     return [group for group in (plain if ANY_OTHER in without else plain + wordy) if group]
 
 
+def ranked(names: Iterable[str], phrases: Iterable[str], without: Iterable[str] = ()) -> list[str]:
+    """The names of ``closest`` in one list."""
+    groups = closest(names, phrases, without)
+    return list(dict.fromkeys(name for group in groups for name in group))
+
+
 def says(name: str, *phrases: str) -> bool:
     """Whether a column's name has all the words of any of these phrases."""
     return bool(closest([name], phrases))

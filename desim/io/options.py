@@ -11,8 +11,10 @@ from desim.errors import InputError
 from desim.io.decoding import key
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+_DICTS = ("columns", "where", "where_not", "outcomes")
 _MARKS = {"point": ".", "dot": ".", "comma": ","}
 SECONDS_IN = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0}
+UNIT_NAMES = {"ms": "milliseconds", "s": "seconds", "min": "minutes", "h": "hours", "d": "days"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,6 +51,14 @@ class ReadOptions:
         given = (name for each, name in self.columns.items() if key(each) == key(role) and name)
         return [each for name in given for each in name.split("|")]
 
+    def mentions(self, role: str) -> bool:
+        """Whether ``columns`` names a column for a role, or switches it off."""
+        return key(role) in map(key, self.columns)
+
+    def switched_off(self, role: str) -> bool:
+        """Whether ``columns`` says to do without a role."""
+        return self.mentions(role) and not self.named(role)
+
     def unfiltered(self) -> ReadOptions:
         """The options for a file beside the main one, such as the stations beside the trips."""
         return replace(self, where={}, where_not={})
@@ -64,9 +74,9 @@ class ReadOptions:
             if value is not None and value not in choices:
                 known = " or ".join(map(repr, choices))
                 raise InputError(f"`{name}={value!r}` is not known: use {known}")
-        for name in ("columns", "where", "where_not", "outcomes"):
-            if not isinstance(getattr(self, name), Mapping):
-                raise InputError(f"{name} must be a dict, not {getattr(self, name)!r}")
+        for name, value in vars(self).items():
+            if name in _DICTS and not isinstance(value, Mapping):
+                raise InputError(f"{name} must be a dict, not {value!r}")
         if self.timezone is not None:
             try:
                 ZoneInfo(self.timezone)

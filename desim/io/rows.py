@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from desim.io.grid import Body, Grid, read_body
 from desim.io.matching import by_name
 from desim.io.options import ReadOptions
 from desim.io.workbooks import RECALCULATE
+from desim.notes import Note
 from desim.types import Array
 
 _TOO_LONG = "has more cells than the header; is a separator inside a value not quoted?"
@@ -38,10 +40,11 @@ class Rows:
         self.titles = grid.titles
         if grid.uncomputed:
             cells = listed(list(grid.uncomputed.values()))
-            self.notes.append(
+            text = (
                 f"Warning: {self.label} has formulas with no stored value, as in {cells}. To use "
                 f"their columns, {RECALCULATE}."
             )
+            self.notes.append(Note.warning("uncomputed formulas", text))
 
     def __len__(self) -> int:
         return len(self._body().rows)
@@ -92,6 +95,11 @@ class Rows:
                 raise InputError(f"{self.where(int(self.overlong.argmax()))} {_TOO_LONG}")
             codes[self.overlong] = index.setdefault("", len(index))
         return codes, np.array(list(index), object)
+
+    def convert(self, column: str, function: Callable[[str], Any]) -> Array:
+        """A function of each cell's text. It is called once for each distinct text."""
+        codes, labels = self.categories(column, strict=False)
+        return np.asarray(np.array([function(label) for label in labels])[codes])
 
     def tally(self, column: str) -> Counter[str]:
         """How often each value occurs; in a large file, among the first rows. It uses no column."""

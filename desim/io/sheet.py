@@ -26,6 +26,7 @@ from desim.io.quantities import (
 )
 from desim.io.rows import Rows
 from desim.io.stamps import NAT, Stamps, parse_stamps, seconds_between, settle_order
+from desim.notes import without as without_kinds
 from desim.types import Array
 
 _SMALL = 2**25  # Up to this size every column is kept; past it, those that are asked for.
@@ -43,6 +44,7 @@ class Sheet(Rows):
     def __init__(self, grid: Grid, options: ReadOptions) -> None:
         super().__init__(grid, options, small=grid.size <= _SMALL)
         self.roles: dict[str, str] = {}
+        self._held: dict[tuple[str, Kind], bool] = {}
 
     def afresh(self) -> Sheet:
         """The same table, before any column was found or any row dropped."""
@@ -111,7 +113,7 @@ class Sheet(Rows):
     def use(self, role: str, column: str) -> None:
         """Record a column's role, as ``find`` does."""
         self.roles[role] = column
-        self.notes[:] = [note for note in self.notes if not note.startswith(passed_over(column))]
+        self.notes[:] = without_kinds(self.notes, passed_over(column))
         self.want(column)
 
     def release(self, role: str) -> None:
@@ -120,8 +122,12 @@ class Sheet(Rows):
 
     def holds(self, column: str, *kinds: Kind) -> bool:
         """Whether the first cells of a column are of one of these kinds."""
-        cells = self.sample(column)
-        return any(hold(cells, kind) for kind in kinds)
+        for kind in kinds:
+            if (column, kind) not in self._held:
+                self._held[column, kind] = hold(self.sample(column), kind)
+            if self._held[column, kind]:
+                return True
+        return False
 
     def numbers(self, column: str, *, strict: bool = True, blank: float | None = None) -> Array:
         """Finite floats. ``blank``, which may be NaN, stands in for empty cells, NA and such."""
@@ -144,9 +150,7 @@ class Sheet(Rows):
         scale = SECONDS_IN[self.options.duration_unit or unit_in(column) or unit]
         values = scale * self.numbers(column, strict=False)
         if np.isnan(values).any():
-            codes, labels = self.categories(column, strict=False)
-            spelt = np.array([spelt_seconds(each) for each in labels], float)[codes]
-            values = np.where(np.isnan(values), spelt, values)
+            values = np.where(np.isnan(values), self.convert(column, spelt_seconds), values)
         return self._checked(column, values, "a duration or a time of day", strict, blank)
 
     def times(self, column: str, *, strict: bool = True, local: bool = True) -> Array:
@@ -257,8 +261,7 @@ class Sheet(Rows):
         values[self.overlong] = math.nan
         unread = np.isnan(values)
         if blank is not None and unread.any():
-            codes, labels = self.categories(column, strict=False)
-            empty = np.array([is_missing(each) for each in labels])[codes] & ~self.overlong
+            empty = self.convert(column, is_missing) & ~self.overlong
             values[empty] = blank
             unread &= ~empty
         if strict:

@@ -82,10 +82,8 @@ class Stamps:
             )
         return times
 
-    def at(self, seconds: Array | None) -> Stamps:
+    def at(self, seconds: Array) -> Stamps:
         """The same dates at these seconds after midnight; NaN makes a row no date."""
-        if seconds is None:
-            return self
         valid = (seconds >= 0) & (seconds < 2 * DAY / 1000)
         return replace(
             self,
@@ -156,14 +154,26 @@ class Stamps:
             np.where(kind == _SETTLED, settled, parts[order.index(letter)])
             for letter, settled in zip("ymd", parts, strict=True)
         )
-        year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
-        months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
-        days = months.astype("datetime64[D]") + (day - 1)
-        valid = (kind != _UNREAD) & (month >= 1) & (month <= 12) & (year > 1900) & (year < 2200)
-        valid &= days.astype("datetime64[M]") == months
+        valid = kind != _UNREAD
         if order == "ymd":
-            valid &= np.isin(kind, (_SETTLED, _OPEN_OR_YEAR_FIRST))
-        return np.where(valid, days, np.datetime64("NaT", "D"))
+            valid = np.isin(kind, (_SETTLED, _OPEN_OR_YEAR_FIRST))
+        return np.where(valid, calendar_days(year, month, day), np.datetime64("NaT", "D"))
+
+
+def calendar_days(year: Array, month: Array, day: Array) -> Array:
+    """The dates of these whole numbers, or NaT. Two-digit years run from 1969 to 2068."""
+    year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
+    months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day - 1)
+    valid = (month >= 1) & (month <= 12) & (year > 1900) & (year < 2200)
+    valid &= days.astype("datetime64[M]") == months
+    return np.where(valid, days, np.datetime64("NaT", "D"))
+
+
+def month_number(name: str) -> int:
+    """The number of the month whose English name begins with these three letters or more; or 0."""
+    named = (i for i, each in enumerate(_MONTHS.split(), 1) if each.startswith(name))
+    return next(named, 0) if len(name) > 2 else 0
 
 
 def settle_order(stamps: Stamps, options: ReadOptions, others: Iterable[Stamps] = ()) -> str:
@@ -195,14 +205,15 @@ def to_instants(times: Array, timezone: str) -> Array:
 
 def seconds_between(start: Stamps, end: Stamps, order: str, timezone: str | None) -> Array:
     """The time that passed, which across a change of clocks is not what the clocks show."""
-    plain = (end.clock(order) - start.clock(order)) / np.timedelta64(1, "s")
-    instants = []
-    for stamps in (start, end):
-        times = stamps.instants(order)
+    clocks = [start.clock(order), end.clock(order)]
+    plain = (clocks[1] - clocks[0]) / np.timedelta64(1, "s")
+    if timezone is None and (start.offsets == _NO_OFFSET).all():
+        return np.asarray(plain)
+    for stamps, times in zip((start, end), clocks, strict=True):
         bare = stamps.offsets == _NO_OFFSET
+        times -= np.where(bare, 0, stamps.offsets).astype("timedelta64[m]")
         times[bare] = to_instants(times[bare], timezone) if timezone else NAT
-        instants.append(times)
-    true = (instants[1] - instants[0]) / np.timedelta64(1, "s")
+    true = (clocks[1] - clocks[0]) / np.timedelta64(1, "s")
     return np.asarray(np.where(np.isnan(true), plain, true))
 
 
@@ -285,14 +296,13 @@ class _Fields:
 
 def _written(fields: _Fields) -> tuple[tuple[Any, ...], Any, Any]:
     kind = _SETTLED
-    month: Any
-    if name := fields.text("month").decode():
-        month = next((i for i, each in enumerate(_MONTHS.split(), 1) if each.startswith(name)), 0)
-    else:
-        month = fields.number("b")
+    name = fields.text("month").decode()
+    month = month_number(name) if name else fields.number("b")
     if "mark" in fields.found.re.groupindex:
-        short = len(fields.text("a")) == len(fields.text("c")) == 2
-        kind = _OPEN_OR_YEAR_FIRST if short else _DOTTED if fields.text("mark") == b"." else _OPEN
+        if len(fields.text("a")) == len(fields.text("c")) == 2:
+            kind = _OPEN_OR_YEAR_FIRST
+        else:
+            kind = _DOTTED if fields.text("mark") == b"." else _OPEN
     hour, minute, second = (fields.number(part) for part in "hms")
     valid = (minute < 60) & (second <= 60) & (3600 * hour + 60 * minute + second <= 86_400)
     if half := fields.text("half"):

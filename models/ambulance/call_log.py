@@ -12,28 +12,26 @@ from desim.errors import InputError
 from desim.io import ReadOptions, Sheet, filters, read_sheet
 from desim.io.checks import WARN_FROM, listed
 from desim.io.decoding import is_missing
-from desim.io.matching import by_name, naming
-from desim.io.names import closest, says
+from desim.io.matching import Wording, by_name, choose, naming
+from desim.io.names import ranked, says
 from desim.io.sources import Location
-from desim.models.ambulance.call_times import CallTimes, read_times
-from desim.models.ambulance.coordinates import position_columns, positions
+from desim.models.ambulance.call_times import CallTimes, call_times
+from desim.models.ambulance.coordinates import positions
 from desim.models.ambulance.recorded import DAY
+from desim.notes import Note
 from desim.types import Array
 
 _INCIDENTS = [
-    *(
-        f"{owner} {word}"
-        for owner in ("incident", "call", "event", "cad", "inc", "case", "job", "run", "mission")
-        for word in ("number", "id", "no", "key", "ref")
-    ),
-    "incident",
-    "id",
+    f"{owner} {word}"
+    for owner in ("incident", "call", "event", "cad", "inc", "case", "job", "run", "mission")
+    for word in ("number", "id", "no", "key", "ref")
 ]
 _NOT_INCIDENTS = ["type", "unit", "vehicle", "station", "priority", "of", "total", "row", "object"]
 _UNITS = ["unit", "vehicle", "apparatus", "resource", "call sign", "callsign", "ambulance"]
 _COUNTS = ["calls", "count", "call count", "n calls", "num calls", "number of calls", "demand"]
 _COUNTS += ["incidents", "incident count", "number of incidents", "total calls", "volume"]
 _PRIORITIES = ["priority", "final priority", "call priority", "severity", "triage", "urgency"]
+_KIND = Wording("kind", ("text",), "type,category,title,agency,group,nature", "unit")
 _MEDICAL = ("medical", "ems", "ambulance", "aid response")
 _MIXED = (0.2, 0.99)  # Outside these shares, the word names no main kind among others.
 _FEW_REPEATS = 0.05
@@ -69,7 +67,8 @@ class CallLog:
         A name may hold several values between ``|``, and "other" takes the rest.
         """
         sheet = self.sheet
-        column = _priority_column(sheet) or sheet.find("priority")
+        candidates = ranked(sheet.names, _PRIORITIES)
+        column = choose(sheet, "priority", candidates) or sheet.find("priority")
         sheet.use("priority", column)
         codes, labels = sheet.categories(column, strict=False)
         ranks = np.full(len(labels), -1)
@@ -104,11 +103,11 @@ def calls_in(sheet: Sheet, merge_repeats: bool | None = None) -> CallLog:
     if not len(sheet):
         raise InputError(f"{sheet.label} has no calls")
     lon, lat = points.T
-    column = position_columns(sheet)[-1]
+    column = sheet.roles.get("lat") or sheet.roles["position"]
     # Systems write 0, 0 or −1, −1 for an address that they could not find.
     sheet.reject(np.isnan(lon + lat) | ((lon == lat) & (np.abs(lon) <= 1)), "no position", column)
     sheet.reject((np.abs(lon) > 180) | (np.abs(lat) > 90), "not a latitude and a longitude", column)
-    times = read_times(sheet, float(np.median(lon[sheet.kept])) if sheet.kept.any() else 0.0)
+    times = call_times(sheet, float(np.median(lon[sheet.kept])) if sheet.kept.any() else 0.0)
     incident = _incident_column(sheet)
     counts = None if incident else _counts(sheet)
     sheet.check()
@@ -122,15 +121,13 @@ def calls_in(sheet: Sheet, merge_repeats: bool | None = None) -> CallLog:
 
 
 def _incident_column(sheet: Sheet) -> str | None:
-    if "incident" in sheet.options.columns:
-        return sheet.find("incident", required=False)
     free = [name for name in sheet.names if name not in sheet.roles.values()]
-    if exact := by_name(free, _INCIDENTS[:-2]):
-        return exact
     # "NumCalls" and "Number of Calls" have the words of "Call Number", in another order.
-    free = [name for name in free if not re.match("num|n[o_ ]", name.lower())]
-    groups = closest(free, _INCIDENTS[:-2], _NOT_INCIDENTS)
-    return groups[0][0] if groups else by_name(free, ["incident"])
+    uncounted = [name for name in free if not re.match("num|n[o_ ]", name.lower())]
+    worded = ranked(uncounted, _INCIDENTS, _NOT_INCIDENTS)
+    return choose(
+        sheet, "incident", [by_name(free, _INCIDENTS), *worded, by_name(free, ["incident"])]
+    )
 
 
 def _counts(sheet: Sheet) -> Array | None:
@@ -160,7 +157,7 @@ def _merge_units(
         minutes = DAY * times.days + (0 if times.minutes is None else times.minutes)
     elif merge and not incident:
         raise InputError(f"`merge_repeats=True` needs dates or an id, which {sheet.label} lacks")
-    if merge is False or (not merge and not incident and "incident" in sheet.options.columns):
+    if merge is False or (not merge and sheet.options.switched_off("incident")):
         return "a call"
     repeats = np.zeros(len(sheet), bool)
     if column := incident or by_name(sheet.names, ["id"]):
@@ -215,29 +212,18 @@ def _doubt_repeats(sheet: Sheet, points: Array, minutes: Array) -> None:
     shuffled = minutes.copy()
     shuffled[sheet.kept] = np.random.default_rng(0).permutation(minutes[sheet.kept])
     if count - _same_time_and_place(sheet, points, shuffled).sum() >= WARN_FROM * sheet.kept.sum():
-        sheet.notes.append(
+        text = (
             f"Warning: {count:,} rows repeat the time and place of another, and count as separate "
             "calls. If they are units sent to one call, give `merge_repeats=True`."
         )
-
-
-def _priority_column(sheet: Sheet) -> str | None:
-    if "priority" in sheet.options.columns:
-        return sheet.find("priority", required=False)
-    groups = closest(sheet.names, _PRIORITIES)
-    return groups[0][0] if groups else None
+        sheet.notes.append(Note.warning("repeated calls", text))
 
 
 def _suggest_medical(sheet: Sheet) -> list[str]:
     """Fire services publish their medical calls among the others."""
     if sheet.options.where:
         return []
-    kinds = closest(
-        sheet.unused, ["type", "category", "title", "agency", "group", "nature"], ["unit"]
-    )
-    for column in dict.fromkeys(name for group in kinds for name in group):
-        if not sheet.holds(column, "text"):
-            continue
+    for column in _KIND.candidates(sheet):
         counts = sheet.tally(column)
         for word in _MEDICAL:
             medical = [text for text in counts if re.search(rf"\b{word}\b", text.lower())]

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from desim.io import Sheet
-from desim.io.matching import by_name, naming
-from desim.io.names import closest
+from desim.io.matching import by_name, choose, find_position, holding, naming
+from desim.io.names import ranked
 from desim.types import Array
 
 _OWNERS = ("", "call", "incident", "scene", "pickup", "station", "base")
@@ -24,9 +24,8 @@ _AXES = {
 _CELLS = ["position", "location", "point", "geometry", "geom", "coordinates", "latitude longitude"]
 _NOT_THE_CALL = ["destination", "hospital", "station", "base", "unit", "vehicle", "ambulance"]
 _EARTH_RADIUS = 6_378_137.0  # Metres, as Web Mercator takes it.
-_WEST_OF_ALL_GRIDS = (
-    -3.5e6
-)  # No national or state grid reaches so far; the Americas do in Mercator.
+# No national or state grid reaches so far; the Americas do in Mercator.
+_WEST_OF_ALL_GRIDS = -3.5e6
 
 
 def positions(sheet: Sheet, prefix: str = "", strict: bool = True) -> Array:
@@ -34,19 +33,19 @@ def positions(sheet: Sheet, prefix: str = "", strict: bool = True) -> Array:
 
     The roles are ``lon`` and ``lat``, or ``position``, after ``prefix``.
     """
-    columns = position_columns(sheet, prefix)
-    if not columns:
+    found = position_columns(sheet, prefix)
+    if not found:
         advice = (
             f'Name them with `columns={{"{prefix}lat": "NAME", "{prefix}lon": "NAME"}}`, or one '
             f"that holds both with {naming(prefix + 'position')}."
         )
         raise sheet.lacks("for latitude and longitude", advice)
+    for role, column in found.items():
+        sheet.use(role, column)
+    columns = list(found.values())
     if len(columns) == 1:
-        sheet.use(prefix + "position", columns[0])
         points = sheet.positions(columns[0], strict=strict)
     else:
-        sheet.use(prefix + "lon", columns[0])
-        sheet.use(prefix + "lat", columns[1])
         points = np.column_stack([_degrees(sheet, column, strict) for column in columns])
         points = _unprojected(sheet, points)
     for values, column, name, most in [
@@ -62,48 +61,44 @@ def positions(sheet: Sheet, prefix: str = "", strict: bool = True) -> Array:
     return points
 
 
-def position_columns(sheet: Sheet, prefix: str = "") -> list[str]:
-    """Return the columns of longitude and latitude, or the one that holds both, or none."""
-    if sheet.options.named(prefix + "position"):
-        return [sheet.find(prefix + "position")]
-    others = _NOT_THE_CALL if not prefix else []
-    named = [_axis(sheet, prefix, role, _WORDS[role], others) for role in _WORDS]
-    if all(named):
-        return named
-    if prefix + "position" not in sheet.options.columns:
-        cells = [name for name in sheet.names if sheet.holds(name, "position")]
-        phrases = [*sheet.options.named("position"), *_CELLS]
-        if groups := closest(cells, phrases, others):
-            return groups[0][:1]
-        if len(cells) == 1:
-            return cells
-    axes = [by_name(sheet.names, _AXES[role]) or "" for role in _AXES]
-    either = [word or axis for word, axis in zip(named, axes, strict=True)]
-    return either if all(either) else []
+def position_columns(sheet: Sheet, prefix: str = "") -> dict[str, str]:
+    """Return the columns of longitude and latitude, or the one that holds both, by role."""
+    others = [] if prefix else _NOT_THE_CALL
+    axes = {role: _axis(sheet, role, others) for role in _WORDS}
+    cells = holding(sheet, sheet.names, "position")
+    if len(cells) > 1:
+        cells = ranked(cells, [*sheet.options.named("position"), *_CELLS], others)
+    if found := find_position(sheet, prefix, axes["lon"], axes["lat"], cells):
+        return found
+    # X and Y come last, since they are often those of a projection.
+    for role, names in _AXES.items():
+        column = choose(sheet, prefix + role, axes[role]) or by_name(sheet.names, names)
+        if column is None:
+            return {}
+        found[prefix + role] = column
+    return found
 
 
-def _axis(sheet: Sheet, prefix: str, role: str, words: list[str], others: Sequence[str]) -> str:
-    if sheet.options.named(prefix + role):
-        return sheet.find(prefix + role)
-    if prefix + role in sheet.options.columns:  # Switched off.
-        return ""
+def _axis(sheet: Sheet, role: str, others: Sequence[str]) -> list[str]:
+    """The columns that may be the longitude, or the latitude, best first."""
     # A name given for the calls' column is likely to be that of the other files too.
     if given := by_name(sheet.names, sheet.options.named(role)):
-        return given
-    phrases = [f"{owner} {word}".strip() for word in words for owner in _OWNERS]
+        return [given]
+    words = _WORDS[role]
+    names = []
     for barred in (others, ()):
-        wanted = [phrase for phrase in phrases if phrase.split()[0] not in barred]
-        for group in closest(sheet.names, wanted, barred):
-            for name in group:
-                # One that is empty at first may fill later.
-                if sheet.holds(name, "number") or by_name([name], [role, *words]):
-                    return name
-    return ""
+        phrases = [f"{owner} {word}" for word in words for owner in _OWNERS if owner not in barred]
+        names += ranked(sheet.names, phrases, barred)
+    # One that is empty at first may fill later.
+    return [
+        name for name in names if sheet.holds(name, "number") or by_name([name], [role, *words])
+    ]
 
 
 def _degrees(sheet: Sheet, column: str, strict: bool) -> Array:
     # Degrees never reach a thousand, so the mark in 40.121 or 40,121 can only be decimal.
-    given, cells = sheet.options, "".join(sheet.sample(column))
+    given = sheet.options
+    cells = "".join(sheet.sample(column))
     sheet.options = replace(given, decimal=given.decimal or max(".,", key=cells.count))
     try:
         return sheet.numbers(column, strict=strict)

@@ -12,8 +12,8 @@ import numpy as np
 from desim.errors import InputError
 from desim.io import ReadOptions, Sheet, read_sheet
 from desim.io.checks import Interpretation
-from desim.io.matching import by_name, naming
-from desim.io.names import closest, says
+from desim.io.matching import Wording, by_name, naming
+from desim.io.names import says
 from desim.io.sources import Location
 from desim.models.ambulance.call_log import calls_in
 from desim.models.ambulance.coordinates import position_columns, positions
@@ -35,6 +35,7 @@ _NAMES = [
 ]
 _FLEETS = ["ambulances", "vehicles", "units", "crews", "ambulance count", "num ambulances"]
 _FLEETS += ["n ambulances", "number of ambulances", "number of vehicles", "number of units"]
+_MAYBE_FLEET = Wording("ambulances", ("count",), "ambulances,vehicles,day,night,capacity")
 _BIKES = ["bike", "dock", "rack", "trip", "ride", "kiosk"]
 _MOST_AMBULANCES = 1000
 
@@ -155,9 +156,7 @@ def _by_shift(sheet: Sheet, counts: Array, shifts: Collection[str]) -> Array:
         sheet.use(f"shift {shift}", column)
         columns.append(_fleet(sheet, column, counts, least=0))
     if not shifts:
-        groups = closest(sheet.unused, ["ambulances", "vehicles", "day", "night", "capacity"])
-        unused = dict.fromkeys(name for group in groups for name in group)
-        if numeric := [repr(name) for name in unused if sheet.holds(name, "count")]:
+        if numeric := [repr(name) for name in _MAYBE_FLEET.candidates(sheet)]:
             sheet.notes.append(
                 f"Did not use {', '.join(numeric)} of {sheet.label}. Name the column of ambulances "
                 f"with {naming('ambulances')}, or give shifts with "

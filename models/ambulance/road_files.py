@@ -22,6 +22,7 @@ from desim.models.ambulance.coordinates import positions
 from desim.models.ambulance.road_tags import BACKWARD, CLOSED_FROM, FORWARD, KM_PER_MILE
 from desim.models.ambulance.roads import Roads
 from desim.models.ambulance.speeds import Speeds
+from desim.notes import Note
 from desim.types import Array
 
 if TYPE_CHECKING:
@@ -221,7 +222,7 @@ def _look_directed(edges: Sheet, pairs: list[tuple[str, str]]) -> bool:
     )
     if says(edges.roles["from"], "from", "source", "start", "tail"):
         raise InputError(f"{doubt}: give `oneway=True` if they are that, or else `oneway=False`")
-    edges.notes.append(f"Warning: {doubt}.")
+    edges.notes.append(Note.warning("doubtful directions", f"Warning: {doubt}."))
     return False
 
 

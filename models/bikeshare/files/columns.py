@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from desim.errors import InputError
 from desim.io import Sheet
+from desim.io.contents import hold
 from desim.io.decoding import key, words
-from desim.io.matching import by_name, naming
+from desim.io.matching import by_name, candidates, choose, find_position, holding, naming
 from desim.io.names import says
-from desim.io.quantities import number, spelt_seconds, unit_in
-from desim.io.stamps import look_like_dates
+from desim.io.quantities import number, unit_in
+from desim.io.times import TimeColumns, find_time
 
 ROLES = (
     *("start", "start_time", "end", "end_time", "duration", "start_station", "end_station"),
@@ -44,23 +44,14 @@ _DETAIL = re.compile(
 _WHEN = re.compile(r"time|date|fecha|hora|heure|zeit|datum|data|dag|\b(at|ts|dt|on|day)\b")
 _DURATION = re.compile("durat|duraci|duraca|duree|dauer|varighet|kesto|elapsed")
 _LENGTH = re.compile("(trip|ride|travel|rental|journey|usage|total)(time|length)")
-_AXES = {
-    "lon": re.compile(r"longit|\b(lon|lng|long|x)\b|(lon|lng)$"),
-    "lat": re.compile(r"latit|\b(lat|y)\b|lat$"),
-}
+_LONGITUDE = re.compile(r"longit|\b(lon|lng|long|x)\b|(lon|lng)$")
+_LATITUDE = re.compile(r"latit|\b(lat|y)\b|lat$")
 _COUNTS = (
     *("count", "trips", "trip count", "num trips", "n trips", "number of trips", "total trips"),
     *("rides", "ride count", "num rides", "number of rides", "total rides", "viajes"),
 )
+_LABEL = re.compile(r"\d{1,8}([.,]\d{1,2}|-\d{1,4}| ?[a-zA-Z]+)?")
 _NOT_THE_TRIP = re.compile("plan|pass|stopover|pause|member|subscri")
-
-
-@dataclass(frozen=True)
-class Moment:
-    """A column of dates, which may hold the time too, and a column of times of day."""
-
-    date: str | None
-    clock: str | None
 
 
 @dataclass(frozen=True)
@@ -80,21 +71,11 @@ class End:
 class TripColumns:
     """The columns of a trip file that are read."""
 
-    start: Moment
-    end: Moment
+    start: TimeColumns
+    end: TimeColumns
     duration: str | None
     origin: End
     destination: End
-
-
-def given(sheet: Sheet, role: str) -> str | None:
-    """Return the column that the options name for this role, if they name one."""
-    return sheet.find(role) if sheet.options.named(role) else None
-
-
-def switched_off(sheet: Sheet, role: str) -> bool:
-    """Return whether the options say to do without this role."""
-    return key(role) in map(key, sheet.options.columns) and not sheet.options.named(role)
 
 
 def side_of(name: str) -> str | None:
@@ -126,22 +107,22 @@ def names_both_ends(sheet: Sheet) -> bool:
 
 def trip_columns(sheet: Sheet, need_positions: bool = False) -> TripColumns:
     """Return the columns to read. Positions are read if they are needed, or are all there is."""
-    duration = given(sheet, "duration")
-    if duration is None and not switched_off(sheet, "duration"):
-        duration = _duration(sheet)
+    duration = choose(sheet, "duration", _durations(sheet))
     sided = {
         side: [name for name in sheet.names if side_of(name) == side and name != duration]
         for side in (*_SIDES, None)
     }
-    start, end = (_moment(sheet, side, sided[side]) for side in _SIDES)
-    if switched_off(sheet, "end"):
-        end = Moment(None, None)
+    timed = {side: [n for n in names if _may_be_time(sheet, n)] for side, names in sided.items()}
+    start = find_time(sheet, timed["start"], "start", "start_time")
     if start.date is None:  # A lone date or time is the start's.
-        plain = _moment(sheet, "start", [name for name in sided[None] if _says(_WHEN, name)])
-        start = Moment(plain.date, start.clock or plain.clock)
+        plain = [name for name in timed[None] if _says(_WHEN, name)]
+        start = find_time(sheet, plain, "start", "start_time", start.clock)
+    end = TimeColumns()
+    if not sheet.options.switched_off("end"):
+        end = find_time(sheet, timed["end"], "end", "end_time")
     if start.date is None:
         raise _unrecognised(sheet, "the date and time of the start", "start", sided["start"])
-    if duration is None and end == Moment(None, None):
+    if duration is None and end == TimeColumns():
         raise _unrecognised(sheet, "the end time or the duration", "duration", [])
     roles = {"start": start.date, "start_time": start.clock, "end": end.date, "end_time": end.clock}
     for role, name in (roles | {"duration": duration}).items():
@@ -155,41 +136,18 @@ def trip_columns(sheet: Sheet, need_positions: bool = False) -> TripColumns:
     return TripColumns(start, end, duration, origin, destination)
 
 
-def moment_among(sheet: Sheet, names: Sequence[str]) -> Moment:
-    """Return the first of these columns with dates and times, or else with dates and with times."""
-    dates = [name for name in names if look_like_dates(sheet.sample(name))]
-    clocks = [name for name in names if _mostly(_is_clock, sheet.sample(name))]
-    timed = [name for name in dates if any(map(_has_clock, sheet.sample(name)))]
-    if timed:
-        return Moment(timed[0], None)
-    return Moment(next(iter(dates), None), next(iter(clocks), None))
-
-
-def _moment(sheet: Sheet, side: str, names: list[str]) -> Moment:
-    # Station numbers can pass for a spreadsheet's dates, so bare digits need a telling name.
-    names = [
-        name
-        for name in names
-        if not _STATION.search(key(name))
-        and (_says(_WHEN, name) or not _mostly(_is_short_number, sheet.sample(name)))
-    ]
-    date, clock = given(sheet, side), given(sheet, f"{side}_time")
-    chosen = [name for name in (date, clock) if name]
-    if chosen and (found := moment_among(sheet, chosen)).date and _is_timed(sheet, found):
-        return found
-    found = moment_among(sheet, [*chosen, *names])
-    if date and date != found.clock:
-        return Moment(date, clock or found.clock)
-    return Moment(found.date, clock or found.clock)
-
-
-def _is_timed(sheet: Sheet, moment: Moment) -> bool:
-    return bool(moment.clock or (moment.date and any(map(_has_clock, sheet.sample(moment.date)))))
+def _may_be_time(sheet: Sheet, name: str) -> bool:
+    """Station 31001 can pass for a spreadsheet's date, and 12A for a time: the name must tell."""
+    if _STATION.search(key(name)):
+        return False
+    labels = [cell for cell in sheet.sample(name) if _LABEL.fullmatch(cell)]
+    return _says(_WHEN, name) or 2 * len(labels) < len(sheet.sample(name))
 
 
 def _end(sheet: Sheet, side: str, names: list[str], need_positions: bool) -> End:
     labels = _labels(sheet, side, names)
-    position, capacity = [], None
+    position: list[str] = []
+    capacity = None
     if need_positions or not labels:
         position = _position(sheet, side, names)
         capacity = next((name for name in names if "capacit" in key(name)), None)
@@ -203,33 +161,25 @@ def _end(sheet: Sheet, side: str, names: list[str], need_positions: bool) -> End
 
 
 def _labels(sheet: Sheet, side: str, names: list[str]) -> list[str]:
-    if switched_off(sheet, f"{side}_station"):
-        return []
-    if chosen := given(sheet, f"{side}_station"):
-        return [chosen]
     names = [n for n in names if not _says(_DETAIL, n) and not sheet.holds(n, "position")]
     stations = [name for name in names if _STATION.search(key(name))]
-    return stations or [name for name in names if not _says(_WHEN, name)]
+    untimed = [name for name in names if not _says(_WHEN, name)]
+    return candidates(sheet, f"{side}_station", stations or untimed)
 
 
 def _position(sheet: Sheet, side: str, names: list[str]) -> list[str]:
-    found = {}
-    for role, pattern in _AXES.items():
-        named = (name for name in names if _says(pattern, name) and sheet.holds(name, "number"))
-        found[f"{side}_{role}"] = given(sheet, f"{side}_{role}") or next(named, None)
-    if not all(found.values()) or sheet.options.named(f"{side}_position"):
-        whole = (name for name in names if sheet.holds(name, "position"))
-        found = {f"{side}_position": given(sheet, f"{side}_position") or next(whole, None)}
+    lon = holding(sheet, (name for name in names if _says(_LONGITUDE, name)), "number")
+    lat = holding(sheet, (name for name in names if _says(_LATITUDE, name)), "number")
+    found = find_position(sheet, f"{side}_", lon, lat, holding(sheet, names, "position"))
     for role, name in found.items():
-        if name:
-            sheet.use(role, name)
-    return [name for name in found.values() if name]
+        sheet.use(role, name)
+    return list(found.values())
 
 
 def _refuse_totals(sheet: Sheet) -> None:
     """A table of trips added up by route and hour would pass for far fewer trips."""
     counted = by_name(sheet.names, _COUNTS)
-    if counted is None or switched_off(sheet, "count") or not sheet.holds(counted, "count"):
+    if counted is None or sheet.options.switched_off("count") or not sheet.holds(counted, "count"):
         return
     if any(number(cell, ".") > 1 for cell in sheet.sample(counted)):
         raise InputError(
@@ -239,20 +189,20 @@ def _refuse_totals(sheet: Sheet) -> None:
         )
 
 
-def _duration(sheet: Sheet) -> str | None:
-    def is_duration(name: str) -> bool:
+def _durations(sheet: Sheet) -> list[str]:
+    """The columns that may be a trip's length, best first."""
+    found = []
+    for name in sheet.names:
         in_units = unit_in(name) in ("s", "min", "ms") and side_of(name) is None
         named = _DURATION.search(key(name)) or _LENGTH.search(key(name)) or in_units
-        cells = sheet.sample(name)
-        return bool(named) and not _NOT_THE_TRIP.search(key(name)) and _mostly(_is_amount, cells)
-
-    found = [name for name in sheet.names if is_duration(name)]
-    return min(found, key=lambda n: (not _DURATION.search(key(n)), not unit_in(n)), default=None)
+        if named and not _NOT_THE_TRIP.search(key(name)) and sheet.holds(name, "duration"):
+            found.append(name)
+    return sorted(found, key=lambda name: (not _DURATION.search(key(name)), not unit_in(name)))
 
 
 def _unrecognised(sheet: Sheet, what: str, role: str, near: Sequence[str]) -> InputError:
     for name in near:
-        if _says(_WHEN, name) and (cells := sheet.sample(name)) and not _is_clock(cells[0]):
+        if _says(_WHEN, name) and (cells := sheet.sample(name)) and not hold(cells[:1], "clock"):
             return InputError(
                 f"{sheet.label}, column {name!r}: {cells[0][:60]!r} is not a date. Write dates as "
                 f"2024-06-30 17:45, or name another column with {naming(role)}"
@@ -262,26 +212,3 @@ def _unrecognised(sheet: Sheet, what: str, role: str, near: Sequence[str]) -> In
 
 def _says(pattern: re.Pattern[str], name: str) -> bool:
     return bool(pattern.search(" ".join(words(name))))
-
-
-def _mostly(test: Callable[[str], bool], cells: Sequence[str]) -> bool:
-    return bool(cells) and 2 * sum(map(test, cells)) >= len(cells)
-
-
-def _is_clock(cell: str) -> bool:
-    return ":" in cell and spelt_seconds(cell) <= 86_400
-
-
-def _has_clock(cell: str) -> bool:
-    """Whether a date goes on to a time other than the midnight that spreadsheets add."""
-    return not re.search(r"[ T]00?:00(:00(\.0+)?)?$", cell) and bool(
-        re.search(r"\d[:h]\d\d|[ T]\d\d?\.\d\d|T\d{4}|\d{10}|^\d{5}[.,]\d", cell)
-    )
-
-
-def _is_short_number(cell: str) -> bool:
-    return bool(re.fullmatch(r"\d{1,8}([.,]\d{1,2})?", cell))
-
-
-def _is_amount(cell: str) -> bool:
-    return not all(map(math.isnan, (number(cell, "."), number(cell, ","), spelt_seconds(cell))))

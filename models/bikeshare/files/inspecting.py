@@ -11,6 +11,7 @@ from desim.models.bikeshare.files.places import Places
 from desim.models.bikeshare.files.stations import stations_of
 from desim.models.bikeshare.files.status import counts_bikes, status_columns
 from desim.models.bikeshare.files.trips import TripFile, joined_trips
+from desim.notes import Weight, of_weight
 
 _BIKE_WORDS = ("dock", "rack", "stand", "slot", "bike", "dpcapacity", "kapasiteet")
 _OTHER_WORDS = ("ambulance", "incident", "call", "node", "ems", "fire", "hospital")
@@ -57,7 +58,7 @@ def _trips(sheet: Sheet) -> Interpretation:
     places = Places(need_positions=False)
     trips = joined_trips([TripFile.read(sheet, places)], places.stations(), sheet.options)
     sheet.dropped.update(trips.dropped)
-    sheet.notes += [note for note in trips.notes if note.startswith("Warning")]
+    sheet.notes += of_weight(trips.notes, Weight.WARNING)
     dates = trips.starts.astype("datetime64[D]")
     facts = [
         f"{len(trips):,} trips among {len(trips.stations):,} stations, "

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,9 +11,10 @@ import numpy as np
 from desim.errors import InputError
 from desim.io import ReadOptions, Sheet
 from desim.io.checks import not_used
-from desim.io.contents import Kind, flag
+from desim.io.contents import flag
 from desim.io.decoding import is_missing, key
 from desim.io.documents import is_json
+from desim.io.matching import Wording, holding
 from desim.io.nested import records_in
 from desim.io.reader import sheets_of
 from desim.io.sources import JSON, TABLES, Location, Source, find_sources
@@ -52,23 +52,34 @@ _CAPACITIES = (
     *("of racks", "rack count", "bike racks", "number of locks", "slots", "total slots"),
     *("total bases", "kapasiteet", "size"),
 )
-_ID_WORDS = (
-    *("station id", "station number", "station no", "station code", "kiosk id", "kiosk number"),
-    *("kiosk no", "terminal", "estacion id", "estacion numero", "identifiant", "numero", "codigo"),
-    "identificador",
-)
-_NAME_WORDS = ("station name", "kiosk name", "nom station", "nombre estacion", "nombre")
-_NOT_THE_STATION = ("region", "district", "city", "area", "system", "owner", "address", "commune")
-_CAPACITY_WORDS = (
-    *("capacite", "capacidad", "capacidade", "kapazitat", "capaciteit", "capacity", "dock count"),
-    *("rack count", "dock", "docking", "rack", "stand", "slot", "bornes", "anclajes", "stalls"),
-    *("total spaces", "total places", "espacios totales", "stalli", "bornettes"),
-)
-_NOT_CAPACITY = ("available", "free", "empty", "disabled", "libres", "id", "type", "is", "has")
 _FREE_DOCKS = ("empty docks", "empty slots", "free docks", "free slots", "docks available")
 _BIKES = ("bikes", "free bikes", "bikes available", "nb bikes", "num bikes available")
 _TOWNS = ("city", "landmark", "municipality", "district", "region name")
 _MOST = 1_000_000
+
+_NOT_THE_STATION = "region,district,city,area,system,owner,address,commune"
+_ID = Wording(
+    "station_id",
+    ("anything",),
+    "station id,station number,station no,station code,kiosk id,kiosk number,kiosk no,terminal,"
+    "estacion id,estacion numero,identifiant,numero,codigo,identificador",
+    _NOT_THE_STATION,
+    names=(*IDS, "station"),
+)
+_NAME_WORDS = "station name,kiosk name,nom station,nombre estacion,nombre"
+_NAME = Wording("name", ("text",), _NAME_WORDS, _NOT_THE_STATION, names=NAMES)
+_CAPACITY = Wording(
+    "capacity",
+    ("count",),
+    "capacite,capacidad,capacidade,kapazitat,capaciteit,capacity,dock count,rack count,dock,"
+    "docking,rack,stand,slot,bornes,anclajes,stalls,total spaces,total places,espacios totales,"
+    "stalli,bornettes",
+    "available,free,empty,disabled,libres,id,type,is,has",
+    names=_CAPACITIES,
+)
+_FREE = Wording("free_docks", ("count",), ",".join(_FREE_DOCKS), names=_FREE_DOCKS)
+_LATITUDE = Wording("lat", ("number",), "latitude,latitud", names=_LATITUDES)
+_LONGITUDE = Wording("lon", ("number",), "longitude,long,longitud", names=_LONGITUDES)
 
 
 def read_stations(path: Location, options: ReadOptions | None = None) -> Stations:
@@ -100,12 +111,9 @@ def stations_of(sheet: Sheet) -> Stations:
     if sheet.is_empty:
         raise InputError(f"{sheet.label} lists no stations")
     latitudes, longitudes = _positions(sheet)
-    capacity = _find(sheet, "capacity", _CAPACITIES, _CAPACITY_WORDS, "count", _NOT_CAPACITY)
-    name = _find(sheet, "name", NAMES, _NAME_WORDS, "text", _NOT_THE_STATION)
-    identity = _find(
-        sheet, "station_id", (*IDS, "station"), _ID_WORDS, "anything", _NOT_THE_STATION
-    )
-    identity = identity or name or sheet.find("station_id")
+    capacity = _CAPACITY.find(sheet)
+    name = _NAME.find(sheet)
+    identity = _ID.find(sheet) or name or sheet.find("station_id")
     short_name = sheet.find("short_name", (*_SHORT_NAMES, "legacy_id"), required=False)
     town = sheet.find("town", _TOWNS, required=False)
     if town and not sheet.holds(town, "text"):
@@ -148,8 +156,7 @@ def flags(sheet: Sheet, name: str) -> Array:
     """Return 1 or 0 for each yes or no in the column of this name, and NaN where there is none."""
     if (column := sheet.find(name, required=False)) is None:
         return np.full(len(sheet), math.nan)
-    codes, labels = sheet.categories(column, strict=False)
-    return np.asarray(np.array([flag(label) for label in labels])[codes])
+    return sheet.convert(column, flag)
 
 
 def station_ids(sheet: Sheet, column: str, name: str | None = None) -> Array:
@@ -176,24 +183,11 @@ def is_count(values: Array) -> Array:
     return np.asarray((values >= 0) & (values <= _MOST) & (values == np.floor(values)))
 
 
-def _find(
-    sheet: Sheet,
-    role: str,
-    names: Sequence[str],
-    phrases: Sequence[str],
-    holds: Kind,
-    without: Sequence[str] = (),
-) -> str | None:
-    """The column with one of these whole names or, failing that, with the words of a phrase."""
-    found = sheet.find(role, names, required=False)
-    return found or sheet.find(role, phrases, required=False, holds=holds, without=without)
-
-
 def _bikes_and_free_docks(sheet: Sheet) -> list[str]:
     """The two columns of a snapshot that add up to the capacity, or none."""
-    if "capacity" in sheet.options.columns:
+    if sheet.options.mentions("capacity"):
         return []
-    free = _find(sheet, "free_docks", _FREE_DOCKS, _FREE_DOCKS, "count")
+    free = _FREE.find(sheet)
     bikes = free and sheet.find("bikes", _BIKES, required=False)
     return [bikes, free] if bikes and free else []
 
@@ -236,13 +230,13 @@ def _json_sheet(source: Source, options: ReadOptions) -> Sheet:
 
 
 def _positions(sheet: Sheet) -> tuple[Array, Array]:
-    lat = _find(sheet, "lat", _LATITUDES, ("latitude", "latitud"), "number")
-    lon = _find(sheet, "lon", _LONGITUDES, ("longitude", "long", "longitud"), "number")
+    lat = _LATITUDE.find(sheet)
+    lon = _LONGITUDE.find(sheet)
     if (lat or lon) and not sheet.options.named("position"):
         north = _degrees(sheet, lat or sheet.find("lat"), 90)
         east = _degrees(sheet, lon or sheet.find("lon"), 180)
     else:
-        whole = [name for name in sheet.names if sheet.holds(name, "position")]
+        whole = holding(sheet, sheet.names, "position")
         if (column := sheet.find("position", whole, required=False)) is None:
             return np.full(len(sheet), math.nan), np.full(len(sheet), math.nan)
         east, north = sheet.positions(column, strict=False).T

@@ -15,18 +15,17 @@ from desim.io import ReadOptions, Sheet
 from desim.io.checks import Fault, check_readable
 from desim.io.decoding import key, tidy
 from desim.io.documents import is_json
-from desim.io.matching import by_name, naming
+from desim.io.matching import by_name, candidates, naming
 from desim.io.names import closest
 from desim.io.nested import records_in
 from desim.io.reader import sheets_of
 from desim.io.sources import JSON, TABLES, Location, Source, find_sources
-from desim.io.stamps import NAT, settle_order, stamps_of
+from desim.io.stamps import NAT, Stamps, settle_order, stamps_of
+from desim.io.times import TimeColumns, find_time, read_stamps
 from desim.io.typed import records_grid
-from desim.models.bikeshare.files.columns import Moment, given, moment_among
 from desim.models.bikeshare.files.feeds import Record, documents, flatten, station_records
 from desim.models.bikeshare.files.joining import Directory, Join
 from desim.models.bikeshare.files.stations import IDS, NAMES, flags, is_count
-from desim.models.bikeshare.files.timing import Times
 from desim.models.bikeshare.records import Stations, Status
 from desim.types import Array
 
@@ -61,12 +60,12 @@ class _Readings:
     field: str
     strangers: str
     states: Array
-    times: Times | None
+    times: Stamps | None
     moments: Array | slice
 
     @classmethod
     def of(
-        cls, label: str, join: Join, states: Array, times: Times | None, moments: Array | slice
+        cls, label: str, join: Join, states: Array, times: Stamps | None, moments: Array | slice
     ) -> _Readings:
         return cls(label, join.stations, join.match.field, join.strangers(), states, times, moments)
 
@@ -79,7 +78,7 @@ class _Columns:
     free: str | None
     disabled: list[str]
     places: list[str]
-    moment: Moment
+    time: TimeColumns
 
 
 def read_status(
@@ -115,7 +114,8 @@ def read_status(
                 f"{files[0].label} has several readings of a station and no times: "
                 f"name the column with {naming('time')}"
             )
-    kept, dropped = np.ones(len(at), bool), Counter[str]()
+    kept = np.ones(len(at), bool)
+    dropped: Counter[str] = Counter()
     for reason, rows in faults.items():
         dropped[reason] = int((rows & kept).sum())
         kept &= ~rows
@@ -185,28 +185,24 @@ def status_columns(sheet: Sheet) -> _Columns:
     for each in _FLAGS:
         sheet.find(each, required=False)
     known = {key(name) for name in (*IDS, *NAMES, "short_name")}
-    chosen = given(sheet, "station")
-    places = [chosen] if chosen else [name for name in sheet.names if key(name) in known]
+    places = candidates(sheet, "station", [name for name in sheet.names if key(name) in known])
     places = places or [sheet.find("station", ("station id", "station number"), holds="anything")]
     order = [key(name) for name in _TIMES]
     timed = sorted((n for n in sheet.names if key(n) in order), key=lambda n: order.index(key(n)))
     timed += [n for n in sheet.names if "time" in key(n) and n not in timed]
-    chosen = given(sheet, "time")
-    moment = moment_among(sheet, [chosen, *timed] if chosen else timed)
-    date = chosen if chosen and chosen != moment.clock else moment.date
-    for name in filter(None, (*places, moment.clock)):
+    time = find_time(sheet, timed, "time")
+    for name in filter(None, (*places, time.clock)):
         sheet.want(name)
     sheet.use("station", places[0])
-    if date:
-        sheet.use("time", date)
-    return _Columns(bikes, free, disabled, places, Moment(date, moment.clock))
+    if time.date:
+        sheet.use("time", time.date)
+    return _Columns(bikes, free, disabled, places, time)
 
 
 def _table(sheet: Sheet, directory: Directory) -> _Readings:
     columns = status_columns(sheet)
     (join,) = directory.join([(n, *sheet.categories(n, strict=False)) for n in columns.places])
-    moment = columns.moment
-    times = Times.read(sheet, moment.date, moment.clock) if moment.date else None
+    times = read_stamps(sheet, columns.time.date, columns.time.clock) if columns.time.date else None
     states = np.zeros(len(sheet), _STATE)
     states["bikes"] = sheet.numbers(columns.bikes, strict=False)
     states["free"] = sheet.numbers(columns.free, strict=False) if columns.free else math.nan
@@ -235,7 +231,7 @@ def _feed(source: Source, directory: Directory, options: ReadOptions) -> _Readin
         return Sheet(records_grid(source.label, others), options)
     names = np.array([tidy(label) for label in labels], object)
     (join,) = directory.join([("station_id", np.concatenate(codes), names)])
-    times = Times(stamps_of(stamps, f"{source.label}: last_updated"), None)
+    times = stamps_of(stamps, f"{source.label}: last_updated")
     moments = np.repeat(np.arange(len(codes)), [len(each) for each in codes])
     return _Readings.of(source.label, join, np.concatenate(states), times, moments)
 
@@ -270,9 +266,9 @@ def _number(value: Any) -> float:
 
 def _times(file: _Readings, files: list[_Readings], options: ReadOptions, snapshot: bool) -> Array:
     if file.times is not None:
-        others = (each.times.stamps for each in files if each.times is not None)
+        others = (each.times for each in files if each.times is not None)
         try:
-            order = settle_order(file.times.stamps, options, others)
+            order = settle_order(file.times, options, others)
             return np.asarray(file.times.local(order, options.timezone)[file.moments])
         except InputError:
             if not snapshot:

@@ -21,6 +21,7 @@ from desim.models.bikeshare.files.joining import BLANK, UNKNOWN, Directory, Join
 from desim.models.bikeshare.files.places import Places, nearest_stations, station_positions
 from desim.models.bikeshare.files.timing import LONGEST, TripTimes
 from desim.models.bikeshare.records import Stations, Trips
+from desim.notes import Note
 from desim.types import Array
 
 _REPEATED = "already in another file"
@@ -48,7 +49,8 @@ class TripFile:
     def read(cls, sheet: Sheet, stations: Directory | Places) -> TripFile:
         """Return a sheet's trips, joined to a station file or to the stations that trips show."""
         unplaced = isinstance(stations, Places) or np.isnan(stations.stations.latitudes).all()
-        columns, positions = trip_columns(sheet, need_positions=bool(unplaced)), None
+        columns = trip_columns(sheet, need_positions=bool(unplaced))
+        positions = None
         identity = sheet.find("trip_id", _IDS, required=False)
         ends = columns.origin, columns.destination
         if isinstance(stations, Places):
@@ -68,9 +70,7 @@ class TripFile:
                 count = len(stations.stations)
                 positions = station_positions(sheet, columns.origin, origins, count)
         times = TripTimes(sheet, columns)
-        doubled = _doubled(
-            sheet, identity, [origins, destinations, times.start.stamps.milliseconds]
-        )
+        doubled = _doubled(sheet, identity, [origins, destinations, times.start.milliseconds])
         sheet.notes += suggest_filters(sheet)
         rows = sheet.row_numbers
         return cls(
@@ -138,7 +138,8 @@ def joined_trips(files: list[TripFile], stations: Stations, options: ReadOptions
         kept = _sift(file, starts, seconds, dropped, notes)
         parts.append([each[kept] for each in (starts, seconds, file.origins, file.destinations)])
         if kept.sum() > 20 and not (starts[kept].astype(np.int64) % 3_600_000).any():
-            notes.append(f"Warning: {file.times.label} gives starts only to the hour.")
+            text = f"Warning: {file.times.label} gives starts only to the hour."
+            notes.append(Note.warning("coarse times", text))
     columns = [np.concatenate(each) for each in zip(*parts, strict=True)]
     fresh = np.flatnonzero(~_repeated(columns, [len(part[0]) for part in parts]))
     dropped[_REPEATED] += len(columns[0]) - len(fresh)
@@ -154,7 +155,8 @@ def _trip_sheets(
     strays: list[Sheet] = []
     found = False
     for source in find_sources(paths):
-        before, here = len(strays), False
+        before = len(strays)
+        here = False
         for sheet in sheets_of(source, options):
             if not is_trip_table(sheet):
                 strays.append(sheet)
@@ -244,7 +246,8 @@ def _sift(
         "duration not positive": seconds <= 0,
         "duration over 24 hours": seconds > LONGEST,
     }
-    kept, faults = ~file.doubled, []
+    kept = ~file.doubled
+    faults = []
     dropped["the same trip id again"] += int(file.doubled.sum())
     for reason, rows in faulty.items():
         if count := int((rows & kept).sum()):

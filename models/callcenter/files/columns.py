@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from desim.io import Sheet
-from desim.io.contents import Kind
-from desim.io.names import ANY_OTHER, closest, says
+from desim.io import Sheet, matching
+from desim.io.names import ANY_OTHER
 from desim.types import Array
 
 ROLES = (
@@ -20,67 +18,24 @@ ROLES = (
 
 
 @dataclass(frozen=True)
-class Wording:
-    """One way to find a role: ``phrases``, and the words that rule a name out, between commas."""
+class Wording(matching.Wording):
+    """Unless it says otherwise, a name may begin with call or contact, and has no other words."""
 
-    role: str
-    holds: tuple[Kind, ...]
-    phrases: str
     without: str = ANY_OTHER
     prefixes: tuple[str, ...] = ("", "call", "contact")
-
-    def spelt_out(self) -> list[str]:
-        """Each phrase, alone and after each prefix."""
-        return [
-            f"{each} {phrase}".strip()
-            for phrase in self.phrases.split(",")
-            for each in self.prefixes
-        ]
-
-    def candidates(self, sheet: Sheet) -> list[str]:
-        """The free columns that fit, best first, without giving any the role."""
-        groups = closest(sheet.unused, self.spelt_out(), self.without.split(","))
-        names = dict.fromkeys(name for group in groups for name in group)
-        return [name for name in names if sheet.holds(name, *self.holds)]
-
-    def find(self, sheet: Sheet) -> str | None:
-        """The role's column, unless it has one already."""
-        return sheet.roles.get(self.role) or sheet.find(
-            self.role, self.spelt_out(), False, holds=self.holds, without=self.without.split(",")
-        )
-
-
-def first_of(sheet: Sheet, wordings: Iterable[Wording]) -> str | None:
-    """The column of the first wording that finds one."""
-    return next(filter(None, (wording.find(sheet) for wording in wordings)), None)
 
 
 def call_types(sheet: Sheet) -> Array:
     """Each row's type of call."""
     column = TYPE.find(sheet)
     is_flag = column and sheet.holds(column, "flag") and not sheet.holds(column, "number")
-    if is_flag and not is_given(sheet, "type"):  # Such as whether a campaign was on.
+    if is_flag and not sheet.options.named("type"):  # Such as whether a campaign was on.
         sheet.release("type")
         column = None
     if column is None:
         return np.full(len(sheet), "calls", object)
     names = sheet.text(column, strict=False)
     return np.where(names == "", "other", names)
-
-
-def is_given(sheet: Sheet, role: str) -> bool:
-    """Whether the user has named the role's column."""
-    return bool(sheet.options.named(role))
-
-
-def is_switched_off(sheet: Sheet, role: str) -> bool:
-    """Whether the user has said to do without the role."""
-    return sheet.options.columns.get(role, "") is None
-
-
-def is_whole_handle_time(name: str) -> bool:
-    """Whether a column's name says that holds and wrap-up are in it."""
-    return says(name, "aht", "handle", "handled")
 
 
 _EXTREMES = "maximum,minimum,longest,shortest,target,goal,threshold,percent,rate,ratio,std,sd"

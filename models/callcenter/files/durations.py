@@ -9,18 +9,18 @@ import numpy as np
 
 from desim.errors import InputError
 from desim.io import Sheet
+from desim.io.checks import WARN_FROM
 from desim.io.decoding import is_missing, key
 from desim.io.matching import naming
 from desim.io.names import says
-from desim.io.options import SECONDS_IN
+from desim.io.options import SECONDS_IN, UNIT_NAMES
 from desim.io.quantities import spelt_seconds, unit_in
-from desim.models.callcenter.files.columns import is_whole_handle_time
+from desim.notes import Note
 from desim.types import Array
 
 _SPANS = ("handle", "hold", "wrap", "wait", "abandon_wait")
 _MINUTES_AND_SECONDS = re.compile(r"(\d+):(\d\d)")
 _SPREADSHEET_DAY_ZERO = re.compile(r"^(1899-12-3[01]|1900-01-0[01]|1970-01-01)[ T]")
-_UNIT_NAMES = {"ms": "milliseconds", "s": "seconds", "min": "minutes", "h": "hours", "d": "days"}
 _SCALES = {**SECONDS_IN, "d": 86_400.0}
 # No centre's typical call lasts under 20 seconds or over three hours.
 _SHORTEST_TYPICAL, _LONGEST_TYPICAL = 20, 3 * 3600
@@ -57,7 +57,7 @@ def read_durations(
         if unit != "s":
             names = ", ".join(repr(columns[role]) for role in unstated)
             sheet.notes.append(
-                f"Read {names} in {_UNIT_NAMES[unit]}, as the values show; "
+                f"Read {names} in {UNIT_NAMES[unit]}, as the values show; "
                 "`duration_unit=` names another unit."
             )
     return {
@@ -68,7 +68,7 @@ def read_durations(
 
 def whole_handle_time(sheet: Sheet, handle: Array, spans: dict[str, Array]) -> Array:
     """Talk, holds and wrap-up together, unless the column has them all already."""
-    if is_whole_handle_time(sheet.roles.get("handle", "")):
+    if says(sheet.roles.get("handle", ""), "aht", "handle", "handled"):
         return handle
     for role in ("hold", "wrap"):
         if role in spans:
@@ -105,12 +105,12 @@ def _cells(sheet: Sheet, column: str) -> tuple[Array, Array]:
     if unread.mean() > 0.5:
         sheet.refuse(unread, column, "is not a duration")
     if unread.any():
-        lead = "Warning: left" if unread.mean() >= 0.1 else "Left"
-        first = labels[codes[unread.argmax()]]
-        sheet.notes.append(
-            f"{lead} out {unread.sum():,} cells of {column!r} that are not durations, "
-            f"such as {first[:40]!r}."
-        )
+        first = labels[codes[unread.argmax()]][:40]
+        cells = f"{unread.sum():,} cells of {column!r} that are not durations, such as {first!r}"
+        if unread.mean() >= WARN_FROM:
+            sheet.notes.append(Note.warning("unreadable durations", f"Warning: left out {cells}."))
+        else:
+            sheet.notes.append(f"Left out {cells}.")
     return np.where(sheet.kept, bare, np.nan), spelt
 
 
@@ -157,7 +157,6 @@ def _unit_shown(sheet: Sheet, values: Array, elapsed: Array | None) -> str:
             f'{sheet.label}: {doubt}. Give `duration_unit="min"` or `duration_unit="s"`'
         )
     if typical < _DOUBTFUL:
-        sheet.notes.append(
-            f'Warning: {doubt}. It was read as seconds; for minutes give `duration_unit="min"`.'
-        )
+        text = f'Warning: {doubt}. It was read as seconds; for minutes give `duration_unit="min"`.'
+        sheet.notes.append(Note.warning("doubtful unit", text))
     return "s"

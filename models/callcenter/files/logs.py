@@ -9,14 +9,16 @@ from desim.io import Sheet
 from desim.io.checks import WARN_FROM, listed
 from desim.io.decoding import is_missing, key
 from desim.io.filters import SOME_FILTER
-from desim.io.matching import naming
+from desim.io.matching import first_of, naming
 from desim.io.names import says
 from desim.io.quantities import number
+from desim.io.times import DAY
 from desim.models.callcenter.files import columns
 from desim.models.callcenter.files.durations import read_durations, whole_handle_time
 from desim.models.callcenter.files.outcomes import Signs, find_outcomes, read_answered
-from desim.models.callcenter.files.times import DAY, Starts, seconds_after
+from desim.models.callcenter.files.times import Starts, seconds_after
 from desim.models.callcenter.records import Records
+from desim.notes import Note
 from desim.types import Array
 
 _NOBODY = {"", "noserver", "noagent", "none", "na", "nan", "null", "unknown", "unassigned"}
@@ -42,10 +44,10 @@ def read_log(sheet: Sheet, starts: Starts, types: Array, within_seconds: float) 
     unknown = np.full(len(sheet), np.nan)
     wait = spans.get("wait", unknown if answer is None else answer)
     handle = spans.get("handle")
-    if "wait" not in spans and answer is None and key(sheet.roles.get("handle", "")) == "billsec":
-        whole = sheet.find(
-            "whole", ["duration"], required=False
-        )  # Asterisk's, from the first ring.
+    billed = key(sheet.roles.get("handle", "")) == "billsec"
+    if "wait" not in spans and answer is None and billed:
+        # Asterisk's duration runs from the first ring.
+        whole = sheet.find("whole", ["duration"], required=False)
         wait = sheet.numbers(whole, strict=False) - spans["handle"] if whole else wait
     agent = _names(sheet, columns.AGENT)
     if handle is None and end is not None:
@@ -87,14 +89,13 @@ def read_log(sheet: Sheet, starts: Starts, types: Array, within_seconds: float) 
 
 def _find_columns(sheet: Sheet, stamped: bool) -> None:
     if not columns.HANDLE.find(sheet) and not stamped:
-        columns.first_of(sheet, [columns.DURATION, columns.AGENT_TIME])
+        first_of(sheet, [columns.DURATION, columns.AGENT_TIME])
     find_outcomes(sheet)
     for wording in (columns.WRAP, columns.ABANDON_WAIT, columns.WAIT):
         wording.find(sheet)
-    if says(sheet.roles.get("handle", ""), "talk", "interaction") or columns.is_given(
-        sheet, "hold"
-    ):
-        columns.first_of(sheet, [columns.HOLD, columns.TOTAL_HOLD])
+    only_talk = says(sheet.roles.get("handle", ""), "talk", "interaction")
+    if only_talk or sheet.options.named("hold"):
+        first_of(sheet, [columns.HOLD, columns.TOTAL_HOLD])
 
 
 def _is_queueing(sheet: Sheet, spans: dict[str, Array]) -> bool:
@@ -112,9 +113,7 @@ def _stamp(sheet: Sheet, wording: columns.Wording, starts: Starts) -> Array | No
         return None
     seconds = seconds_after(sheet, column, starts)
     known = seconds[~np.isnan(seconds)]
-    if columns.is_given(sheet, wording.role) or (
-        known.size and np.median(known) < _LONGEST_SECONDS
-    ):
+    if sheet.options.named(wording.role) or (known.size and np.median(known) < _LONGEST_SECONDS):
         return seconds
     sheet.release(wording.role)
     return None
@@ -151,13 +150,13 @@ def _leave_out_midnights(sheet: Sheet, starts: Starts) -> None:
 
 
 def _leave_out_unqueued(sheet: Sheet, rows: Array) -> None:
-    if (count := int((rows & sheet.kept).sum())) >= WARN_FROM * len(
-        sheet
-    ) and "wait" in sheet.roles:
-        sheet.notes.append(
+    count = int((rows & sheet.kept).sum())
+    if count >= WARN_FROM * len(sheet) and "wait" in sheet.roles:
+        text = (
             f"Warning: left out {count:,} abandoned calls with a wait of 0, as never queued. If "
             f"{sheet.roles['wait']!r} is not their wait, give {naming('wait', None)}."
         )
+        sheet.notes.append(Note.warning("unqueued calls", text))
     sheet.drop(rows, "a caller who hung up before joining the queue")
 
 
@@ -219,6 +218,8 @@ def _names(sheet: Sheet, wording: columns.Wording) -> Array:
 def _priorities(sheet: Sheet) -> Array:
     if not (column := columns.PRIORITY.find(sheet)):
         return np.full(len(sheet), np.nan)
-    codes, labels = sheet.categories(column, strict=False)
-    ranks = [_RANKS.get(key(each), number(each.lstrip("Pp"), ".")) for each in labels]
-    return np.array(ranks, float)[codes]
+    return sheet.convert(column, _rank)
+
+
+def _rank(priority: str) -> float:
+    return float(_RANKS.get(key(priority), number(priority.lstrip("Pp"), ".")))

@@ -12,10 +12,10 @@ from desim.io import Sheet
 from desim.io.contents import NO, flag
 from desim.io.decoding import is_missing, key, words
 from desim.io.filters import argument, matching
-from desim.io.matching import naming
+from desim.io.matching import candidates, naming
 from desim.io.names import in_full, says
 from desim.models.callcenter.files import columns
-from desim.models.callcenter.files.columns import is_given, is_switched_off
+from desim.notes import Note
 from desim.types import Array
 
 MEANINGS = ("answered", "abandoned", "ignored")
@@ -61,15 +61,8 @@ class Signs:
 
 def keep_inbound(sheet: Sheet) -> None:
     """Drop the calls that a column of directions marks as outbound or internal."""
-    if is_switched_off(sheet, "direction"):
-        return
-    if is_given(sheet, "direction"):
-        names = [sheet.find("direction")]
-    else:
-        names = [
-            n for n in sheet.names if says(n, "direction", "type", "initiation method", "tipo")
-        ]
-    for name in names:
+    names = [n for n in sheet.names if says(n, "direction", "type", "initiation method", "tipo")]
+    for name in candidates(sheet, "direction", names):
         counts = {" ".join(words(value)): count for value, count in sheet.tally(name).items()}
         inbound = [value for value in counts if _INBOUND.fullmatch(value)]
         others = [value for value in counts if _NOT_INBOUND.fullmatch(value)]
@@ -81,7 +74,8 @@ def keep_inbound(sheet: Sheet) -> None:
         codes, labels = sheet.categories(name, strict=False)
         leaving = np.array([bool(_NOT_INBOUND.fullmatch(" ".join(words(v)))) for v in labels])
         if leaving.all():
-            sheet.notes.append(f"Warning: by {name!r}, none of these calls is inbound.")
+            text = f"Warning: by {name!r}, none of these calls is inbound."
+            sheet.notes.append(Note.warning("no inbound calls", text))
         elif leaving.any():
             sheet.drop(leaving[codes], "an outbound or internal call")
             sheet.notes.append(
@@ -94,11 +88,11 @@ def keep_inbound(sheet: Sheet) -> None:
 def find_outcomes(sheet: Sheet) -> None:
     """Give roles to the columns that say what became of each call."""
     rivals = columns.WAS_ANSWERED.candidates(sheet)
-    if rivals[1:] and "handle" in sheet.roles and "answered" not in sheet.options.columns:
+    if rivals[1:] and "handle" in sheet.roles and not sheet.options.mentions("answered"):
         _choose_by_talk(sheet, rivals)
     for wording in (columns.WAS_ANSWERED, columns.WAS_ABANDONED, columns.ANSWERED_IN_WORDS):
         wording.find(sheet)
-    if columns.OUTCOME.find(sheet) or is_switched_off(sheet, "outcome"):
+    if columns.OUTCOME.find(sheet) or sheet.options.switched_off("outcome"):
         return
     if not sheet.roles.keys() & {"answered", "abandoned"}:
         telling = [name for name in sheet.unused if _tells_outcomes(sheet.sample(name))]
@@ -112,8 +106,7 @@ def _choose_by_talk(sheet: Sheet, rivals: list[str]) -> None:
     talked = sheet.durations(sheet.roles["handle"], strict=False) > 0
     agreement = {}
     for name in rivals:
-        codes, labels = sheet.categories(name, strict=False)
-        agreement[name] = (np.array([flag(label) for label in labels])[codes] == talked).mean()
+        agreement[name] = (sheet.convert(name, flag) == talked).mean()
         sheet.use("answered", name)
         sheet.release("answered")
     sheet.use("answered", max(rivals, key=agreement.__getitem__))
@@ -136,16 +129,17 @@ def read_answered(sheet: Sheet, signs: Signs) -> Array:
     roles = [role for role in ("answered", "abandoned", "outcome") if role in sheet.roles]
     if not roles:
         return _without_outcomes(sheet, signs)
-    role = min(roles, key=lambda each: not is_given(sheet, each))
+    role = min(roles, key=lambda each: not sheet.options.named(each))
     answered = _by_words(sheet, role, signs)
     if signs.served is not None and "handle" in sheet.roles:
         odd = int((signs.served & ~answered & sheet.kept).sum())
         if odd > _ODD_HANG_UPS * (~answered & sheet.kept).sum():
-            sheet.notes.append(
+            text = (
                 f"Warning: {odd:,} calls count as abandoned by {sheet.roles[role]!r}, though they "
                 "show an agent and a handle time. If they were answered, give "
                 f"{naming(role, None)} or say what the words mean with `outcomes=`."
             )
+            sheet.notes.append(Note.warning("doubtful outcomes", text))
     if role == "abandoned" and signs.handle is not None:
         idle = np.isnan(signs.handle)
         if signs.reached is not None:

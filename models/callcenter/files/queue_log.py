@@ -6,7 +6,7 @@ import numpy as np
 
 from desim.io import Sheet
 from desim.io.decoding import key
-from desim.models.callcenter.files.times import DAY, epoch_seconds
+from desim.io.times import DAY, epoch_seconds
 from desim.models.callcenter.records import Records
 
 _COLUMNS = {"start": "time", "call_id": "callid", "type": "queuename", "agent": "agent"}
@@ -26,7 +26,7 @@ def read_queue_log(sheet: Sheet, within_seconds: float) -> Records:
     sheet.reject(np.isnan(times), "no time that can be read", names["start"])
     ids, queues, agents = (sheet.text(names[r], strict=False) for r in ("call_id", "type", "agent"))
     events = sheet.text(sheet.find("outcome", ["event"]), strict=False)
-    instants = sheet.times(names["start"], strict=False, local=False).astype(np.int64) / 1000
+    instants = epoch_seconds(sheet, names["start"], local=False)
     wait, handle = np.full((2, len(sheet)), np.nan)
     agent = np.full(len(sheet), "", object)
     joined: dict[tuple[str, str], int] = {}

@@ -10,8 +10,9 @@ from desim.errors import InputError
 from desim.io import Sheet
 from desim.io.checks import Interpretation, not_used
 from desim.io.filters import suggest_filters
-from desim.io.matching import by_name, naming
+from desim.io.matching import by_name, first_of, holding, naming
 from desim.io.names import in_full, says
+from desim.io.runs import require_rows
 from desim.models.callcenter.files import columns
 from desim.models.callcenter.files.logs import read_log
 from desim.models.callcenter.files.outcomes import keep_inbound
@@ -19,8 +20,8 @@ from desim.models.callcenter.files.queue_log import is_queue_log, read_queue_log
 from desim.models.callcenter.files.reports import (
     day_columns,
     read_days,
+    read_intervals,
     read_report,
-    read_times,
     time_columns,
 )
 from desim.models.callcenter.files.times import Starts, read_starts
@@ -101,15 +102,14 @@ def _is_about_calls(sheet: Sheet) -> bool:
 
 
 def _read(sheet: Sheet, within_seconds: float) -> _Reading:
-    if not len(sheet):
-        raise InputError(f"{sheet.label} has no rows")
+    require_rows(sheet)
     if is_queue_log(sheet):
         records = read_queue_log(sheet, within_seconds)
         sheet.check()
         return _Reading(records[sheet.kept], "an event in a queue")
     sheet.reject(sheet.overlong, "more cells than the header")
     if len(times := time_columns(sheet)) >= _FEWEST_INTERVALS:
-        records = read_times(sheet, times)
+        records = read_intervals(sheet, times)
         sheet.check()
         return _Reading(records, "a day, with a column for each interval")
     starts = read_starts(sheet)
@@ -122,38 +122,40 @@ def _read(sheet: Sheet, within_seconds: float) -> _Reading:
         sheet.check()
         return _Reading(read_days(sheet, starts, types, days), f"{interval}, with a column a day")
     if _is_report(sheet, starts, types):
-        records, row = read_report(sheet, starts, types, within_seconds), interval
+        records = read_report(sheet, starts, types, within_seconds)
+        row = interval
     else:
-        records, row = read_log(sheet, starts, types, within_seconds), "a call"
+        records = read_log(sheet, starts, types, within_seconds)
+        row = "a call"
         if _on_the_clock(starts) and len(sheet) > 2 * np.unique(starts.second).size:
             row += f", timed only to {starts.step / 60:g} minutes"
     sheet.check()
     direction = sheet.roles.get("direction")
-    sheet.notes += [note for note in suggest_filters(sheet) if not note.startswith(repr(direction))]
+    sheet.notes += suggest_filters(sheet, settled=[direction] if direction else [])
     return _Reading(records[sheet.kept], row)
 
 
 def _is_report(sheet: Sheet, starts: Starts, types: Array) -> bool:
     """Whether rows count the calls of evenly spaced intervals. If that is unclear, ask."""
-    if columns.is_given(sheet, "calls"):
+    if sheet.options.named("calls"):
         return bool(sheet.find("calls"))
     spaced = starts.step >= _SHORTEST_INTERVAL or not starts.step
     spaced &= not any(each.candidates(sheet) for each in (columns.CALL_ID, columns.OUTCOME))
     wordings = [columns.VOLUME, columns.COUNT] if spaced else [columns.PLAIN_VOLUME]
-    if volume := columns.first_of(sheet, wordings):
+    if volume := first_of(sheet, wordings):
         return _counts_calls(sheet, volume, starts)
     if spaced and (answered := columns.ANSWERED.find(sheet)):
         if (sheet.numbers(answered, strict=False) > 1).any():
             return True
         sheet.release("answered")
-    if columns.is_switched_off(sheet, "calls") or not _on_the_clock(starts):
+    if sheet.options.switched_off("calls") or not _on_the_clock(starts):
         return False
     if any(each.candidates(sheet) for each in _OF_ONE_CALL):
         return False
     moments = set(
         zip(starts.day[sheet.kept], starts.second[sheet.kept], types[sheet.kept], strict=True)
     )
-    numeric = [name for name in sheet.unused if sheet.holds(name, "number")]
+    numeric = holding(sheet, sheet.unused, "number")
     if not numeric and (len(moments) < sheet.kept.sum() or len(sheet.names) > 2):
         return False
     if len(numeric) == len(sheet.unused) == 1 and not columns.HANDLE.candidates(sheet):

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from desim.io import Sheet
 from desim.io.decoding import key
 from desim.io.grid import is_total
-from desim.io.matching import naming
+from desim.io.matching import first_of, holding, naming
 from desim.io.names import says
 from desim.io.quantities import clock_seconds
 from desim.io.stamps import look_like_dates
+from desim.io.times import DAY, day_numbers
 from desim.models.callcenter.files import columns
 from desim.models.callcenter.files.durations import read_durations, whole_handle_time
-from desim.models.callcenter.files.times import DAY, Starts, day_numbers, days_in, weekday_number
+from desim.models.callcenter.files.times import Starts, days_in, weekday_number
 from desim.models.callcenter.records import Records
 from desim.types import Array
 
@@ -32,12 +34,12 @@ def read_report(sheet: Sheet, starts: Starts, types: Array, within_seconds: floa
     totals = np.array([is_total(name) or name.lower() == "all" for name in types])
     if not totals.all():
         sheet.drop(totals, "a row of totals")
-    handle_column = columns.first_of(sheet, [columns.HANDLE, columns.DURATION])
+    handle_column = first_of(sheet, [columns.HANDLE, columns.DURATION])
     columns.WRAP.find(sheet)
     if "callswaiting" in key(columns.WAIT.find(sheet) or ""):  # The length of the queue.
         sheet.release("wait")
-    if says(handle_column or "", "talk", "acd", "interaction") or columns.is_given(sheet, "hold"):
-        columns.first_of(sheet, [columns.HOLD, columns.TOTAL_HOLD])
+    if says(handle_column or "", "talk", "acd", "interaction") or sheet.options.named("hold"):
+        first_of(sheet, [columns.HOLD, columns.TOTAL_HOLD])
     spans = read_durations(sheet, answered=answered)
     unknown = np.full(len(sheet), np.nan)
     day, second = _interval_starts(sheet, starts, types)
@@ -59,7 +61,7 @@ def read_report(sheet: Sheet, starts: Starts, types: Array, within_seconds: floa
 
 def day_columns(sheet: Sheet) -> dict[str, float]:
     """The columns that are named after days, as in a weekly forecast, and each one's day."""
-    names = [name for name in sheet.unused if sheet.holds(name, "number")]
+    names = holding(sheet, sheet.unused, "number")
     days = {name: weekday_number(name) for name in names}
     if dated := [name for name in names if look_like_dates([name]) and not name.isdigit()]:
         days = dict(zip(dated, day_numbers(sheet, dated), strict=True))
@@ -68,12 +70,7 @@ def day_columns(sheet: Sheet) -> dict[str, float]:
 
 def read_days(sheet: Sheet, starts: Starts, types: Array, days: dict[str, float]) -> Records:
     """The usable rows of a table with a column of volumes for each day."""
-    parts = []
-    for name, day in days.items():
-        calls = np.nan_to_num(_counts(sheet, name))
-        dates = np.full(len(sheet), int(day))
-        part = Records.of(False, dates, starts.second / 60, types, calls=calls, answered=calls)
-        parts.append(part[sheet.kept])
+    parts = [_column(sheet, name, day, starts.second, types) for name, day in days.items()]
     return Records.join(parts)
 
 
@@ -83,19 +80,21 @@ def time_columns(sheet: Sheet) -> dict[str, float]:
     return {name: second for name, second in seconds.items() if not np.isnan(second)}
 
 
-def read_times(sheet: Sheet, times: dict[str, float]) -> Records:
+def read_intervals(sheet: Sheet, times: dict[str, float]) -> Records:
     """The usable rows of a table with a row a day, and a column of volumes for each interval."""
-    date = columns.DATE.find(sheet) or columns.WEEKDAY.find(sheet)
+    date = first_of(sheet, [columns.DATE, columns.WEEKDAY])
     days = days_in(sheet, date) if date else np.arange(len(sheet))
     sheet.reject(np.isnan(days), "no date that can be read", date or "")
     types = columns.call_types(sheet)
-    parts = []
-    for name, second in times.items():
-        calls = np.nan_to_num(_counts(sheet, name))
-        minutes = np.full(len(sheet), second / 60)
-        dates = np.nan_to_num(days).astype(np.int64)
-        parts.append(Records.of(False, dates, minutes, types, calls=calls, answered=calls))
-    return Records.join([part[sheet.kept] for part in parts])
+    return Records.join([_column(sheet, name, days, time, types) for name, time in times.items()])
+
+
+def _column(sheet: Sheet, name: str, day: ArrayLike, second: ArrayLike, types: Array) -> Records:
+    """One column of volumes. Its name gives the day or the time, and each row gives the other."""
+    calls = np.nan_to_num(_counts(sheet, name))
+    days = np.full(len(sheet), np.nan_to_num(day), np.int64)
+    minutes = np.full(len(sheet), second) / 60
+    return Records.of(False, days, minutes, types, calls=calls, answered=calls)[sheet.kept]
 
 
 def _on_time(seconds: float) -> columns.Wording:

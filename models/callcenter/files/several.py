@@ -15,6 +15,7 @@ from desim.io.reader import sheets_of
 from desim.io.sources import Location, find_sources
 from desim.models.callcenter.files.reader import OF_CALLS, has_times, read_records
 from desim.models.callcenter.records import Records
+from desim.notes import Note
 
 _COPY = 0.9  # A table that shares more of its calls' times with another is a copy of it.
 _FEWEST_TO_TELL = 20
@@ -66,7 +67,8 @@ def _alike(sheets: list[Sheet]) -> list[Sheet]:
 def _add(found: CallFiles, sheet: Sheet, records: Records) -> None:
     if any(_is_copy(records, earlier) for earlier in found.parts):
         found.dropped["a table that repeats an earlier one"] += len(sheet)
-        found.notes.append(f"Warning: {sheet.label} repeats an earlier table and was left out.")
+        text = f"Warning: {sheet.label} repeats an earlier table and was left out."
+        found.notes.append(Note.warning("repeated table", text))
         return
     found.parts.append(records)
     found.dropped += sheet.dropped

@@ -11,17 +11,18 @@ import numpy as np
 from desim.errors import InputError
 from desim.io import Sheet
 from desim.io.checks import not_used
+from desim.io.contents import Kind
 from desim.io.days import WEEKDAYS
 from desim.io.decoding import key
 from desim.io.grid import is_total
-from desim.io.matching import by_name, naming
+from desim.io.matching import by_name, first_of, holding, naming
 from desim.io.names import names_utc, says, terms
 from desim.io.quantities import clock_seconds
-from desim.io.stamps import look_like_dates, settle_order, stamps_of
-from desim.models.callcenter.files.columns import DATE, HOUR, RANG, START, WEEKDAY, is_given
+from desim.io.stamps import look_like_dates
+from desim.io.times import DAY, day_numbers, days_from_parts, epoch_seconds, has_dates
+from desim.models.callcenter.files.columns import DATE, HOUR, RANG, START, WEEKDAY
 from desim.types import Array
 
-DAY = 86_400
 _FIRST_MONDAY = 4  # Days count from Thursday 1 January 1970.
 _HALF_OF_DAY = re.compile(r"[ap]\.?m", re.IGNORECASE)
 
@@ -46,11 +47,11 @@ def read_starts(sheet: Sheet) -> Starts:
     """The starts, from one column or from a date beside a time of day."""
     column = _start_column(sheet)
     date = None
+    dated = True
     if _has_dates(sheet, column):
         seconds = epoch_seconds(sheet, column)
-        dated = True
     else:
-        date = DATE.find(sheet) or _only(sheet, "date") or WEEKDAY.find(sheet)
+        date = DATE.find(sheet) or _only(sheet, "date", "date") or WEEKDAY.find(sheet)
         # Passing over dates that cannot be read would put all the calls on one day.
         date = date or sheet.find("date", DATE.spelt_out(), required=False)
         days = days_in(sheet, date) if date else _titled_day(sheet)
@@ -65,16 +66,12 @@ def read_starts(sheet: Sheet) -> Starts:
         _leave_out(sheet, unread, column, date)
     day, second = np.divmod(np.nan_to_num(seconds), DAY)
     if sheet.kept.any() and not second.any():
-        raise InputError(
-            " ".join(
-                [
-                    f"{sheet.label}, column {column!r} has dates but no times of day, and staffing "
-                    "needs to know when in the day calls come. Export a row for each call or "
-                    f"interval, or name the column of times with {naming('start')}.",
-                    *not_used(sheet.unused),
-                ]
-            )
+        message = (
+            f"{sheet.label}, column {column!r} has dates but no times of day, and staffing needs "
+            "to know when in the day calls come. Export a row for each call or interval, or name "
+            f"the column of times with {naming('start')}."
         )
+        raise InputError(" ".join([message, *not_used(sheet.unused)]))
     return Starts(day.astype(np.int64), second, sheet.kept, dated)
 
 
@@ -90,29 +87,21 @@ def seconds_after(sheet: Sheet, column: str, starts: Starts) -> Array:
     return np.asarray(np.round(epoch_seconds(sheet, column) - DAY * starts.day - starts.second, 3))
 
 
-def epoch_seconds(sheet: Sheet, column: str) -> Array:
-    """Local times as seconds since 1970, or NaN."""
-    times = sheet.times(column, strict=False)
-    return np.where(np.isnat(times), np.nan, times.astype(np.int64) / 1000)
-
-
 def weekday_number(name: str) -> float:
     """The day, counted from 1970, that stands for a day of the week; NaN for another word."""
-    named = (
-        i for i, day in enumerate(WEEKDAYS) if len(key(name)) > 2 and day.startswith(key(name))
-    )
+    word = key(name)
+    named = (i for i, day in enumerate(WEEKDAYS) if len(word) > 2 and day.startswith(word))
     return _FIRST_MONDAY + next(named, np.nan)
 
 
 def days_in(sheet: Sheet, column: str) -> Array:
     """The day, counted from 1970, of each date or name of a weekday in a column; or NaN."""
-    codes, labels = sheet.categories(column, strict=False)
-    weekdays = np.array([weekday_number(label) for label in labels])[codes]
+    weekdays = sheet.convert(column, weekday_number)
     if np.isnan(weekdays).mean() < 0.5:
-        return np.asarray(weekdays)
+        return weekdays
     if sheet.holds(column, "count") and not sheet.holds(column, "date"):
         return _numbered_days(sheet, column)
-    return np.asarray(epoch_seconds(sheet, column) // DAY)
+    return epoch_seconds(sheet, column) // DAY
 
 
 def _numbered_days(sheet: Sheet, column: str) -> Array:
@@ -124,32 +113,23 @@ def _numbered_days(sheet: Sheet, column: str) -> Array:
         return np.asarray(days - np.nanmin(days) + _FIRST_MONDAY)
     if year is None:
         return np.full(len(days), np.nan)
-    parts = zip(*(sheet.text(name, strict=False) for name in (year, month, column)), strict=True)
-    return day_numbers(sheet, ["-".join(part) for part in parts])
-
-
-def day_numbers(sheet: Sheet, cells: list[str]) -> Array:
-    """The days, counted from 1970, of dates that stand outside the table's body."""
-    stamps = stamps_of(cells, sheet.label)
-    times = stamps.clock(settle_order(stamps, sheet.options))
-    return np.where(np.isnat(times), np.nan, times.astype("datetime64[D]").astype(np.int64))
+    return days_from_parts(sheet, year, month, column)
 
 
 def _has_dates(sheet: Sheet, column: str) -> bool:
-    if says(column, "time") and not says(column, "date") and sheet.holds(column, "clock"):
-        return False  # 9.12.08 could be either.
-    return sheet.holds(column, "date") or not sheet.holds(column, "clock", "number")
+    """Cells that are no times at all are read as dates, which shows what is wrong with them."""
+    return has_dates(sheet, column) or not sheet.holds(column, "clock", "number")
 
 
 def _start_column(sheet: Sheet) -> str:
-    column = START.find(sheet) or RANG.find(sheet) or HOUR.find(sheet) or _only(sheet, "start")
+    column = first_of(sheet, [START, RANG, HOUR]) or _only(sheet, "start", "moment")
     # Reading a column that has only the right name shows what is wrong with its cells.
     column = column or sheet.find("start", START.spelt_out(), required=False) or DATE.find(sheet)
     if column is None:
         raise sheet.lacks(
             "for the time of each call or interval", f"Name it with {naming('start')}."
         )
-    if names_utc(column) and not is_given(sheet, "start"):
+    if names_utc(column) and not sheet.options.named("start"):
         twins = (name for name in sheet.unused if terms(name) >= terms(column) - {"utc", "gmt"})
         local = (name for name in twins if name in START.candidates(sheet) and not names_utc(name))
         column = next(local, column)
@@ -159,12 +139,12 @@ def _start_column(sheet: Sheet) -> str:
     return column
 
 
-def _only(sheet: Sheet, role: str) -> str | None:
+def _only(sheet: Sheet, role: str, kind: Kind) -> str | None:
     """The one column whose cells can only be starts, or dates, whatever its name."""
-    if role in sheet.options.columns:
+    if sheet.options.mentions(role):
         return None
     free = [name for name in sheet.unused if not sheet.holds(name, "number")]
-    found = [name for name in free if sheet.holds(name, "moment" if role == "start" else "date")]
+    found = holding(sheet, free, kind)
     if len(found) != 1:
         return None
     sheet.use(role, found[0])
@@ -209,8 +189,7 @@ def _titled_day(sheet: Sheet) -> Array | None:
 
 def _leave_out(sheet: Sheet, unread: Array, column: str, date: str | None) -> None:
     for name in (name for name in sheet.names if any(map(is_total, sheet.tally(name)))):
-        codes, labels = sheet.categories(name, strict=False)
-        sheet.drop(unread & np.array([is_total(each) for each in labels])[codes], "a row of totals")
+        sheet.drop(unread & sheet.convert(name, is_total), "a row of totals")
     if says(column, "enqueue", "queued", "queue"):
         sheet.drop(sheet.text(column, strict=False) == "", "a call that never joined a queue")
     if date:
