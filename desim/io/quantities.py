@@ -130,8 +130,6 @@ def clock_seconds(cell: str) -> float:
 def times_of_day(cells: Sequence[str] | Array) -> Array:
     """``clock_seconds`` for a whole column, whose range tells what bare numbers mean."""
     seconds = np.array([clock_seconds(cell) for cell in cells], float)
-    if all(":" in cell for cell in cells):
-        return seconds
     values = np.array([number(cell.replace(",", "."), ".") for cell in cells], float)
     bare = values >= 0
     if not bare.any():

@@ -56,7 +56,7 @@ def find_time(
 
 def has_dates(sheet: Sheet, column: str) -> bool:
     """Whether a column holds dates. 9.12.08 may be a time of day, and then the name decides."""
-    if sheet.holds(column, "clock") and says(column, "time") and not says(column, "date"):
+    if says(column, "time") and not says(column, "date") and sheet.holds(column, "clock"):
         return False
     return sheet.holds(column, "date")
 
@@ -68,9 +68,9 @@ def read_stamps(sheet: Sheet, date: str, clock: str | None = None) -> Stamps:
         stamps.assume_utc()
     if clock is None:
         return stamps
-    seconds = sheet.clocks(clock, strict=False)
-    if np.isnan(seconds).any():  # 24:10 is ten past the next midnight.
-        seconds = np.where(np.isnan(seconds), sheet.convert(clock, spelt_seconds), seconds)
+    seconds = sheet.convert(clock, spelt_seconds)  # It is quick, and takes 24:10 for the next day.
+    if 2 * (seconds <= DAY).sum() < len(seconds):
+        seconds = np.where(seconds < 2 * DAY, seconds, sheet.clocks(clock, strict=False))
     return stamps.at(seconds)
 
 

@@ -112,10 +112,10 @@ def trip_columns(sheet: Sheet, need_positions: bool = False) -> TripColumns:
         side: [name for name in sheet.names if side_of(name) == side and name != duration]
         for side in (*_SIDES, None)
     }
-    timed = {side: [n for n in names if _may_be_time(sheet, n)] for side, names in sided.items()}
+    timed = {side: [name for name in sided[side] if _may_be_time(sheet, name)] for side in _SIDES}
     start = find_time(sheet, timed["start"], "start", "start_time")
     if start.date is None:  # A lone date or time is the start's.
-        plain = [name for name in timed[None] if _says(_WHEN, name)]
+        plain = [name for name in sided[None] if _says(_WHEN, name) and _may_be_time(sheet, name)]
         start = find_time(sheet, plain, "start", "start_time", start.clock)
     end = TimeColumns()
     if not sheet.options.switched_off("end"):
@@ -140,8 +140,8 @@ def _may_be_time(sheet: Sheet, name: str) -> bool:
     """Station 31001 can pass for a spreadsheet's date, and 12A for a time: the name must tell."""
     if _STATION.search(key(name)):
         return False
-    labels = [cell for cell in sheet.sample(name) if _LABEL.fullmatch(cell)]
-    return _says(_WHEN, name) or 2 * len(labels) < len(sheet.sample(name))
+    cells = sheet.sample(name)
+    return _says(_WHEN, name) or 2 * len(list(filter(_LABEL.fullmatch, cells))) < len(cells)
 
 
 def _end(sheet: Sheet, side: str, names: list[str], need_positions: bool) -> End:
