@@ -67,7 +67,14 @@ class TripTimes:
         if self.end is None:
             return None
         seconds = seconds_between(self.start, self.end, order, timezone)
-        return np.asarray(np.where(self._overnight & (seconds < 0), seconds + LONGEST, seconds))
+        if not self._overnight:
+            return seconds
+        readings = [np.where(seconds < 0, seconds + LONGEST, seconds)]
+        if timezone is not None:
+            # A bare time of day may be on the start's clock or the local one, hours apart.
+            local = self.end.clock(order) - self.start.local(order, timezone)
+            readings.append(local / np.timedelta64(1, "s") % LONGEST)
+        return np.asarray(min(readings, key=np.nanmedian))
 
     def _narrow_orders(self) -> None:
         """A trip past midnight ends on the next day, not a month later: that shows the order."""

@@ -212,3 +212,10 @@ def test_friends_who_ride_together_both_count(write, stations):
 def test_an_unusable_file_says_why(write, stations, lines, message):
     with pytest.raises(InputError, match=message):
         read_trips(write(*lines), stations)
+
+
+@pytest.mark.parametrize("end", ["00:05:00", "22:05:00", "00h05"])
+def test_a_bare_end_time_may_be_on_the_local_clock_or_the_start_s(write, stations, end):
+    path = write("started_at,end_time,start_station,end_station", f"2021-06-23T21:55:00Z,{end},1,2")
+    trips = read_trips(path, stations, options=ReadOptions(timezone="Europe/Paris"))
+    assert trips.seconds.tolist() == [600]
