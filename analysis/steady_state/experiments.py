@@ -132,6 +132,8 @@ def fixed_precision(
                 wanted *= 2
             elif effort > 1:
                 wanted = math.ceil(wanted * min(effort, 2))
+    if checkpoint:
+        checkpoint.flush()
     found.warnings += rarity(found.estimate)
     if effort > 1:
         found.warnings.append(f"the precision was not reached in {len(runs):,} replications.")

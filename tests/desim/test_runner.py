@@ -9,6 +9,7 @@ import pytest
 
 import desim
 from desim.gradients import TraceGradient
+from desim.running.readings import Reading
 
 
 def noisy(x, streams):
@@ -102,3 +103,46 @@ def test_a_module_that_workers_cannot_import_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "only_here", module)
     with pytest.raises(desim.InputError, match=r"cannot load the problem .*only_here"):
         desim.evaluate(desim.Problem.from_function(module.cost), workers=2)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_mapped_work_is_counted_and_heard_and_has_the_numbers_of_an_evaluation(workers):
+    def noise_reading(problem, x, seed, replication):
+        return Reading({"noise": problem.replicate(x, seed, replication).value})
+
+    heard = []
+    problem = desim.Problem.from_function(lambda x, streams: x[0] + streams["noise"].normal())
+    with desim.Runner(problem, seed=3, workers=workers, budget=16) as runner:
+        runner.listeners.append(lambda x, numbers, sample: heard.extend(numbers))
+        readings = runner.map("noise", noise_reading, np.array([2.0]), range(7))
+        values = runner.evaluate([2.0], range(7)).values
+        with pytest.raises(desim.BudgetExhaustedError):
+            runner.map("noise", noise_reading, np.array([2.0]), range(3))
+    assert [each.measures["noise"] for each in readings] == values.tolist()
+    assert len(heard) == runner.used == 14
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_runner_shares_its_budget_with_another_problem(workers):
+    single = desim.Problem.from_function(lambda x, streams: streams["noise"].normal())
+    doubled = desim.Problem.from_function(lambda x, streams: 2 * streams["noise"].normal())
+    with desim.Runner(single, workers=workers, budget=12) as runner:
+        first = runner.evaluate([1], range(5)).values
+        second = runner.sharing(doubled).evaluate([1], range(5)).values
+        assert runner.evaluate([1], range(2)).values.tolist() == first[:2].tolist()
+    assert second.tolist() == (2 * first).tolist()
+    assert runner.remaining == 0
+
+
+def test_an_allowance_limits_a_block_and_an_extra_one_is_not_counted():
+    runner = desim.Runner(desim.Problem.from_function(noisy), budget=10)
+    with runner.allowance(4):
+        runner.evaluate([0], 3)
+        with pytest.raises(desim.BudgetExhaustedError):
+            runner.evaluate([0], 3)
+    assert runner.remaining == 7
+    with runner.allowance(99):
+        assert runner.remaining == 7
+    with runner.allowance(20, extra=True):
+        runner.evaluate([0], 20)
+    assert (runner.used, runner.budget) == (3, 10)

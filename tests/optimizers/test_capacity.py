@@ -10,6 +10,7 @@ from desim.analysis.capacity import bottlenecks, plot_over_time
 from desim.gradients import CapacityReplay, UnitDifferences
 from desim.optimizers import Integer, Parameters, Search, Total, frontier, minimize
 from desim.optimizers.capacity.replays import Replays
+from desim.optimizers.capacity.search import CapacitySearch
 from desim.replay.recording import NotReplayableError
 from desim.running.recordings import probe_capacities
 
@@ -199,3 +200,55 @@ def test_a_plot_over_time_averages_to_the_measure(statistic):
     runs = [model.run(parameters={"front": 2}, replication=i) for i in range(3)]
     expected = np.mean([run.measure(f"counter.{statistic}") for run in runs])
     assert ax.lines[0].get_ydata().mean() == pytest.approx(expected)
+
+
+def counted_shop(runs):
+    def model(front=3, back=3, seed=None):
+        runs.append(seed)
+        return shop(front, back, seed=seed)
+
+    options = {"start": [6, 6], "costs": [2, 1], "constraints": LIMITS}
+    return desim.Problem(desim.adopt(model), space=SPACE, **options)
+
+
+def test_every_run_of_a_replay_search_is_counted_and_heard():
+    runs, heard = [], []
+    with desim.Runner(counted_shop(runs), budget=300) as runner:
+        runner.listeners.append(lambda x, numbers, sample: heard.extend(numbers))
+        list(CapacitySearch().search(runner, np.random.default_rng(0)))
+    assert len(runs) == len(heard) == runner.used
+
+
+def test_a_replay_search_resumes_from_its_checkpoint(tmp_path):
+    def search(runs):
+        checkpoint = desim.Checkpoint(tmp_path, resume=True, interval=0)
+        return minimize(counted_shop(runs), final_replications=2, checkpoint=checkpoint)
+
+    first, second = [], []
+    assert search(first).to_dict() == search(second).to_dict()
+    assert len(second) < len(first) / 2
+
+
+def test_a_search_that_cannot_replay_names_the_output_and_the_method_that_ran():
+    problem = desim.Problem(desim.adopt(shop), "longest", SPACE, costs=[1, 1])
+    result = minimize(problem, "capacity-replay", budget=70, final_replications=5)
+    assert result.method != "capacity-replay"
+    assert any("cannot give longest" in note and result.method in note for note in result.notes)
+
+
+def test_a_model_without_chance_has_effects_without_error():
+    def desk():
+        env = simpy.Environment()
+        clerk = simpy.Resource(env, 3)
+
+        def visit():
+            with clerk.request() as turn:
+                yield turn
+                yield env.timeout(0.001)
+
+        env.process(visit())
+        env.run()
+
+    found = bottlenecks(desim.adopt(desk), replications=5)
+    more = [each.more for each in found.effects if each.measure == found.headline]
+    assert [(each.low, each.high, each.doubt) for each in more] == [(0, 0, "")]
