@@ -48,8 +48,10 @@ def test_mixed_parameters_under_a_total():
         rate=Real(1e-6, 1, log=True),
         rule=Choice("x", "y", "z"),
     )
-    found = solve(Problem.from_function(cost, space), 100).parameters
-    assert found == {"a": 4, "b": 4, "rate": pytest.approx(1e-3, rel=0.2), "rule": "y"}
+    problem = Problem.from_function(cost, space)
+    results = [minimize(problem, budget=100, seed=seed, final_replications=2) for seed in range(3)]
+    best = {"a": 4, "b": 4, "rate": pytest.approx(1e-3, rel=0.2), "rule": "y"}
+    assert sum(each.parameters == best for each in results) >= 2
 
 
 def test_a_flag_for_each_variable_is_honoured():

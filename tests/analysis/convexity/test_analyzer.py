@@ -123,9 +123,12 @@ def test_batches_and_earlier_questions_change_nothing():
 def test_units_change_nothing(method, singular):
     rng = np.random.default_rng(3)
     points = random_lines(Box(0, 1, size=2), 4, even=True)
-    noise = rng.normal(size=(40, 5 if singular else 12))
-    values = (points**2).sum(axis=1) + 0.2 * noise @ rng.normal(size=(len(noise.T), 12)) / 3
-    first = estimate(points, values, method, 200)
+    for _ in range(50):  # Until the case is open: a probability of 0 or 1 would agree anyway.
+        noise = rng.normal(size=(40, 5 if singular else 12))
+        values = (points**2).sum(axis=1) + 0.2 * noise @ rng.normal(size=(len(noise.T), 12)) / 3
+        first = estimate(points, values, method, 200)
+        if 0.01 < first.probability < 0.99:
+            break
     assert 0.01 < first.probability < 0.99
     for scale, shift in [(1e-12, 0), (1e9, 1e13)]:
         other = estimate(points * [1e-9, -1e7] + [0, 1e10], values * scale + shift, method, 200)

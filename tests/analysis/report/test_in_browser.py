@@ -14,7 +14,7 @@ QUIET = "gpu quic background-networking component-update sync"
 @pytest.fixture(scope="module")
 def report():
     rng = np.random.default_rng(0)
-    towns = np.repeat([[-122.4, 37.8], [-121.9, 37.3]], 20, axis=0)
+    towns = np.repeat([[-122.4, 37.8], [-121.9, 37.3]], [21, 19], axis=0)  # The larger comes first.
     places = towns + rng.normal(0, 0.005, towns.shape)
     names = [*ODD, *(f"Stop {i}" for i in range(3, 40))]
     stations = Points(
@@ -23,7 +23,7 @@ def report():
         names=names,
         figures={ODD[1]: np.arange(40) - 5},
         color=ODD[1],
-        areas=[ODD[0]] * 20 + [""] * 20,
+        areas=[ODD[0]] * 21 + [""] * 19,
     )
     page = Report(ODD[0], ODD[1])
     page.add_map("Map", [Lines("moves", places[:1], places[1:2], arrows=True), stations])
@@ -63,7 +63,7 @@ def view(plot):
 
 
 def test_each_town_has_a_close_up_with_names(page):
-    assert page.locator("figcaption").all_text_contents() == [ODD[0], "Around Stop 20"]
+    assert page.locator("figcaption").all_text_contents() == [ODD[0], "Around Stop 21"]
     for close_up in page.locator(".areas .map").all():
         labels = close_up.locator(".annotation-text").all_text_contents()
         assert sum(label.startswith("Stop") for label in labels) >= 5

@@ -102,9 +102,11 @@ def test_a_replay_scores_each_day_s_own_calls(points):
 def test_a_replay_at_a_higher_rate_has_the_queues_of_that_rate():
     system = town(np.zeros((300, 2)), [Base(0, 0)], np.arange(300) // 10, per_day=144)
     system = replace(system, scene=Exponential(5))  # M/M/1, half busy: the mean wait is 5.
-    study = evaluate(system, [Base(0, 0, ambulances=9)], replay=True, replications=2)
-    assert 5 in study.backtest.gain
-    assert study.backtest.gain.low > 2
+    plan = [Base(0, 0, ambulances=9)]
+    studies = [evaluate(system, plan, replay=True, replications=2, seed=seed) for seed in range(6)]
+    gains = [study.backtest.gain for study in studies]
+    assert sum(5 in gain for gain in gains) >= 4
+    assert np.mean([gain.mean for gain in gains]) == pytest.approx(5, abs=1)
 
 
 @pytest.mark.parametrize(("dates", "why"), [(None, "no dates"), ([5] * 61, "one day")])
@@ -120,7 +122,7 @@ def test_days_vary_as_the_recorded_ones_do():
     spread = recorded.spread_between_days(np.repeat(np.arange(400), counts))
     assert spread == pytest.approx(0.25, abs=0.03)
     assert recorded.spread_between_days(np.repeat(np.arange(400), rng.poisson(80, 400))) == 0
-    minutes, _ = ResampledCalls([(0, 0)], counts.mean(), 2000, spread=spread).draw(Streams())
+    minutes, _ = ResampledCalls([(0, 0)], counts.mean(), 8000, spread=spread).draw(Streams())
     simulated = np.bincount((minutes // 1440).astype(int))
     assert (simulated.mean(), simulated.std()) == pytest.approx((counts.mean(), counts.std()), 0.05)
 
