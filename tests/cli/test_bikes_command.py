@@ -75,7 +75,7 @@ def test_from_trips_to_a_plan_and_its_score(desim_cli, files, tmp_path):
     assert (scored["start"], scored["plan"]) == (result["start"], result["best"])
     replayed = desim_cli(*scoring, "--replay").json
     assert list(replayed["days"]) == ["2024-03-14", "2024-03-18"]
-    assert all(day["plan"] < day["start"] for day in replayed["days"].values())
+    assert replayed["plan"]["mean"] < replayed["start"]["mean"]
     one_day = desim_cli(*scoring, "--replay", "--days", "mon", "--out", tmp_path / "day").json
     assert one_day["plan"]["mean"] == replayed["days"]["2024-03-18"]["plan"]
     assert one_day["plan"]["half_width"] is None

@@ -133,7 +133,7 @@ def test_mmc_wait_matches_erlang_c():
             sim.process(customer(sim.now))
 
     problem = desim.Problem(bank, lambda trace: trace.after(50)[Visit].spent.mean(), until=1000)
-    wait = desim.Estimate.of(desim.evaluate(problem, replications=25).values, 0.99)
+    wait = desim.Estimate.of(desim.evaluate(problem, replications=50).values, 0.99)
     blocked = erlang_b(3, 2)
     assert blocked / (1 - 2 / 3 * (1 - blocked)) / (3 - 2) in wait
     assert wait.half_width < 0.07

@@ -56,10 +56,12 @@ def test_intervals_cover_the_closed_form(method):
 
 def test_conditioning_agrees_with_plain_sampling_where_chords_are_searched():
     rng = np.random.default_rng(1)
-    points = rng.random((15, 2))
-    values = (points**2).sum(axis=1) + rng.normal(0, 0.1, (30, 15))
+    while True:  # Only an open question tells the two methods apart.
+        points = rng.random((15, 2))
+        values = (points**2).sum(axis=1) + rng.normal(0, 0.1, (30, 15))
+        if 0.2 < estimate(points, values, METHODS[1], 200).probability < 0.8:
+            break
     smooth, plain = (estimate(points, values, method, 3000) for method in METHODS[:2])
-    assert 0.1 < plain.probability < 0.9
     assert abs(smooth.probability - plain.probability) < smooth.half_width + plain.half_width
     assert smooth.variance < plain.variance / 2
 

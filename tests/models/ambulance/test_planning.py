@@ -168,7 +168,7 @@ def test_each_shift_has_the_queue_of_its_own_fleet():
         ((0, 0), (1, 1)),
         shifts={"night": 1200, "day": 480},
     )
-    found = evaluate(system, replications=10).to_dict()
+    found = evaluate(system, replications=40).to_dict()
     by_shift = found["measures"]["start"]["by_shift"]
     waits = [by_shift[name]["mean_response"]["mean"] for name in ("night", "day")]
     assert waits == pytest.approx([2, 2 / 15], rel=0.2)  # M/M/1 and M/M/2.

@@ -31,7 +31,9 @@ def fitted(town):
 def test_the_backtest_is_the_headline_and_agrees_with_the_true_gain(town, fitted):
     study = optimize(fitted, bikes=240, move_docks=True, budget=300, replications=10)
     assert str(study).startswith("On 8 recorded days left out")
-    assert bikeshare.evaluate(town, study).gain.mean in study.backtest.gain
+    gains = np.subtract(study.backtest.before, study.backtest.after)
+    assert study.backtest.gain.mean == pytest.approx(gains.mean())
+    assert bikeshare.evaluate(town, study).gain.mean in desim.Estimate.of(gains, 0.999)
     assert {"mean", "half_width", "count"} <= study.to_dict()["backtest"]["gain"].keys()
     replayed = bikeshare.evaluate(fitted, study, replay=True)
     # The trips are the same, but a ride on from a full station has the speed that its fold fitted.

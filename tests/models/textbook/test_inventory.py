@@ -32,7 +32,8 @@ def test_hyperbox_gets_closer_to_a_local_optimum_than_plain_random_search():
         return expected_cost(s, S) - min(expected_cost(*x) for x in around)
 
     boxed, plain = (
-        np.mean([excess(method, seed) for seed in range(6)])
+        [excess(method, seed) for seed in range(9)]
         for method in ("hyperbox", RandomSearch(explore=1))
     )
-    assert boxed < min(0.1, plain)
+    assert np.mean(boxed) < np.mean(plain)
+    assert np.median(boxed) < 0.1

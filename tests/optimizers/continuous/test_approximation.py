@@ -63,7 +63,7 @@ def test_a_skewed_gradient_leads_to_the_fractile_and_not_the_median(known, metho
         return max(excess, -9 * excess)
 
     slope = known(lambda x, streams: np.where(x > streams["demand"].random(), 1.0, -9.0))
-    problem = Problem.from_function(cost, Box(0, 2), gradient=slope)
+    problem = Problem.from_function(cost, Box(0, 2), gradient=slope, start=[1.8])
     assert solve(problem, method, 1000).solution == pytest.approx([0.9], abs=0.04)
 
 

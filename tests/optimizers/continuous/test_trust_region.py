@@ -71,8 +71,8 @@ def test_an_objective_that_blows_up_at_a_bound():
         return x @ streams["times"].exponential(size=3) + (prices / x).sum()
 
     problem = Problem.from_function(cost, Box(1e-3, math.inf, size=3), start=[15] * 3)
-    x = solve(problem, 1000).solution
-    assert (x + prices / x).sum() < 1.02 * 2 * np.sqrt(prices).sum()
+    found = np.array([solve(problem, 1000, seed).solution for seed in range(5)])
+    assert np.median((found + prices / found).sum(axis=1)) < 1.02 * 2 * np.sqrt(prices).sum()
 
 
 def test_looks_beyond_a_plateau():

@@ -25,7 +25,7 @@ def test_finds_the_best_visited_and_estimates_it_to_delta(ladder, tmp_path):
     result = minimize(problem, Tour((1, 2, 3, 4, 5, 6)), clean_up=0.1)
     assert result.solution.tolist() == [2]
     assert result.best.half_width <= 0.1
-    assert 300 < result.best.count < 600
+    assert result.best.half_width > 0.07  # No more than twice the runs that delta asks for.
     assert (result.replications, result.clean_up.visited, result.clean_up.shortfall) == (18, 6, "")
     result.save(tmp_path / "result.json")
     assert repr(Result.load(tmp_path / "result.json")) == repr(result)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.stats import binom
 
 from desim import Constraint, InputError, Problem
 from desim.optimizers import Integer, Parameters, check_feasibility, select_best, select_subset
@@ -37,8 +38,8 @@ def test_a_rare_shortage_is_not_called_feasible_unseen():
     found = check_feasibility(problem, {"never": [0]}, tolerance=0.02)
     assert (found.feasible, found.replications >= 300, found.notes) == (["never"], True, [])
     # A first stage of 20 meets no shortage in 44% of these.
-    checks = [check_feasibility(problem, [[0.04]], tolerance=0.02, seed=s) for s in range(12)]
-    assert sum(len(each.feasible) for each in checks) <= 1
+    checks = [check_feasibility(problem, [[0.04]], tolerance=0.02, seed=s) for s in range(60)]
+    assert sum(len(each.feasible) for each in checks) <= binom.ppf(0.995, 60, 0.05)
 
 
 def test_names_and_the_sign_are_the_user_s():

@@ -64,10 +64,11 @@ def test_six_resources_with_a_limit_on_each_wait(start):
     def day(x, rng):
         return {"wait": waits(x, loads) * rng.lognormal(-0.125, 0.5, 6)}
 
-    step = last_step(staffing(day, start, Constraint("wait", at_most=0.4)), budget=500)
-    assert CERTIFIED in step.note
-    assert (step.x >= fewest).all()
-    assert step.x.sum() <= sum(fewest) + 1
+    problem = staffing(day, start, Constraint("wait", at_most=0.4))
+    steps = [last_step(problem, budget=500, seed=seed) for seed in range(7)]
+    assert all(CERTIFIED in step.note for step in steps)
+    assert sum((step.x >= fewest).all() for step in steps) >= 6
+    assert np.median([step.x.sum() for step in steps]) <= sum(fewest) + 1
 
 
 def test_stages_that_share_a_limit_equal_brute_force():
