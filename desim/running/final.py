@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from desim.estimate import Comparison
@@ -11,9 +9,6 @@ from desim.estimate.shape import Shape, is_constant
 from desim.problem.sample import Sample
 from desim.running.runner import Runner
 from desim.types import Array
-
-if TYPE_CHECKING:
-    pass
 
 FIRST_FINAL, MOST_FINAL = 100, 1000  # The cap bounds what a skewed output can add to the wait.
 

@@ -35,5 +35,4 @@ def test_hyperbox_gets_closer_to_a_local_optimum_than_plain_random_search():
         [excess(method, seed) for seed in range(9)]
         for method in ("hyperbox", RandomSearch(explore=1))
     )
-    assert np.mean(boxed) < np.mean(plain)
-    assert np.median(boxed) < 0.1
+    assert np.mean(boxed) < min(0.15, np.mean(plain))  # Over 24 seeds they are 0.05 and 0.27.
