@@ -9,6 +9,7 @@ from desim.optimizers.base import Optimizer
 from desim.problem import Problem
 from desim.running import Runner
 from desim.running.checkpoint import Checkpoint
+from desim.running.repeats import check_problem
 
 BUDGET = "budget"
 """The kind of a note which advises another budget."""
@@ -46,6 +47,7 @@ def _affordable(usual: int, problem: Problem, seed: int) -> int:
         return usual
     seconds = float("inf")
     with Runner(problem, seed=seed) as runner:
+        check_problem([(problem, problem.start)], seed, 0)  # Else the first timing would hold it.
         for _ in range(_TIMINGS):
             began = time.perf_counter()
             runner.evaluate(problem.start, 1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Generator, Iterable, Mapping
+from collections.abc import Callable, Generator, Hashable, Iterable, Mapping
 from contextlib import ExitStack, redirect_stdout
 from io import TextIOBase
 from numbers import Number
@@ -146,6 +146,10 @@ class AdoptedModel(Model):
     def _root(self) -> Any:
         return self.function.code if isinstance(self.function, Script) else self.function
 
+    @property
+    def _options(self) -> Hashable:
+        return type(self), self._seed, self._vary_seeds
+
     def _default(self, name: str) -> Any:
         slots = self._slots(name)
         return slots[0].get() if slots else super()._default(name)
@@ -165,7 +169,7 @@ class AdoptedModel(Model):
             sim.parameters.setdefault(self._seed, seed)
         takeover = Takeover(sim)
         with ExitStack() as stack:
-            stack.enter_context(fresh_start(self._memory.references))
+            undone = stack.enter_context(fresh_start(self._memory.references))
             keywords = self._set_globals(sim.parameters, stack.enter_context(Patches()))
             if self._quiet:
                 stack.enter_context(redirect_stdout(_Nowhere()))
@@ -174,9 +178,9 @@ class AdoptedModel(Model):
                 takeover.follow(sim)
             named = _named(self._call(sim, keywords))
             trace = takeover.trace()
-            trace.drew = self._seed is not None
             if named:  # Before the globals are put back, since the model may return one.
                 trace.tables[OUTPUT] = output_table(named, trace.end)
+        trace.drew = self._seed is not None or any(change.leaps for change in undone)
         return trace
 
     def _call(self, sim: Simulation, keywords: dict[str, Any]) -> Any:

@@ -12,8 +12,9 @@ from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
+from desim.model.ownership import is_users
 from desim.model.patches import Patches
-from desim.model.references import MISSING, References, Slot, is_users, items_of, public
+from desim.model.references import MISSING, References, Slot, items_of, public
 
 
 def settings_of(references: References) -> dict[str, list[Slot]]:

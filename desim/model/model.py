@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, TypeAlias, get_args
+from typing import Any, TypeAlias, TypeVar, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from desim.errors import InputError
 from desim.model.arguments import Arguments, with_names
+from desim.model.history import History, shared_history
 from desim.model.references import References
-from desim.model.seeding import Memory, Replication
+from desim.model.repeats import Digest, RepeatCheck, digest_of
+from desim.model.seeding import Memory, Replication, SeedLog
 from desim.notes import Hearing, Note
 from desim.randomness.streams import Streams
 from desim.simulation import Simulation
@@ -26,6 +28,7 @@ from desim.trace.recorder import Recorder
 from desim.types import Array, Decision, Engine
 
 Build: TypeAlias = Callable[..., Any]
+_T = TypeVar("_T")
 
 
 class Model(ABC):
@@ -71,7 +74,8 @@ class Model(ABC):
         sim = None
         if not self._takes_kernel(engine, observed=bool(observers)):
             sim = Simulation(seed, replication, observers=observers, initial_time=self.start_time)
-        return self._replicate(sim or Streams(seed, replication), x, parameters or {})
+        run = partial(self._replicate, sim or Streams(seed, replication), x, parameters or {})
+        return run() if observers else isolated(self, run)
 
     def play(self, sim: Simulation, x: ArrayLike = ()) -> None:
         """Build and run in a simulation of your own, which records nothing unless you ask it to."""
@@ -100,6 +104,32 @@ class Model(ABC):
         self, within: Simulation | Streams, x: Array, parameters: Mapping[str, Any], **draws: Any
     ) -> Trace:
         """One replication, in a simulation or else by the kernel. ``draws`` see ``Replication``."""
+        history = self._history
+        run = partial(self._seeded_run, within, x, parameters, draws)
+        if history is None:
+            return run(SeedLog())
+        references = self._memory.references
+
+        def watched() -> Trace:
+            with history.running(references) as doubts:
+                trace = run(history.seeds)
+            trace.notes = (*history.verdict.notes, *doubts, *trace.notes)
+            if not history.verdict.repeats:
+                trace.drew = trace.drew or None
+            return trace
+
+        if history.needs_isolation:  # The caller looks on, so the run has to stay in this process.
+            return history.undoing(watched, references)
+        return watched()
+
+    def _seeded_run(
+        self,
+        within: Simulation | Streams,
+        x: Array,
+        parameters: Mapping[str, Any],
+        draws: Mapping[str, Any],
+        log: SeedLog,
+    ) -> Trace:
         # The model gets copies, so that what it does to them reaches neither costs nor later runs.
         own = {k: copy(v) if isinstance(v, list | dict | set) else v for k, v in parameters.items()}
         if isinstance(within, Simulation):
@@ -112,7 +142,7 @@ class Model(ABC):
                 trace = simulate()
                 trace.drew = True
             else:
-                trace = Replication(self._memory, streams, **draws).run(simulate)
+                trace = Replication(self._memory, log, streams, **draws).run(simulate)
         trace.notes = (*told, *trace.notes)
         trace.x = x
         trace.parameters = own | dict(parameters)
@@ -132,6 +162,23 @@ class Model(ABC):
         if memory is None or not memory.references.is_current:
             memory = vars(self)["_remembered"] = Memory(References(self._root), self._vary_seeds)
         return memory
+
+    @property
+    def _history(self) -> History | None:
+        """None for desim's own models, which its tests hold to repeating."""
+        owner = getattr(self._root, "__self__", self._root)
+        if str(getattr(owner, "__module__", "")).startswith("desim."):
+            return None
+        history: History | None = vars(self).get("_past")
+        code = self._memory.references.code
+        if history is None or not history.code <= code:  # A notebook has replaced some of it.
+            history = vars(self)["_past"] = shared_history(owner, self._options, code)
+        return history
+
+    @property
+    def _options(self) -> Hashable:
+        """What, beside its code, decides how the model runs."""
+        return type(self)
 
     @cached_property
     def _arguments(self) -> Arguments:
@@ -211,6 +258,28 @@ def replicate(
     return model._replicate(within, x, parameters, **draws)
 
 
+def isolated(model: Model, work: Callable[[], _T]) -> _T:
+    """Return what one replication's ``work`` returns, in another process if the model leaks."""
+    history = model._history
+    if history is None or not history.needs_isolation:
+        return work()
+    return history.isolate(work, model._memory.references)
+
+
+def check_repeats(
+    model: Model,
+    first: Callable[[], Digest],
+    other: Callable[[], Digest],
+    *,
+    varied: bool,
+    readers: Iterable[Any] = (),
+) -> None:
+    """See ``RepeatCheck``. ``readers`` are the functions that read the traces."""
+    if history := model._history:
+        code = frozenset(References(tuple(readers)).code)
+        RepeatCheck(history, model._memory.references, first, other, varied, code).run()
+
+
 def default_of(model: Model, name: str) -> Any:
     """Return the value that a parameter has unless it is given one; None if that is not known."""
     return model._default(name)
@@ -253,6 +322,8 @@ def simulate(
 ) -> Trace:
     """Run one replication of a model, or of a function ``build(sim, x)`` that ends at ``until``.
 
+    Before a model's second run, three more in another process show whether its replications repeat.
+
     Args:
         x: the decision, or the model's parameters by name.
         observers: hear the events as they happen.
@@ -265,7 +336,22 @@ def simulate(
     >>> simulate(kettle, {"minutes": 3}).end
     3.0
     """
-    run = partial(as_model(model, until).run, seed=seed, replication=replication)
-    if isinstance(x, Mapping):
-        return run(parameters=x, observers=observers)
-    return run(x, observers=observers)
+    model = as_model(model, until)
+
+    def run(x: Decision, replication: int, observers: Iterable[Observer] = ()) -> Trace:
+        if isinstance(x, Mapping):
+            return model.run(seed=seed, replication=replication, observers=observers, parameters=x)
+        return model.run(x, seed=seed, replication=replication, observers=observers)
+
+    if history := model._history:
+        if history.first_decision is None:
+            history.first_decision = copy(x)
+        if history.runs:
+            earlier = history.first_decision
+            check_repeats(
+                model,
+                lambda: digest_of(run(x, replication), {}),
+                lambda: digest_of(run(earlier, replication + 1), {}),
+                varied=not history.stateless and repr(earlier) != repr(x),
+            )
+    return run(x, replication, observers)

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import hashlib
-import pickle
 import random
 import sys
 import threading
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -16,8 +16,17 @@ from typing import Any
 
 import numpy as np
 
+from desim.model.generators import (
+    fingerprint,
+    numbers_ahead,
+    overlap,
+    reseed,
+    set_state,
+    state_of,
+)
+from desim.model.ownership import is_users
 from desim.model.patches import Patches
-from desim.model.references import References, is_users
+from desim.model.references import References
 from desim.notes import Note, tell
 from desim.randomness.pickling import global_generator
 from desim.randomness.streams import Streams, has_drawn
@@ -25,6 +34,9 @@ from desim.trace import Trace
 
 _SEED_RANGE = 2**31  # Half of what np.random.seed takes, so that a model may add to its seed.
 _MOST_WATCHED = 200  # A model may make a generator for each customer.
+_MOST_COMPARED = 12
+_AGREEING = 3  # Two seeds that are drawn from a small range may be equal by chance.
+_SEEDED_CLASSES = ("RandomState", "PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
 _lock = threading.RLock()  # The global generators serve one replication at a time.
 _seed_python = random.Random.seed
 _seed_numpy = np.random.seed
@@ -57,18 +69,19 @@ def whole_seed(seed: int, replication: int, purpose: str = "") -> int:
 
 @dataclass
 class Memory:
-    """What one model's replications have shown so far, in this process."""
+    """Where one model keeps its generators, in this process."""
 
     references: References
     vary_seeds: bool = False
-    first_replication: int | None = None
-    always_used: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         # What the model imported by name, such as default_rng, is out of a patch's sight.
         self.imported = [slot for slot in self.references.slots if _is_of_random(slot.get())]
         found = self.references.generators.items()
         self.outside = {k: v for k, v in found if v is not _PYTHON and v is not _NUMPY}
+        # It may make numbers of its own from a seed, or seed a library that desim does not know.
+        names = self.references.names
+        self.speaks_of_seeds = "replication" in names or any("seed" in n.lower() for n in names)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(None), ()  # It points into this process, so a worker makes its own.
@@ -83,6 +96,46 @@ class _Seeded:
     fingerprint: bytes
 
 
+@dataclass
+class SeedLog:
+    """How a model's latest replications seeded the generators that they drew from.
+
+    Args:
+        latest: for each replication, what tells each seeding from any other.
+        ahead: if a list, it gains what each replication's generators would have given next.
+        overlap: whether two replications ended on one stream, though not seeded alike.
+    """
+
+    latest: dict[int, set[tuple[str, int, bytes]]] = field(default_factory=dict)
+    ahead: list[list[bytes]] | None = None
+    overlap: bool = False
+    drew: bool = False
+
+    def common(self, replication: int, used: list[_Seeded]) -> str:
+        """Add a replication. Return how it seeded a generator as the last ones did, if it did."""
+        places: Counter[str] = Counter()
+        seedings = {}
+        for each in used:
+            places[each.how] += 1
+            seedings[each.how, places[each.how], each.fingerprint] = each.how
+        self.latest.pop(replication, None)
+        earlier = list(self.latest.values())
+        self.latest[replication] = set(seedings)
+        if len(self.latest) >= _AGREEING:
+            del self.latest[next(iter(self.latest))]
+        for seeding, how in seedings.items():
+            if earlier and all(seeding in each for each in earlier):
+                return how
+        return ""
+
+    def concluded(self) -> SeedLog:
+        """Return the log of two replications, with what their generators' last states show."""
+        runs = self.ahead or []
+        explained = len(self.latest) == 2 and set.intersection(*self.latest.values())
+        found = len(runs) == 2 and not explained and any(map(overlap, *runs))
+        return SeedLog(self.latest, None, found, self.drew)
+
+
 class Replication:
     """One replication of a model: its seeds, and what it does with them.
 
@@ -93,6 +146,7 @@ class Replication:
     def __init__(
         self,
         memory: Memory,
+        log: SeedLog,
         streams: Streams,
         wrap: Callable[[Any], Any] | None = None,
         draws: Mapping[tuple[Any, str], Any] | None = None,
@@ -101,6 +155,7 @@ class Replication:
         self.wrap = wrap
         self._draws = draws or {}
         self._memory = memory
+        self._log = log
         self._streams = streams
         self._seeded: dict[int, _Seeded] = {}
         self._unseeded = 0
@@ -111,18 +166,20 @@ class Replication:
         with held(again=outer is not None), Patches() as patches:
             self._patch_draws(patches)
             _thread.replication = None
-            states = {label: _state(each) for label, each in outside.items()}
+            states = {label: state_of(each) for label, each in outside.items()}
             seeded = {label: self._seed_outside(label) for label in outside}
             self._seed_globals()
             _thread.replication = self
             try:
                 trace = simulate()
+                _thread.replication = None
                 self._check_seeds()
                 trace.drew = self._drew_outside(seeded) or bool(trace.drew) or self._drew()
+                self._log.drew |= bool(trace.drew)
             finally:
                 _thread.replication = outer
                 for label, state in states.items():
-                    _set_state(outside[label], state)
+                    set_state(outside[label], state)
         return trace
 
     def seed_for(self, given: Any) -> Any:
@@ -138,7 +195,7 @@ class Replication:
         """Take note that the model has just seeded a generator."""
         if generator is not given and len(self._seeded) < _MOST_WATCHED:
             how = "" if given is None else f"at {_in_words(given)}, by {call} at {_place(caller)}"
-            self._seeded[id(generator)] = _Seeded(generator, how, _fingerprint(generator))
+            self._seeded[id(generator)] = _Seeded(generator, how, fingerprint(generator))
 
     def _seed_globals(self) -> None:
         _seed_python(_PYTHON, self.seed)
@@ -147,8 +204,8 @@ class Replication:
     def _drew(self) -> bool:
         if has_drawn(self._streams) or self._seeded or self._unseeded:
             return True
-        if not self._memory.references.names.isdisjoint(("seed", "replication")):
-            return True  # It may make numbers of its own from those of its streams.
+        if self._memory.speaks_of_seeds:
+            return True
         following = (_PYTHON.random(), _NUMPY.random())
         self._seed_globals()
         return following != (_PYTHON.random(), _NUMPY.random())
@@ -164,16 +221,13 @@ class Replication:
 
     def _seed_outside(self, label: str) -> bytes:
         generator, seed = self._memory.outside[label], whole_seed(self.seed, 0, label)
-        if isinstance(generator, np.random.Generator):
-            _set_state(generator, type(generator.bit_generator)(seed).state)
-        else:
-            generator.seed(seed)
-        return _fingerprint(generator)
+        reseed(generator, seed)
+        return fingerprint(generator)
 
     def _drew_outside(self, seeded: dict[str, bytes]) -> bool:
         drew = False
         for label, generator in self._memory.outside.items():
-            if _fingerprint(generator) != seeded[label] and id(generator) not in self._seeded:
+            if fingerprint(generator) != seeded[label] and id(generator) not in self._seeded:
                 drew = True
                 tell(
                     f"The generator {label} was made outside the model, so workers would get "
@@ -183,22 +237,17 @@ class Replication:
         return drew
 
     def _check_seeds(self) -> None:
-        memory = self._memory
-        for call in memory.references.fixed_seeds:
-            _tell_fixed(f", by {call}")
-        seeded = (each for each in self._seeded.values() if each.how and not memory.vary_seeds)
-        used = {each.how for each in seeded if _fingerprint(each.generator) != each.fingerprint}
-        if memory.first_replication is None:
-            memory.first_replication = self.seed
-            memory.always_used = used
-        elif memory.first_replication != self.seed:
-            memory.always_used &= used
-            if memory.always_used:
-                _tell_fixed(f" {min(memory.always_used)}")
-
-
-def _tell_fixed(how: str) -> None:
-    tell(Note.warning(FIXED_SEED, f"The model fixes its seed{how}, {_FIXED_ADVICE}"))
+        seeded = self._seeded.values()
+        used = [each for each in seeded if fingerprint(each.generator) != each.fingerprint]
+        if how := self._log.common(self.seed, [each for each in used if each.how]):
+            tell(Note.warning(FIXED_SEED, f"The model fixes its seed {how}, {_FIXED_ADVICE}"))
+        if self._log.ahead is not None:
+            unused = {id(each.generator) for each in seeded} - {id(each.generator) for each in used}
+            made = [each.generator for each in used]
+            generators = [_PYTHON, _NUMPY, *self._memory.outside.values(), *made][:_MOST_COMPARED]
+            self._log.ahead.append(
+                [b"" if id(each) in unused else numbers_ahead(each) for each in generators]
+            )
 
 
 @contextmanager
@@ -212,7 +261,7 @@ def held(again: bool = False) -> Iterator[None]:
         return
     with _lock, Patches() as patches:
         was_holding, _thread.holding = _thread.holding, True
-        states = [(generator, _state(generator)) for generator in (_PYTHON, _NUMPY)]
+        states = [(generator, state_of(generator)) for generator in (_PYTHON, _NUMPY)]
         try:
             for (holder, name), stand_in in _STAND_INS.items():
                 patches.set(holder, name, stand_in)
@@ -220,7 +269,7 @@ def held(again: bool = False) -> Iterator[None]:
         finally:
             _thread.holding = was_holding
             for generator, state in states:
-                _set_state(generator, state)
+                set_state(generator, state)
 
 
 # A module that is first imported during a replication keeps these, so they work outside one too.
@@ -264,6 +313,33 @@ def _watched_default_rng(seed: Any = None) -> Any:
     return replication.wrap(generator.bit_generator)
 
 
+def _watched_class(original: type) -> type:
+    """A class that makes the original's instances, and passes for it in ``isinstance``."""
+
+    class Watching(type):
+        def __call__(cls, *arguments: Any, **keywords: Any) -> Any:
+            if cls is not stand_in:  # A subclass that was defined during a replication.
+                return super().__call__(*arguments, **keywords)
+            replication = _thread.replication
+            given = arguments[0] if arguments else keywords.pop("seed", None)
+            if replication is None:
+                return original(given, *arguments[1:], **keywords)
+            seed = given if given is None else replication.seed_for(given)
+            generator = original(seed, *arguments[1:], **keywords)
+            replication.watch(generator, keywords.get("key", given), name, sys._getframe(1))
+            return generator
+
+        def __instancecheck__(cls, value: Any) -> bool:
+            return cls.__subclasscheck__(type(value))
+
+        def __subclasscheck__(cls, kind: type) -> bool:
+            return type.__subclasscheck__(original if cls is stand_in else cls, kind)
+
+    name = original.__name__
+    stand_in = Watching(name, (original,), {"__doc__": original.__doc__})
+    return stand_in
+
+
 def _entropy(bits: int) -> int:
     """What NumPy takes from the system for a generator or ``SeedSequence`` with no seed."""
     if _thread.replication is None:
@@ -277,6 +353,7 @@ _STAND_INS: dict[tuple[Any, str], Any] = {
     (np.random, "seed"): _watched_numpy_seed,
     (np.random, "default_rng"): _watched_default_rng,
     (np.random.bit_generator, "randbits"): _entropy,
+    **{(np.random, name): _watched_class(getattr(np.random, name)) for name in _SEEDED_CLASSES},
 }
 _BY_ORIGINAL = {getattr(*place, None): stand_in for place, stand_in in _STAND_INS.items()}
 
@@ -284,6 +361,8 @@ _BY_ORIGINAL = {getattr(*place, None): stand_in for place, stand_in in _STAND_IN
 def _is_of_random(value: Any) -> bool:
     if value is _default_rng or value is _seed_numpy:
         return True
+    if isinstance(value, type):
+        return value in _BY_ORIGINAL
     owner = getattr(value, "__self__", None) if callable(value) else None
     return owner is _PYTHON or owner is _NUMPY
 
@@ -303,24 +382,3 @@ def _place(caller: FrameType) -> str:
         frame = frame.f_back
     frame = frame or caller
     return f"{frame.f_code.co_filename}, line {frame.f_lineno}"
-
-
-def _state(generator: Any) -> Any:
-    if isinstance(generator, random.Random):
-        return generator.getstate()
-    if isinstance(generator, np.random.RandomState):
-        return generator.get_state(legacy=False)
-    return generator.bit_generator.state
-
-
-def _set_state(generator: Any, state: Any) -> None:
-    if isinstance(generator, random.Random):
-        generator.setstate(state)
-    elif isinstance(generator, np.random.RandomState):
-        generator.set_state(state)
-    else:
-        generator.bit_generator.state = state
-
-
-def _fingerprint(generator: Any) -> bytes:
-    return pickle.dumps(_state(generator))

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from desim.model import Model
 from desim.model.function import FunctionModel
-from desim.model.model import names_used_by, traces_itself
+from desim.model.model import isolated, names_used_by, traces_itself
 from desim.problem import Problem
 from desim.replay import recorder
 from desim.replay.recording import NotReplayableError, Recording
@@ -38,7 +39,8 @@ def record_at(problem: Problem, x: Array, seed: int, replication: int) -> Record
     """Return the steps of one replication of a problem's model."""
     if isinstance(problem.model, FunctionModel):
         raise NotReplayableError("it has no SimPy processes")
-    return recorder.record(problem.model, x, problem.arguments(x), seed, replication)
+    record = partial(recorder.record, problem.model, x, problem.arguments(x), seed, replication)
+    return isolated(problem.model, record)
 
 
 def may_have_resources(problem: Problem) -> bool:

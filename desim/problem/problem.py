@@ -13,6 +13,7 @@ from desim.errors import InputError, unknown_name
 from desim.measures.named import Measure
 from desim.model import Build, Model, as_model
 from desim.model.function import FunctionModel
+from desim.model.model import isolated
 from desim.problem.constraints import Constraint
 from desim.problem.gradient import Gradient
 from desim.problem.sample import Outcome, Sample
@@ -212,7 +213,7 @@ class Problem:
 
     def replicate(self, x: Decision, seed: int = 0, replication: int = 0) -> Outcome:
         """Run one replication and reduce it."""
-        return self.outcome(self.run(x, seed, replication))
+        return isolated(self.model, lambda: self.outcome(self.run(x, seed, replication)))
 
     def __repr__(self) -> str:
         aim = "maximise" if self.sign < 0 else "minimise"

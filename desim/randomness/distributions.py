@@ -15,6 +15,7 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+from numpy.random import PCG64
 from numpy.typing import ArrayLike
 
 from desim.dual import as_numbers, has_dual, value_of
@@ -58,7 +59,7 @@ def source_of(rng: Any) -> Any:
     if isinstance(rng, int | np.integer):
         raise InputError(f"expected a generator, not {rng}; for that many values write size={rng}")
     if hasattr(rng, "getrandbits"):  # Python's own.
-        return np.random.Generator(np.random.PCG64(rng.getrandbits(64)))
+        return np.random.Generator(PCG64(rng.getrandbits(64)))
     return rng
 
 

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.random import PCG64, SeedSequence  # By name: a replication watches those of np.random.
 
 from desim.errors import InputError
 
@@ -29,8 +30,7 @@ class Streams:
     def __getitem__(self, name: str) -> np.random.Generator:
         if name not in self._opened:
             key = (self.replication, *_words(name))
-            sequence = np.random.SeedSequence(self.seed, spawn_key=key)
-            self._opened[name] = np.random.Generator(np.random.PCG64(sequence))
+            self._opened[name] = np.random.Generator(PCG64(SeedSequence(self.seed, spawn_key=key)))
         return self._opened[name]
 
     def __repr__(self) -> str:

@@ -22,6 +22,7 @@ from desim.problem.sample import Sample
 from desim.running.checkpoint import Checkpoint
 from desim.running.ranges import FIRST_REPLICATION, Phase
 from desim.running.readings import Job, Reading, Work, sample_of
+from desim.running.repeats import check_problem
 from desim.running.tasks import FINISHED, Evaluations, Place, Run, evaluate_all, read_all
 from desim.running.workers import Parcel, Workers, open_pool
 from desim.types import Array
@@ -44,6 +45,7 @@ class _Account:
     notes: dict[str, None] = field(default_factory=dict)
     places: dict[int, Place] = field(default_factory=dict)
     has_run: bool = False
+    checked: set[int] = field(default_factory=set)
 
 
 class _InAccount(Generic[_T]):
@@ -181,6 +183,9 @@ class Runner:
             run = partial(Run, job.name, job.variant, job.work, place, job.x, self.seed)
             runs += map(run, job.numbers)
         self._require(len(runs))
+        if len(runs) > 1 or account.has_run:  # A single run has nothing to leak into.
+            cases = [(job.problem or self.problem, job.x) for job in jobs]
+            self._check(cases, runs[0].replication if runs else 0)
         if account.checkpoint:
             readings = account.checkpoint.readings.complete(runs, self._read)
         else:
@@ -273,6 +278,13 @@ class Runner:
                 account.problems.append(problem)
         return account.places[id(problem)]
 
+    def _check(self, cases: Sequence[tuple[Problem, Array]], replication: int) -> None:
+        """Prove once for each model that a replication repeats, or else have it isolated."""
+        for first, (problem, _) in enumerate(cases):
+            if id(problem.model) not in self._account.checked:
+                self._account.checked.add(id(problem.model))
+                check_problem(cases[first:], self.seed, replication)
+
     def _check_values(self, decisions: list[Array], numbers: range, samples: list[Sample]) -> None:
         def plain(x: Array, replication: int) -> float:
             return self._simulate([x], range(replication, replication + 1), None)[0].mean
@@ -288,6 +300,7 @@ class Runner:
     def _simulate(
         self, decisions: list[Array], numbers: range, gradient: Gradient | None
     ) -> list[Sample]:
+        self._check([(self.problem, x) for x in decisions], numbers.start)
         place = self._place(self.problem)
         wanted = self._task_count()
         pieces = _split(numbers, math.ceil(wanted / len(decisions)))

@@ -6,12 +6,14 @@ import math
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 
 from desim.errors import ReplicationError, UnknownNameError
 from desim.measures.named import every_measure
+from desim.model.model import isolated
 from desim.model.seeding import held
 from desim.problem import Problem
 from desim.problem.gradient import Gradient
@@ -68,7 +70,8 @@ def read_all(problems: Sequence[Problem], runs: Parcel[Sequence[Run]]) -> list[R
         with held():
             for run in runs.content:
                 problem = _problem_at(run.place, problems)
-                readings.append(run.work(problem, run.x.copy(), run.seed, run.replication))
+                work = partial(run.work, problem, run.x.copy(), run.seed, run.replication)
+                readings.append(isolated(problem.model, work))
     except Exception as error:
         vars(error)[FINISHED] = readings
         raise
@@ -116,12 +119,17 @@ def _sample(
 def _replicate(
     problem: Problem, x: Array, seed: int, replication: int, gradient: Gradient | None
 ) -> Outcome:
+    which = (seed, replication)
     try:
         # A copy, so that a model which changes its x cannot change the search's.
-        if gradient:
-            outcome = gradient.replicate(problem, x.copy(), seed, replication)
-        else:
-            outcome = problem.replicate(x.copy(), seed, replication)
+        if gradient is None:
+            outcome = isolated(problem.model, partial(problem.replicate, x.copy(), *which))
+        elif gradient.uses_duals:
+            outcome = isolated(
+                problem.model, partial(gradient.replicate, problem, x.copy(), *which)
+            )
+        else:  # It may make several runs, each of which the problem isolates.
+            outcome = gradient.replicate(problem, x.copy(), *which)
     except UnknownNameError:
         raise
     except Exception as error:

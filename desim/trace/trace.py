@@ -68,6 +68,10 @@ class Trace:
         """Whether both hold the same events."""
         return isinstance(other, Trace) and self._occupied() == other._occupied()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """What was worked out from it is left behind."""
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
     def __repr__(self) -> str:
         return f"Trace({', '.join(f'{k}: {len(t)}' for k, t in self.tables.items())})"
 

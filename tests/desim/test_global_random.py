@@ -71,7 +71,7 @@ def test_ipa_keeps_the_plain_draw_and_finds_its_slope(draw):
             "5, by random.Random",
             marks=pytest.mark.exact_numbers,
         ),
-        (lambda x: np.random.RandomState(9).rand(), r"RandomState\(9\)"),
+        (lambda x: np.random.RandomState(9).rand(), "9, by RandomState"),
     ],
 )
 def test_a_fixed_seed_is_named(draw, named):

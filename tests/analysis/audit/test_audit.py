@@ -1,4 +1,4 @@
-import itertools
+import os
 import runpy
 
 import numpy as np
@@ -108,10 +108,9 @@ def test_a_problem_with_only_a_start_keeps_its_signs():
     assert all(p.x[0] > 0 > p.x[1] for p in audit.points)
 
 
-def test_a_model_that_keeps_something_between_runs_is_noted():
-    runs = itertools.count()
-    problem = desim.Problem.from_function(lambda x, streams: x[0] + next(runs) % 7, Box(0, 1))
-    assert "different values" in audit_gradient(problem, replications=5).notes[0]
+def test_a_model_that_does_not_repeat_is_noted():
+    problem = desim.Problem.from_function(lambda x, streams: x[0] + os.urandom(1)[0], Box(0, 1))
+    assert any("different values" in note for note in audit_gradient(problem, replications=5).notes)
 
 
 @pytest.mark.parametrize("decides", ["level", "both"])
