@@ -18,7 +18,7 @@ from simpy.resources.base import BaseResource
 from desim.errors import InputError
 from desim.model.patches import Patches
 from desim.notes import Note, tell
-from desim.resources.queues import Capacity
+from desim.resources.queues import Reported
 from desim.resources.traced import Traced
 from desim.resources.tracer import Tracer
 from desim.simulation import Simulation
@@ -42,7 +42,9 @@ class Takeover:
         with Patches() as patches:
             patches.set(simpy.Environment, "__init__", self._environment_init())
             patches.set(simpy.Environment, "run", self._checked_run())
-            patches.set(BaseResource, "_capacity", Capacity())
+            for name in ("_capacity", "put_queue", "get_queue"):
+                patches.set(BaseResource, name, Reported(name))
+            patches.set(simpy.Resource, "users", Reported("users"))
             for kind in (simpy.Resource, simpy.Container, simpy.Store):
                 patches.set(kind, "__init__", self._resource_init(kind.__init__))
             yield
@@ -64,7 +66,7 @@ class Takeover:
         tracer, recorder = ran[-1]
         tracer.close()
         tracer.sim._now = tracer.env._now
-        return recorder.trace
+        return tracer.with_final_names(recorder.trace)
 
     def _environment_init(self) -> Callable[..., None]:
         original = simpy.Environment.__init__

@@ -237,7 +237,11 @@ def _groups(names: tuple[str, ...], by_ending: bool = False) -> dict[str, list[i
         shorter = name.rpartition(".")[2] if by_ending else _POSITION.sub("", name)
         for each in {name, shorter}:
             groups[each].append(number)
-    return dict(groups)
+    # Saw.unit and Drill.unit go by unit together, unless something else has that name.
+    endings = defaultdict(list)
+    for number, name in enumerate(names):
+        endings[name.rpartition(".")[2]].append(number)
+    return {**endings, **groups}
 
 
 def _quantile_share(statistic: str) -> float | None:

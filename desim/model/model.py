@@ -197,6 +197,8 @@ class Model(ABC):
         if tracer := tracer_of(sim):
             tracer.close()
         trace = recorder.trace
+        if tracer:
+            trace = tracer.with_final_names(trace)
         if not self.streams_only:
             texts = self._diagnostics(sim, trace)
             trace.notes = tuple(Note.warning("empty run", text) for text in texts)

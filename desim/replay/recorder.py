@@ -19,7 +19,6 @@ from desim.model import Model
 from desim.model.model import replicate, traces_itself
 from desim.replay import steps as s
 from desim.replay.recording import NotReplayableError, Recording
-from desim.resources import events
 from desim.resources.queues import SERVERS, Watch
 from desim.resources.quick import QuickWatch
 from desim.resources.tracer import Tracer, ignore
@@ -93,6 +92,7 @@ class _Recorder(Tracer):
         self.on_release = self._released
         self.on_abandon = lambda _: _refuse("a process gives up on a store or container")
         self.on_level = self._level_seen
+        self._on_open = lambda row: self._names.append(row[2])
         self._on_start = self._process_started
         self._on_end = ignore
 
@@ -116,6 +116,9 @@ class _Recorder(Tracer):
 
     def resized(self, watch: Watch, capacity: float) -> None:
         _refuse("it changes a capacity during the run")
+
+    def rules_changed(self, watch: Watch) -> None:
+        _refuse("it changes the rules or the lists of a resource")
 
     def close(self) -> None:
         super().close()
@@ -143,7 +146,7 @@ class _Recorder(Tracer):
             needs=_records(np.frombuffer(array("d", self._needs)).reshape(-1, 3), s.NEED),
             plans=_records(np.column_stack([firsts, [*self._process_kinds, 0]]), s.PLAN),
             sites=np.array(sites, s.SITE),
-            names=self._names,
+            names=self.namer.final_names() or self._names,
             kinds=[each.kind for each in self.watches],
             capacities=np.array([each.first_capacity for each in self.watches], float),
             process_names=[name.rpartition("<locals>.")[2] for name in self._kinds],
@@ -202,8 +205,7 @@ class _Recorder(Tracer):
         return Watch
 
     def _emit(self, kind: type[Event], *row: Any) -> None:
-        if kind is events.ResourceOpened:
-            self._names.append(row[2])
+        """It keeps no rows."""
 
     def _actor(self) -> int:
         process = self.env._active_proc

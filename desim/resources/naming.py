@@ -20,34 +20,28 @@ from desim.simulation.loop import EventLoop
 
 # The search for holders is bounded, since a model's frames may reach all its data.
 _FRAMES = 6
-_DEPTH = 5
-_OBJECTS = 20_000
+_DEPTH = 8
+_WAYS = 8  # To one object. Entities that each point back to their model would make thousands.
 _ITEMS = 500
+_OBJECTS = 20_000
+_OBJECTS_A_RESOURCE = 100
+_SEARCHES = 3  # For one line of code. After these, what it makes is sought only close by.
+_ITEMS_NEARBY = 10
 _STORES = ("STORE_FAST", "STORE_NAME", "STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR")
 _DEAD_ENDS = (
     *(str, int, float, type(None), FunctionType, ModuleType),
     *(simpy.Event, BaseResource),
 )
 
+
 Site: TypeAlias = tuple[CodeType, int]
 
 
-@dataclass(frozen=True)
-class _Step:
-    """One link from a frame to a resource: a name, a key that is text, or a position."""
-
-    label: str
-    is_key: bool = False
-
-    @property
-    def is_position(self) -> bool:
-        return self.label.startswith("[")
+Path: TypeAlias = tuple[str, ...]
+"""The way from a frame to a resource: ``.name``, ``:key`` and ``[position]``."""
 
 
-Path: TypeAlias = tuple[_Step, ...]
-
-
-@dataclass
+@dataclass(slots=True)
 class _Made:
     resource: Any
     name: str | None
@@ -60,11 +54,13 @@ class Namer:
 
     def __init__(self) -> None:
         self._made: list[_Made] = []
-        self._earlier: Counter[Site] = Counter()
+        self._batches: Counter[Site] = Counter()
+        self._latest: dict[Site, str] = {}
+        self._named: list[tuple[str, str | None]] = []
 
     def made(self, resource: Any, name: str | None) -> None:
         """Take note of where a resource is being made."""
-        frames = list(islice(_callers(resource), _FRAMES))
+        frames = _callers(resource)
         self._made.append(_Made(resource, name, frames, (frames[0].f_code, frames[0].f_lasti)))
 
     def names(self) -> list[str]:
@@ -72,35 +68,60 @@ class Namer:
         batch, self._made = self._made, []
         stored = [each.name or _stored_as(*each.site) for each in batch]
         sharing = Counter(stored)
-        # A line that has made resources before makes one for each customer, say. Those are pooled.
-        unclear = [
-            each
-            for each, name in zip(batch, stored, strict=True)
-            if not each.name and (name is None or sharing[name] > 1)
-            if not (name and self._earlier[each.site])
-        ]
-        self._earlier.update(each.site for each in batch)
-        found = _by_holders(unclear)
+        far: list[_Made] = []
+        near: list[_Made] = []
+        for each, name in zip(batch, stored, strict=True):
+            earlier = self._batches[each.site]
+            # A line that has made resources before makes one for each customer, say: a pool.
+            if each.name or (name and (earlier or sharing[name] == 1)):
+                continue
+            (far if earlier < _SEARCHES else near).append(each)
+        found = _by_holders(far, _ITEMS + 2 * len(far), _OBJECTS)
+        if near:
+            found |= _nearby(near)
+        self._batches.update({each.site for each in batch})
+        names = []
+        for each, name in zip(batch, stored, strict=True):
+            unheld = self._latest.get(each.site) or type(each.resource).__name__.lower()
+            names.append(found.get(id(each.resource)) or name or unheld)
+            if id(each.resource) in found and self._batches[each.site] >= _SEARCHES:
+                self._latest[each.site] = names[-1].partition("[")[0]
+            self._named.append((names[-1], None if each.name else _maker(each.frames)))
+        return names
+
+    def final_names(self) -> list[str]:
+        """Every name, if two classes or functions gave the same one. Each then leads its own."""
+        makers = defaultdict(set)
+        for name, maker in set(self._named):
+            if maker:
+                makers[name].add(maker)
+        shared = {name for name, found in makers.items() if len(found) > 1}
+        if not shared:
+            return []
         return [
-            found.get(id(each.resource)) or name or type(each.resource).__name__.lower()
-            for each, name in zip(batch, stored, strict=True)
+            f"{maker}.{name}" if maker and name in shared else name for name, maker in self._named
         ]
 
 
-def _callers(resource: Any) -> Iterator[FrameType]:
-    frame: FrameType | None = sys._getframe()
-    found = False
-    while frame is not None:
+def _callers(resource: Any) -> list[FrameType]:
+    """The model's own frames, from the one that makes the resource outwards."""
+    frames: list[FrameType] = []
+    frame: FrameType | None = sys._getframe(2)
+    while frame is not None and len(frames) < _FRAMES:
         code = frame.f_code
-        module = frame.f_globals.get("__name__", "")
-        ours = module.startswith(("desim.", "simpy.")) and not module.startswith("desim.models.")
-        ours = ours and code.co_filename == frame.f_globals.get("__file__")
-        if found and ours:
-            return
-        if not ours and (found or not _constructs(frame, code, resource)):
-            found = True
-            yield frame
+        names = frame.f_globals
+        if _is_ours(names.get("__name__", "")) and code.co_filename == names.get("__file__"):
+            if frames:
+                break
+        elif frames or not _constructs(frame, code, resource):
+            frames.append(frame)
         frame = frame.f_back
+    return frames
+
+
+@lru_cache(maxsize=256)
+def _is_ours(module: str) -> bool:
+    return module.startswith(("desim.", "simpy.")) and not module.startswith("desim.models.")
 
 
 def _constructs(frame: FrameType, code: CodeType, resource: Any) -> bool:
@@ -110,69 +131,102 @@ def _constructs(frame: FrameType, code: CodeType, resource: Any) -> bool:
     return frame.f_locals.get(code.co_varnames[0]) is resource
 
 
+def _maker(frames: list[FrameType]) -> str | None:
+    """The class of the object whose method made a resource, or else the function."""
+    for frame in frames:
+        code = frame.f_code
+        if code.co_argcount and code.co_varnames[0] == "self":
+            return type(frame.f_locals.get("self")).__name__
+        if code.co_name.isidentifier():
+            return code.co_name
+    return None
+
+
 @lru_cache(maxsize=1024)
 def _stored_as(code: CodeType, position: int) -> str | None:
     """The variable or attribute to which the call at this position is assigned, if any."""
-    for instruction in dis.get_instructions(code):
-        if instruction.offset <= position:
-            continue
-        if instruction.opname.startswith(_STORES):
+    following = (each for each in dis.get_instructions(code) if each.offset > position)
+    loaded = False
+    for instruction in following:
+        operation = instruction.opname
+        if operation.startswith("STORE_ATTR" if loaded else _STORES):
             name = instruction.argval
             return str(name[0] if isinstance(name, tuple) else name).lstrip("_")
-        if not instruction.opname.startswith(("LOAD_", "COPY", "EXTENDED_ARG")):
+        if operation.startswith("LOAD_"):
+            if loaded and operation != "LOAD_ATTR":
+                return None
+            loaded = True  # That is the object whose attribute is set, or else part of a tuple.
+        elif not operation.startswith(("COPY", "EXTENDED_ARG")):
             return None
     return None
 
 
-def _by_holders(batch: list[_Made]) -> dict[int, str]:
+def _nearby(batch: list[_Made]) -> dict[int, str]:
+    """Look from the innermost frames first, and only at the latest items of each list."""
+    found: dict[int, str] = {}
+    for frames in (2, _FRAMES):
+        lost = [each for each in batch if id(each.resource) not in found]
+        close = [_Made(each.resource, None, each.frames[:frames], each.site) for each in lost]
+        found |= _by_holders(close, _ITEMS_NEARBY + len(lost), 0)
+    return found
+
+
+def _by_holders(batch: list[_Made], items: int, objects: int) -> dict[int, str]:
     if not batch:
         return {}
-    paths = _paths_to(batch)
+    paths = _paths_to(batch, items, objects)
     owners = Counter(path for each in paths.values() for path in set(each))
     family = Counter(_shape(path) for path, resources in owners.items() if resources == 1)
     chosen: dict[int, Path] = {}
     for each in batch:
         own = [path for path in paths[id(each.resource)] if owners[path] == 1]
-        if own:
+        if len(own) == 1:
+            chosen[id(each.resource)] = own[0]
+        elif own:
             # A loop's variable reaches only its last resource; the list or dict reaches all.
             chosen[id(each.resource)] = min(own, key=lambda p: (-family[_shape(p)], len(p)))
-    endings = Counter(_label(path[i:]) for path in chosen.values() for i in range(len(path)))
-    return {key: _shortest_label(path, endings) for key, path in chosen.items()}
+    labels = {key: _labels(path) for key, path in chosen.items()}
+    uses = Counter(label for each in labels.values() for label in each)
+    return {key: _first_unique(each, uses) for key, each in labels.items()}
 
 
-def _paths_to(batch: list[_Made]) -> dict[int, list[Path]]:
+def _paths_to(batch: list[_Made], items: int, objects: int) -> dict[int, list[Path]]:
     wanted = {id(each.resource) for each in batch}
     frames = dict.fromkeys(frame for each in batch for frame in each.frames)
-    waiting: deque[tuple[Path, Any]] = deque(
-        ((_Step(name),), value)
+    roots = {
+        (name, id(value)): ((f".{name}",), value)
         for frame in frames
         for name, value in frame.f_locals.items()
         if name.isidentifier() and not name.startswith("__")
-    )
+    }
+    waiting: deque[tuple[Path, Any]] = deque(roots.values())
     paths: dict[int, list[Path]] = defaultdict(list)
-    for _ in range(_OBJECTS):
-        if not waiting:
-            break
+    ways: Counter[int] = Counter()
+    budget = objects + _OBJECTS_A_RESOURCE * len(batch)
+    while waiting and budget > 0:
         path, value = waiting.popleft()
         if id(value) in wanted:
             paths[id(value)].append(path)
-        elif len(path) < _DEPTH and not isinstance(value, _DEAD_ENDS):
-            waiting.extend(((*path, step), part) for step, part in islice(_parts(value), _ITEMS))
+        elif len(path) < _DEPTH and not isinstance(value, _DEAD_ENDS) and ways[id(value)] < _WAYS:
+            ways[id(value)] += 1
+            budget -= 1
+            waiting.extend(((*path, step), part) for step, part in _parts(value, items))
     return paths
 
 
-def _parts(value: Any) -> Iterator[tuple[_Step, Any]]:
+def _parts(value: Any, items: int) -> Iterator[tuple[str, Any]]:
+    """The last so many parts, since what has just been made was added last."""
     if isinstance(value, dict):
-        for key, part in value.items():
-            key = getattr(key, "name", key)  # An enumeration's member, or a named thing.
-            if isinstance(key, str):
-                yield _Step(key, is_key=True), part
-            elif isinstance(key, int | tuple):
-                yield _Step(f"[{key}]"), part
+        for key in reversed(list(islice(reversed(value), items))):
+            name = getattr(key, "name", key)  # An enumeration's member, or a named thing.
+            if isinstance(name, str):
+                yield f":{name}", value[key]
+            elif isinstance(name, int | tuple):
+                yield f"[{name}]", value[key]
     elif isinstance(value, list | tuple) and not hasattr(value, "_fields"):
-        if value and not isinstance(value[0], str | int | float):
-            for index, part in enumerate(value):
-                yield _Step(f"[{index}]"), part
+        if value and not isinstance(value[-1], str | int | float):
+            for index in range(max(len(value) - items, 0), len(value)):
+                yield f"[{index}]", value[index]
     elif not isinstance(value, type):
         fields = getattr(value, "__dict__", {})
         if isinstance(value, EventLoop):
@@ -181,19 +235,27 @@ def _parts(value: Any) -> Iterator[tuple[_Step, Any]]:
             fields = dict(zip(type(value)._fields, value, strict=True))  # type: ignore[attr-defined]
         for name, part in fields.items():
             if not (name.startswith("_") and isinstance(value, simpy.Environment)):
-                yield _Step(name.lstrip("_")), part
+                yield f".{name.lstrip('_')}", part
 
 
-def _shape(path: Path) -> tuple[str, ...]:
-    return tuple("*" if step.is_key or step.is_position else step.label for step in path)
+def _shape(path: Path) -> Path:
+    return tuple(step if step[0] == "." else "*" for step in path)
 
 
-def _label(path: Path) -> str:
-    return "".join(step.label if step.is_position else f".{step.label}" for step in path)[1:]
+def _labels(path: Path) -> list[str]:
+    """The names that the endings of a path give, the shortest first."""
+    labels, ending = [], ""
+    for step in reversed(path):
+        if step[0] == "[":
+            ending = step + ending
+        else:
+            labels.append(step[1:] + ending)
+            ending = f".{labels[-1]}"
+    return labels
 
 
-def _shortest_label(path: Path, endings: Counter[str]) -> str:
-    for first in reversed(range(len(path))):
-        if not path[first].is_position and endings[_label(path[first:])] == 1:
-            return _label(path[first:])
-    return _label(path)
+def _first_unique(labels: list[str], uses: Counter[str]) -> str:
+    for label in labels:
+        if uses[label] == 1:
+            return label
+    return labels[-1]

@@ -7,13 +7,14 @@ They schedule the same events in the same order as SimPy's, in a third of the ca
 from __future__ import annotations
 
 from heapq import heappush
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import simpy
 from simpy.events import NORMAL, PENDING
 from simpy.resources.resource import PriorityRequest, Release, Request
 
-from desim.resources.queues import Watch
+from desim.resources.shortcut import BY_KEY, Shortcut
 from desim.simulation.loop import EVENT_SLOTS
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ _RULES = (
 )
 _new = object.__new__
 _append = list.append
-_remove = list.remove
+_DO_PUT = simpy.Resource._do_put
 _pop = list.pop
 
 
@@ -46,7 +47,7 @@ class _QuickRequest(Request):
         if kind is GeneratorExit:
             return
         watch: QuickWatch = self._watch  # type: ignore[attr-defined]
-        if self.resource.release is watch.own_release:
+        if self.resource.release is watch.own_release and len(watch.own) == watch.size:
             watch.free(self, watch.freed)  # Nobody can see this release, so one event serves all.
         else:
             self.resource.release(self)
@@ -56,41 +57,34 @@ class _QuickPriorityRequest(_QuickRequest, PriorityRequest):
     pass
 
 
-class QuickWatch(Watch):
+class QuickWatch(Shortcut):
     """Traces a ``Resource`` or ``PriorityResource``, and serves its requests."""
+
+    assumed = _RULES[2:]
 
     def __init__(self, tracer: Tracer, resource: Any, number: int) -> None:
         super().__init__(tracer, resource, number)
         ranked = self.kind == "PriorityResource"
         resource.request = self.request_by_priority if ranked else self.request
         resource.release = self.own_release = self.release
-        self._methods = {"request": resource.request, "release": resource.release}
         self._queue = resource.put_queue
         self._users = resource.users
         self._after_release: list[Any] = [self._grant_first]
-        self.freed = self._release_event(None)
+        self.freed = self.release_event(None, self._grant_first)
 
     @staticmethod
-    def suits(resource: Any) -> bool:
-        """Whether the resource's class changes none of SimPy's rules."""
-        return isinstance(resource, simpy.Resource) and _rules(type(resource)) in _SIMPYS_RULES
-
-    def open(self) -> None:
-        super().open()
-        resource, own = self.resource, vars(self.resource)
-        lists_kept = resource.put_queue is self._queue and resource.users is self._users
-        if lists_kept and own.keys().isdisjoint(_RULES[2:]):
-            return
-        # The model has changed this one resource's rules since it was made.
-        for name, quick in self._methods.items():
-            if own[name] is quick:
-                del own[name]
+    def suits(kind: Any) -> bool:
+        """Return whether this class of resource changes none of SimPy's rules."""
+        return issubclass(kind, simpy.Resource) and _rules(kind) in _SIMPYS_RULES
 
     def request(self, *, _ranked: Any = None) -> Any:
         """SimPy's ``Resource.request``."""
         env, tracer = self.env, self.tracer
         if not self.is_open and env.has_run:
             tracer.settle()
+        changed = len(self.own) != self.size or type(self.resource)._do_put is not _DO_PUT
+        if changed and not self.confirm():
+            return Request(self.resource)
         request: Any = _ranked or _new(_QuickRequest)
         request.env = env
         request.callbacks = []
@@ -105,16 +99,18 @@ class QuickWatch(Watch):
             return request
         request._value = PENDING
         request.usage_since = None
+        _append(self._queue, request)
         if _ranked:
-            self._queue.append(request)
-        else:
-            _append(self._queue, request)
+            self._queue.sort(key=BY_KEY)
         if len(self._users) < self.capacity:
             self._grant(_pop(self._queue, 0))
         return request
 
     def request_by_priority(self, priority: Any = 0, preempt: bool = True) -> Any:
         """SimPy's ``PriorityResource.request``."""
+        changed = len(self.own) != self.size or type(self.resource)._do_put is not _DO_PUT
+        if (changed and not self.confirm()) or self._queue.maxlen is not None:
+            return PriorityRequest(self.resource, priority, preempt)
         request = _new(_QuickPriorityRequest)
         request.priority = priority
         request.preempt = preempt
@@ -124,35 +120,18 @@ class QuickWatch(Watch):
 
     def release(self, request: Any) -> Release:
         """SimPy's ``Resource.release``."""
-        event = self._release_event(request)
+        if len(self.own) != self.size and not self.confirm():
+            return Release(self.resource, request)
+        event = self.release_event(request, self._grant_first)
         self.free(request, event)
         return event
 
-    def free(self, request: Any, event: Release) -> None:
-        """Take a unit back. The first in the queue gets it when ``event`` is processed."""
-        env = self.env
-        try:
-            _remove(self._users, request)
-        except ValueError:
-            pass
-        else:
-            self.tracer.on_release((env._now, self.number, request.desim_number, False))
-        heappush(env._queue, (env._now, NORMAL, next(env._eid), event))
-
-    def _release_event(self, request: Any) -> Release:
-        release = _new(Release)
-        release.env = self.env
-        release.callbacks = [self._grant_first]
-        release.request = request
-        release.resource = self.resource
-        release.proc = self.env._active_proc
-        release._ok = True
-        release._value = None
-        return release
-
-    def _grant_first(self, _: object) -> None:
+    def _grant_first(self, cause: Any) -> None:
         self.freed.callbacks = self._after_release  # Processing it took them away.
-        if self._queue and len(self._users) < self.capacity:
+        changed = len(self.own) != self.size or type(self.resource)._do_put is not _DO_PUT
+        if changed and not self.confirm():
+            self.resource._trigger_put(cause)
+        elif self._queue and len(self._users) < self.capacity:
             self._grant(_pop(self._queue, 0))
 
     def _grant(self, request: Any) -> None:
@@ -165,8 +144,5 @@ class QuickWatch(Watch):
         self.tracer.on_grant((now, self.number, request.desim_number, now - request._since))
 
 
-def _rules(kind: type) -> list[Any]:
-    return [getattr(kind, name) for name in _RULES]
-
-
+_rules = attrgetter(*_RULES)
 _SIMPYS_RULES = [_rules(simpy.Resource), _rules(simpy.PriorityResource)]

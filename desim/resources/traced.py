@@ -7,7 +7,7 @@ from typing import Any
 
 import simpy
 
-from desim.resources.queues import Capacity
+from desim.resources.queues import Reported
 from desim.resources.tracer import Tracer
 from desim.simulation import Simulation
 from desim.simulation.hooks import tracer_of, tracer_type_of
@@ -16,7 +16,9 @@ from desim.simulation.hooks import tracer_of, tracer_type_of
 class Traced:
     """What the traced resources share."""
 
-    _capacity: Any = Capacity()
+    _capacity: Any = Reported("_capacity")
+    put_queue: Any = Reported("put_queue")
+    get_queue: Any = Reported("get_queue")
 
     def _trace(self, env: simpy.Environment, name: str | None) -> None:
         tracer = tracer_of(env)
@@ -30,6 +32,8 @@ class Traced:
 
 
 class _Servers(Traced, simpy.Resource):
+    users: Any = Reported("users")
+
     def __init__(self, env: simpy.Environment, capacity: int = 1, name: str | None = None) -> None:
         super().__init__(env, capacity)
         self._trace(env, name)

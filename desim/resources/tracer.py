@@ -7,15 +7,18 @@ from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
+import numpy as np
 import simpy
 
 from desim.resources import events
 from desim.resources.naming import Namer
 from desim.resources.queues import Watch
 from desim.resources.quick import QuickWatch
+from desim.resources.shortcut import BufferShortcut, PreemptiveShortcut
 from desim.simulation import Simulation
 from desim.simulation.hooks import schedules_directly, set_tracer
 from desim.simulation.loop import EventLoop
+from desim.trace import Table, Trace
 from desim.trace.events import Event
 from desim.trace.observers import RowHandler
 
@@ -34,7 +37,7 @@ class Tracer:
         self.connect()
         self._process_numbers = count()
         self._kinds: dict[str, int] = {}
-        self._namer = Namer()
+        self.namer = Namer()
         self._unnamed: list[Watch] = []
         self._has_plain_clock = schedules_directly(env)
         set_tracer(env, self)
@@ -48,6 +51,7 @@ class Tracer:
         self.on_release = self._writer(events.ResourceReleased)
         self.on_abandon = self._writer(events.ResourceAbandoned)
         self.on_level = self._writer(events.ResourceLevel)
+        self._on_open = self._writer(events.ResourceOpened)
         self._on_start = self._writer(events.ProcessStarted)
         self._on_end = self._writer(events.ProcessEnded)
 
@@ -56,7 +60,7 @@ class Tracer:
         watch = self._watch_type(resource)(self, resource, len(self.watches))
         self.watches.append(watch)
         self._unnamed.append(watch)
-        self._namer.made(resource, name)
+        self.namer.made(resource, name)
 
     def started(self, process: Any) -> None:
         """Trace a process that has just been made."""
@@ -82,23 +86,37 @@ class Tracer:
         if not self._unnamed:
             return
         watches, self._unnamed = self._unnamed, []
-        for watch, name in zip(watches, self._namer.names(), strict=True):
-            row = (watch.number, name, watch.kind, watch.first_capacity)
-            self._emit(events.ResourceOpened, watch.made_at, *row)
+        for watch, name in zip(watches, self.namer.names(), strict=True):
+            self._on_open((watch.made_at, watch.number, name, watch.kind, watch.first_capacity))
             watch.open()
 
     def resized(self, watch: Watch, capacity: float) -> None:
         """Note a new capacity."""
         self._emit(events.ResourceResized, self.env.now, watch.number, capacity)
 
+    def rules_changed(self, watch: Watch) -> None:
+        """Hear that the model has given a resource a rule or a list of its own."""
+
     def close(self) -> None:
         """End the run. Python later cancels what still waits, and that is no giving up."""
         self.settle()
+        for watch in self.watches:
+            watch.close()
         self.on_abandon = ignore
 
+    def with_final_names(self, trace: Trace) -> Trace:
+        """Return the trace, in which resources that only seemed to share a name are told apart."""
+        opened = trace[events.ResourceOpened]
+        if len(opened) and (names := self.namer.final_names()):
+            columns = opened.to_dict() | {"name": np.array(names, object)[opened.resource]}
+            trace.tables[events.ResourceOpened.__name__] = Table(columns)
+        return trace
+
     def _watch_type(self, resource: Any) -> type[Watch]:
-        if schedules_directly(self.env) and QuickWatch.suits(resource):
-            return QuickWatch
+        if schedules_directly(self.env):
+            for shortcut in (QuickWatch, BufferShortcut, PreemptiveShortcut):
+                if shortcut.suits(type(resource)):
+                    return shortcut
         return Watch
 
     def _ended(self, process: Any) -> None:

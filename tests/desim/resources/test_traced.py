@@ -1,4 +1,5 @@
 import contextlib
+import copy
 
 import numpy as np
 import pytest
@@ -10,8 +11,10 @@ import desim
 from desim.resources import ResourceGranted, ResourceOpened, requests
 
 # Whole and zero delays make ties everywhere, which is where an order of events shows.
+USES = ["hold", "use", "renege", "keep", "get", "put", "child", "interrupt", "grow"]
+MEDDLING = ["sort", "new lists", "new rule", "new trigger", "new class", "slice", "copy", "label"]
 ACTIONS = st.tuples(
-    st.sampled_from(["hold", "use", "renege", "keep", "get", "put", "child", "interrupt", "grow"]),
+    st.sampled_from(2 * USES + MEDDLING),
     st.integers(0, 2),
     st.integers(0, 2),
 )
@@ -50,6 +53,10 @@ def play(env, library, scripts):
         elif action == "grow":
             servers[which]._capacity += 1
             servers[which]._trigger_put(None)
+        elif action in MEDDLING:
+            meddle(action, servers[which], amount)
+            if action != "sort":
+                meddle(action, buffers[which], amount)
         elif (other := processes[which % len(processes)]) is not env.active_process:
             with contextlib.suppress(RuntimeError):
                 other.interrupt()
@@ -64,10 +71,40 @@ def play(env, library, scripts):
     env.run(until=2)
     env.run()
     log.append((env.now, next(env._eid)))
+    log += [(len(each.put_queue), len(each.get_queue)) for each in buffers]
     return servers, log
 
 
-@settings(max_examples=120)
+def meddle(action, resource, amount):
+    """What models do to a resource while they run."""
+    if action == "sort":
+        resource.queue = resource.put_queue = list(reversed(resource.queue))
+    elif action == "new lists":
+        for name in ("users", "get_queue")[amount % 2 :]:
+            if hasattr(resource, name):
+                setattr(resource, name, list(getattr(resource, name)))
+    elif action == "new rule":
+        rule = resource._do_put
+        resource._do_put = lambda event: rule(event) if resource._env.now != amount else None
+    elif action == "new trigger" and "_trigger_put" not in vars(resource):
+        trigger = resource._trigger_put
+        resource._trigger_put = lambda event: trigger(event) or trigger(event)
+    elif action == "new class":
+
+        class Slow(type(resource)):
+            def _do_put(self, event):
+                return super()._do_put(event) if self._env.now > amount else None
+
+        resource.__class__ = Slow
+    elif action == "slice":
+        resource.put_queue[:] = resource.put_queue[::-1]
+    elif action == "copy":
+        copy.copy(resource.put_queue).clear()
+    else:
+        resource.label = amount
+
+
+@settings(max_examples=200)
 @given(SCRIPTS)
 def test_the_order_of_events_is_simpys_and_the_trace_adds_up(scripts):
     servers, plain = play(simpy.Environment(), simpy, scripts)
@@ -76,6 +113,7 @@ def test_the_order_of_events_is_simpys_and_the_trace_adds_up(scripts):
     adopted = desim.adopt(lambda: logs.append(play(simpy.Environment(), simpy, scripts)[1]))
     second = desim.simulate(adopted)
     assert logs == [plain, plain]
+    assert not first.notes
     assert first == second
     table = requests(first)
     for index, server in enumerate(servers):
@@ -113,6 +151,111 @@ def test_resources_are_named_after_what_holds_them():
         *("nurse", "triage", "x-ray", "machines[0]", "machines[1]", "north", "south"),
         *("acute.bed", "rehab.bed", "porter"),
     ]
+
+
+def test_a_resource_in_a_tuple_has_its_own_name():
+    def model():
+        env = simpy.Environment()
+        desk, served = simpy.Resource(env), 0
+        env.run(1)
+        return desk.count + served
+
+    assert names_in(model) == ["desk"]
+
+
+def test_two_classes_that_use_one_name_are_two_pools():
+    class Tool:
+        def __init__(self, env, minutes):
+            self.unit = simpy.Resource(env)
+            env.process(self.work(env, minutes))
+
+        def work(self, env, minutes):
+            with self.unit.request() as turn:
+                yield turn
+                yield env.timeout(minutes)
+
+    class Saw(Tool):
+        pass
+
+    class Drill(Tool):
+        pass
+
+    def works():
+        env = simpy.Environment()
+        for kind, minutes in [(Saw, 9), (Drill, 1), (Drill, 1)]:
+            kind(env, minutes)
+        env.run(10)
+
+    trace = desim.simulate(desim.adopt(works))
+    assert trace.measure("Saw.unit.utilization") == pytest.approx(0.9)
+    assert trace.measure("Drill.unit.utilization") == pytest.approx(0.1)
+    assert trace.measure("unit.busy") == pytest.approx(1.1)
+    assert "unit.utilization" not in trace.measures()
+
+
+def test_large_pools_and_those_made_on_the_way_keep_their_names():
+    class Order:
+        def __init__(self, env, kinds):
+            self.parts = {kind: simpy.Container(env) for kind in kinds}
+
+    def model():
+        env, vans = simpy.Environment(), []
+        beds = [simpy.Resource(env) for _ in range(700)]
+
+        def door():
+            for kinds in ["ab"] * 30 + ["ac"]:
+                order = Order(env, kinds)
+                vans.append(simpy.Resource(env))
+                yield order.parts["a"].put(1)
+
+        env.process(door())
+        env.run()
+        return len(beds)
+
+    names = names_in(model)
+    assert names[:700] == [f"beds[{i}]" for i in range(700)]
+    assert names[-6:] == ["a", "b", "vans[29]", "a", "c", "vans[30]"]
+
+
+def test_a_list_of_the_models_own_is_left_in_place_and_still_traced():
+    def model():
+        env = simpy.Environment()
+        till = simpy.Resource(env)
+        line = till.queue = till.put_queue = []
+
+        def customer(patience):
+            with till.request() as turn:
+                if turn in (yield turn | env.timeout(patience)):
+                    yield env.timeout(4)
+
+        for patience in (9, 9, 2, 9):
+            env.process(customer(patience))
+        env.run(5)
+        return len(line)
+
+    trace = desim.simulate(desim.adopt(model))
+    assert trace.measure("value") == trace.measure("till.waiting") == 1
+    assert (trace.measure("till.wait"), trace.measure("till.gave_up")) == (2, 0.25)
+    assert trace.measure("till.queue") == (4 + 2 + 5) / 5
+
+
+def test_a_class_changed_in_mid_run_is_followed_or_named():
+    def model(rule):
+        class Till(simpy.Resource):
+            pass
+
+        env = simpy.Environment()
+        till = Till(env, 2)
+        till.request()
+        env.run(1)
+        setattr(Till, rule, lambda self, event: None)
+        return till.request().triggered
+
+    followed, named = (
+        desim.simulate(desim.adopt(model), {"rule": rule}) for rule in ("_do_put", "_trigger_put")
+    )
+    assert (followed.measure("value"), followed.notes) == (0, ())
+    assert "changed a method" in named.notes[0]
 
 
 def queue(sim, gap=1.0, length=3.0, customers=10):
