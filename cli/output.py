@@ -59,12 +59,16 @@ class Output:
     def show(self, study: Study) -> None:
         """Print a study, or its JSON if that was asked for, and save it if there is a folder."""
         self.say(str(study))
-        if self.as_json:
-            self._stdout.write(to_json(study))
-            self._stdout.flush()
+        self.write_json(study)
         if self.folder is not None:
             names = [path.name for path in study.save(self.folder, as_flags)]
             self.say(f"Wrote {', '.join(names)} in {self.folder}")
+
+    def write_json(self, result: Any) -> None:
+        """Print something that has ``to_dict``, if JSON was asked for."""
+        if self.as_json:
+            self._stdout.write(to_json(result))
+            self._stdout.flush()
 
     def publish(
         self,

@@ -1,19 +1,19 @@
-"""Loading ``FILE.py:name``."""
+"""Loading ``FILE.py:name``, and the flags that say how to run it."""
 
 from __future__ import annotations
 
-import inspect
-import runpy
-import sys
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from typer import Option
 
 from desim.adoption.adopt import adopt
+from desim.adoption.definitions import defined_in
 from desim.errors import InputError
+from desim.experiments.files import parse_value, split_commas
 from desim.model import Model
 from desim.problem import Problem
-
-_MODULE = "desim_user_code"
 
 
 def source_file(spec: str) -> Path:
@@ -27,7 +27,7 @@ def load_problem(spec: str) -> Problem:
     The name defaults to ``problem``. The file's ``__main__`` block does not run.
     """
     name = "problem" if spec.endswith(".py") else spec.rpartition(":")[2]
-    found = _defined(source_file(spec), name)
+    found = defined_in(source_file(spec), name)
     problem = found() if callable(found) else found
     if not isinstance(problem, Problem):
         raise InputError(f"{spec} gives {type(problem).__name__}, not a desim.Problem")
@@ -40,31 +40,65 @@ def load_model(spec: str, **options: Any) -> Model | Problem:
     With no name, the whole file is adopted as a script.
     """
     path = source_file(spec)
-    found = path if spec.endswith(".py") else _defined(path, spec.rpartition(":")[2])
+    found = path if spec.endswith(".py") else defined_in(path, spec.rpartition(":")[2])
     if isinstance(found, Problem):
         adopt(found.model, **options)  # Refuses options that would do nothing.
         return found
     return adopt(found, **options)
 
 
-def _defined(path: Path, name: str) -> Any:
-    if path.suffix != ".py" or not path.is_file():
-        raise InputError(f"{path} is not a Python file; expected FILE.py:name")
-    # As when Python runs a script, the file can import its neighbours.
-    sys.path.insert(0, str(path.resolve().parent))
-    try:
-        names = runpy.run_path(str(path), run_name=_MODULE)
-    except SyntaxError as error:
-        place = f"{error.filename or path}" + (f", line {error.lineno}" if error.lineno else "")
-        raise InputError(f"{place} is not valid Python in UTF-8: {error.msg}") from None
-    if name not in names:
-        found = [key for key, value in names.items() if _is_candidate(value)]
-        listed = ", ".join(found) or "none"
-        raise InputError(f"{path} defines no {name!r}; its problems and models: {listed}")
-    return names[name]
+def _adopting(flag: str, text: str, metavar: str | None = None) -> Any:
+    return Option(flag, metavar=metavar, help=text, rich_help_panel="Plain SimPy models")
 
 
-def _is_candidate(value: Any) -> bool:
-    if inspect.isfunction(value) and not inspect.isgeneratorfunction(value):
-        return value.__module__ == _MODULE
-    return isinstance(value, Problem | Model)
+@dataclass(frozen=True)
+class Adopting:
+    """The arguments of ``adopt``."""
+
+    until: Annotated[
+        float | None, _adopting("--until", "When to end a function of env or sim.", "TIME")
+    ] = None
+    outputs: Annotated[
+        list[str] | None, _adopting("--outputs", "A script's variables to report.", "NAME,...")
+    ] = None
+    seed_parameter: Annotated[
+        str | None, _adopting("--seed-parameter", "What takes the seed, if not seed.", "NAME")
+    ] = None
+    vary_seeds: Annotated[
+        bool, _adopting("--vary-seeds", "Vary the seeds that the model fixes itself.")
+    ] = False
+
+    def load(self, source: str) -> Model | Problem:
+        """Return the model or problem, adopted if it is plain."""
+        return load_model(source, **self.options())
+
+    def options(self) -> dict[str, Any]:
+        """Return the keywords for ``adopt`` that were given."""
+        given = {
+            "outputs": split_all(self.outputs),
+            "seed": self.seed_parameter,
+            "vary_seeds": self.vary_seeds,
+        }
+        options: dict[str, Any] = {name: value for name, value in given.items() if value}
+        if self.until is not None:
+            options["until"] = self.until
+        return options
+
+
+def split_all(given: list[str] | None) -> list[str]:
+    """Return the names in a flag that may be repeated, and may hold commas."""
+    return [part for each in given or () for part in split_commas(each) if part]
+
+
+def name_and_value(flag: str, text: str) -> tuple[str, str]:
+    """Return the two sides of ``NAME=VALUE``."""
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not (name and equals and value):
+        raise InputError(f"{flag} takes NAME=VALUE, not {text!r}")
+    return name, value
+
+
+def named_values(flag: str, given: list[str] | None) -> dict[str, Any]:
+    """Return the values of a flag such as ``--parameters``."""
+    pairs = (name_and_value(flag, each) for each in split_all(given))
+    return {name: parse_value(value) for name, value in pairs}

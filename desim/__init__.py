@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from desim.adoption.adopt import adopt
+from desim.adoption.definitions import definitions
 from desim.errors import (
     BudgetExhaustedError,
     DesimError,
@@ -71,7 +72,7 @@ from desim.trace.observers import Count, EventLog, Level, Observer, Tally, Utili
 from desim.trace.recorder import ParquetRecorder, Recorder
 
 if TYPE_CHECKING:
-    from desim.experiments import Experiment, compare, evaluate, experiment
+    from desim.experiments import Experiment, compare, describe, evaluate, experiment
 
 __version__ = "0.3.0"
 
@@ -144,6 +145,8 @@ __all__ = [
     "Utilization",
     "adopt",
     "compare",
+    "definitions",
+    "describe",
     "evaluate",
     "experiment",
     "server_utilization",
@@ -154,7 +157,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     # Experiments bring in the readers of files, which would add a third to the time of an import.
-    if name in ("Experiment", "compare", "evaluate", "experiment"):
+    if name in ("Experiment", "compare", "describe", "evaluate", "experiment"):
         return vars(importlib.import_module("desim.experiments"))[name]
     if f"desim.{name}" in MOVED:
         return importlib.import_module(f"desim.{name}")

@@ -9,6 +9,7 @@ from typing import Any
 from desim.analysis.report.page import Report
 from desim.analysis.report.tables import cell_text
 from desim.display import aligned
+from desim.measures.undone import on_top
 from desim.notes import arranged
 
 
@@ -46,4 +47,4 @@ class Outline(Report):
         lines = [*(self.opening or [self.answer, *self.findings]), *self._table_lines]
         if self._table_lines and self.notes:
             lines.append("")
-        return "\n".join([*lines, *arranged(self.notes)])
+        return "\n".join(on_top(lines, arranged(self.notes)))

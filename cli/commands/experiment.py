@@ -4,7 +4,6 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,48 +15,16 @@ from desim.cli import options
 from desim.cli.inputs import with_inputs
 from desim.cli.output import Output
 from desim.cli.searching import checkpoint_in, connected, finish, resumable
-from desim.cli.user_code import load_model
+from desim.cli.user_code import Adopting, name_and_value, named_values, split_all
 from desim.errors import InputError
 from desim.estimate import IntervalWarning
-from desim.experiments.files import load_scenarios, parse_value, parse_values, split_commas
+from desim.experiments.files import load_scenarios, parse_values, split_commas
 from desim.experiments.scenarios import crossed
 from desim.optimizers import select_best
 
 
 def register(app: Typer) -> None:
     app.command()(experiment)
-
-
-def _adopting(flag: str, text: str, metavar: str | None = None) -> Any:
-    return Option(flag, metavar=metavar, help=text, rich_help_panel="Plain SimPy models")
-
-
-@dataclass(frozen=True)
-class Adopting:
-    """The arguments of ``adopt``."""
-
-    until: Annotated[
-        float | None, _adopting("--until", "When to end a function of env or sim.", "TIME")
-    ] = None
-    outputs: Annotated[
-        list[str] | None, _adopting("--outputs", "A script's variables to report.", "NAME,...")
-    ] = None
-    seed_parameter: Annotated[
-        str | None, _adopting("--seed-parameter", "What takes the seed, if not seed.", "NAME")
-    ] = None
-    vary_seeds: Annotated[
-        bool, _adopting("--vary-seeds", "Vary the seeds that the model fixes itself.")
-    ] = False
-
-    def load(self, source: str) -> desim.Model | desim.Problem:
-        """Return the model or problem, adopted if it is plain."""
-        return load_model(
-            source,
-            until=self.until,
-            outputs=_listed(self.outputs),
-            seed=self.seed_parameter,
-            vary_seeds=self.vary_seeds,
-        )
 
 
 @with_inputs
@@ -130,9 +97,9 @@ def experiment(
             table = desim.experiment(
                 model,
                 crossed(listed, _grid(vary)),
-                parameters=_named("--parameters", parameters),
+                parameters=named_values("--parameters", parameters),
                 baseline=baseline and _name_or_named("--baseline", baseline),
-                measures=_listed(measures) or None,
+                measures=split_all(measures) or None,
                 warmup=warmup,
                 replications=replications,
                 precision=precision and _name_or_named("--precision", precision),
@@ -154,34 +121,18 @@ def experiment(
         finish(checkpoint, table.interrupted)
 
 
-def _listed(given: list[str] | None) -> list[str]:
-    return [part for each in given or () for part in split_commas(each) if part]
-
-
-def _pair(flag: str, text: str) -> tuple[str, str]:
-    name, equals, value = (part.strip() for part in text.partition("="))
-    if not (name and equals and value):
-        raise InputError(f"{flag} takes NAME=VALUE, not {text!r}")
-    return name, value
-
-
 def _grid(vary: list[str] | None) -> dict[str, list[Any]]:
     grid: dict[str, list[Any]] = {}
     for text in vary or ():
-        name, values = _pair("--vary", text)
+        name, values = name_and_value("--vary", text)
         if any("=" in part and part[0] not in "'\"" for part in split_commas(values)):
             raise InputError(f"--vary takes one parameter, so repeat it for each: {text!r}")
         grid.setdefault(name, []).extend(parse_values(values))
     return grid
 
 
-def _named(flag: str, given: list[str] | None) -> dict[str, Any]:
-    pairs = (_pair(flag, each) for each in _listed(given))
-    return {name: parse_value(value) for name, value in pairs}
-
-
 def _name_or_named(flag: str, text: str) -> Any:
-    return _named(flag, [text]) if "=" in text else text
+    return named_values(flag, [text]) if "=" in text else text
 
 
 @contextmanager

@@ -1,127 +1,130 @@
-"""A script as a model: it runs from the top in each replication, with some constants replaced."""
+"""A script as a model: it runs from the top in each replication, with some settings replaced."""
 
 from __future__ import annotations
 
 import ast
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
-from operator import setitem
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import ModuleType
 from typing import Any, TypeAlias
 
+from desim.adoption.parts import is_within, part_of, plain_parts
+from desim.adoption.returned import mean_of_list
+from desim.adoption.source import GIVEN, Given, Source, modules_imported, read_anew
+from desim.adoption.surroundings import OPTIONS, check_exit, give_options
 from desim.errors import InputError, unknown_name
 from desim.model.patches import Patches
 
 Outputs: TypeAlias = Callable[[dict[str, Any]], Any] | Sequence[str]
-_GIVEN = "__parameters__"
 
 
 class Script:
     """The text of a script, which travels to workers whole.
 
-    Its parameters are the names that its top level, or a class there, first sets to constants.
+    Its parameters are its own settings, those of the user's modules that it imports, the arguments
+    that it gives to argparse, and the parts of all these.
     """
 
     def __init__(self, path: Path, outputs: Outputs) -> None:
-        self.path = path.resolve()
+        self.source = Source(path)
         self.__qualname__ = path.name
         self.outputs = [outputs] if isinstance(outputs, str) else outputs
-        try:
-            self._source = path.read_bytes()
-            self.names = list(_settings(ast.parse(self._source, path)))
-        except OSError as error:
-            raise InputError(f"cannot read {path}: {error.strerror}") from None
-        except SyntaxError as error:
-            raise InputError(f"{path}, line {error.lineno} is not Python: {error.msg}") from None
+        self._folders = [str(self.source.path.parent), *sys.path]
+        self.modules = modules_imported(self.source.imports, self._folders)
+        self._defaults = self.source.defaults()
+        for module, source in self.modules.items():
+            self._defaults |= {f"{module}.{k}": v for k, v in source.defaults().items()}
+        for source in (*self.modules.values(), self.source):
+            self._defaults |= {f"{OPTIONS}.{k}": v for k, v in source.options.items()}
 
     def __call__(self, /, **parameters: Any) -> Any:
+        values = {self.full_name(name): value for name, value in parameters.items()}
+        used: set[str] = set()
         module = ModuleType("__main__")
         names = vars(module)
-        names |= {"__file__": str(self.path), _GIVEN: parameters}
+        path = self.source.path
         with Patches() as patches:
+            given = Given(values, patches, used)
+            names |= {"__file__": str(path), GIVEN: given}
             # As when Python runs it: it finds its neighbours, and none of our arguments.
-            patches.set(sys, "path", [str(self.path.parent), *sys.path])
-            patches.set(sys, "argv", [str(self.path)])
+            patches.set(sys, "path", [str(path.parent), *sys.path])
+            patches.set(sys, "argv", [str(path)])
             patches.set(sys.modules, "__main__", module)
-            exec(self.code, names)
-        if callable(self.outputs):
-            return self.outputs(names)
-        return {name: _output(name, names) for name in self.outputs}
+            give_options(given, patches, ignore_command_line=True)
+            if any(is_within(name, module) for name in values for module in self.modules):
+                read_anew(self.modules, given, patches)
+            try:
+                exec(self.source.code, names)
+            except SystemExit as exit:
+                check_exit(exit)
+            if unused := values.keys() - used:
+                raise InputError(f"{path.name} never reached the line that sets {min(unused)}")
+            if callable(self.outputs):
+                return self.outputs(names)
+            return {name: _output(name, names) for name in self.outputs}
 
-    @cached_property
-    def code(self) -> CodeType:
-        """The script, compiled so that each setting first looks for a given value."""
-        tree = ast.parse(self._source, self.path)
-        for name, setting in _settings(tree).items():
-            choice: Any = ast.parse(f"{_GIVEN}.get({name!r}, None)", mode="eval").body
-            for node in ast.walk(choice):
-                ast.copy_location(node, setting.value)
-            choice.args[1] = setting.value
-            setting.replace(choice)
-        return compile(tree, self.path, "exec")
+    def full_name(self, name: str) -> str:
+        """Return a parameter's name with its module, if the script imports it by another name."""
+        candidates = [name]
+        for alias, full in self.source.aliases.items():
+            if alias.startswith("*"):
+                candidates.append(f"{alias[1:]}.{name}")
+            elif name == alias or is_within(name, alias):
+                candidates.append(full + name.removeprefix(alias))
+        for candidate in candidates:
+            if self._setting_of(candidate):
+                return candidate
+        raise unknown_name("parameter", name, self.parameters())
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "code"}
+    def default(self, name: str) -> Any:
+        """Return the value that a parameter has unless it is given one; None if it is computed."""
+        name = self.full_name(name)
+        setting = self._setting_of(name)
+        whole = self._defaults[setting]
+        return None if isinstance(whole, ast.AST) else part_of(whole, setting, name)
 
+    def parameters(self) -> dict[str, Any]:
+        """Return its plain settings. One that is computed has its expression for a value."""
+        found = {}
+        for name, value in self._defaults.items():
+            if isinstance(value, ast.AST):
+                if _computes_a_number(value):
+                    found[name] = value
+            else:
+                found |= dict(plain_parts(value, name))
+        return found
 
-@dataclass
-class _Setting:
-    """An expression in a script, and the way to put another in its place."""
+    def seed(self) -> str | None:
+        """Return the one setting whose name ends in seed and that is no call, if there is one."""
+        for names in (self.source.settings, self._defaults):
+            seeds = [name for name in names if name.lower().endswith("seed")]
+            seeds = [name for name in seeds if not _has_call(self._defaults[name])]
+            if seeds:
+                return seeds[0] if len(seeds) == 1 else None
+        return None
 
-    value: ast.expr
-    replace: Callable[[ast.expr], None]
-
-
-def _settings(scope: Any, prefix: str = "") -> dict[str, _Setting]:
-    found: dict[str, _Setting] = {}
-    for statement in scope.body:
-        inner: dict[str, _Setting] = {}
-        if isinstance(statement, ast.ClassDef) and not prefix:
-            inner = _settings(statement, f"{statement.name}.")
-        elif isinstance(statement, ast.If) and "__name__" in ast.unparse(statement.test):
-            inner = _settings(statement, prefix)
-        elif isinstance(statement, ast.Assign | ast.AnnAssign) and statement.value is not None:
-            target = statement.targets[0] if isinstance(statement, ast.Assign) else statement.target
-            whole = _Setting(statement.value, partial(setattr, statement, "value"))
-            inner = dict(_assigned(target, whole, prefix))
-        found |= {name: each for name, each in inner.items() if name not in found}
-    return found
-
-
-def _assigned(target: ast.expr, setting: _Setting, prefix: str) -> Iterator[tuple[str, _Setting]]:
-    value = setting.value
-    if isinstance(target, ast.Name):
-        yield from _with_entries(prefix + target.id, setting)
-    elif isinstance(target, ast.Tuple) and isinstance(value, ast.Tuple):
-        for place, (name, part) in enumerate(zip(target.elts, value.elts, strict=False)):
-            yield from _assigned(name, _Setting(part, partial(setitem, value.elts, place)), prefix)
-
-
-def _with_entries(name: str, setting: _Setting) -> Iterator[tuple[str, _Setting]]:
-    value = setting.value
-    if _is_constant(value):
-        yield name, setting
-    if isinstance(value, ast.Dict):
-        for place, key in enumerate(value.keys):
-            if isinstance(key, ast.Constant) and isinstance(key.value, str):
-                entry = _Setting(value.values[place], partial(setitem, value.values, place))
-                yield from _with_entries(f"{name}.{key.value}", entry)
+    def _setting_of(self, name: str) -> str:
+        holding = [each for each in self._defaults if each == name or is_within(name, each)]
+        return max(holding, key=len, default="")
 
 
-def _is_constant(value: ast.expr | None) -> bool:
-    """Whether it is made of literals and other names, with no call."""
-    return value is not None and not any(isinstance(each, ast.Call) for each in ast.walk(value))
+def _computes_a_number(value: ast.AST) -> bool:
+    """Any setting can be given, but one such as ``env`` is not worth suggesting."""
+    calls = [node.func for node in ast.walk(value) if isinstance(node, ast.Call)]
+    return all(
+        ast.unparse(call) in ("int", "float", "round", "input", "max", "min") for call in calls
+    )
+
+
+def _has_call(value: Any) -> bool:
+    return isinstance(value, ast.AST) and any(isinstance(n, ast.Call) for n in ast.walk(value))
 
 
 def _output(name: str, names: Mapping[str, Any]) -> Any:
-    """A variable of the script; of a list of observations, their mean."""
-    if name not in names:
-        plain = [key for key, value in names.items() if isinstance(value, int | float | list)]
-        raise unknown_name("variable", name, plain)
-    value = names[name]
-    if isinstance(value, list):
-        return sum(value) / len(value) if value else float("nan")
-    return value
+    """A variable of the script, or a part of one; of a list of observations, their mean."""
+    for variable, value in names.items():
+        if name == variable or is_within(name, variable):
+            return mean_of_list(part_of(value, variable, name))
+    plain = [key for key, value in names.items() if isinstance(value, int | float | list)]
+    raise unknown_name("variable", name, plain)

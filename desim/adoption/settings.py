@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import ast
-import copy
-import inspect
 import linecache
-from collections.abc import Callable, Iterator
-from dataclasses import fields, is_dataclass, replace
+from collections.abc import Iterator
+from dataclasses import is_dataclass
 from functools import lru_cache
 from types import ModuleType
 from typing import Any
@@ -17,9 +15,14 @@ from desim.model.patches import Patches
 from desim.model.references import MISSING, References, Slot, items_of, public
 
 
-def settings_of(references: References) -> dict[str, list[Slot]]:
-    """The globals, and the attributes and keys of global things, that the model's code reads."""
+def settings_of(references: References, with_modules: bool = True) -> dict[str, list[Slot]]:
+    """The globals, and the attributes and keys of global things, that the model's code reads.
+
+    Args:
+        with_modules: each global goes by its module's name too, as in ``settings.BAYS``.
+    """
     found: dict[str, list[Slot]] = {}
+    qualified: dict[str, list[Slot]] = {}
     for slot in references.slots:
         value = slot.get()
         if slot.name not in references.read or value is MISSING:
@@ -29,6 +32,9 @@ def settings_of(references: References) -> dict[str, list[Slot]]:
             same = found.setdefault(slot.label, [])
             if not same or same[0].get() is value:
                 same.append(slot)
+            if module := _module_of(slot):
+                shared = same if slot in same else [slot]
+                qualified[f"{module}.{slot.label}"] = shared
         if isinstance(value, dict):
             for key, _ in items_of(value):
                 if isinstance(key, str):
@@ -36,7 +42,13 @@ def settings_of(references: References) -> dict[str, list[Slot]]:
         elif is_users(type(value).__module__) and not isinstance(value, type):
             for name in references.read.intersection(public(getattr(value, "__dict__", {}))):
                 found.setdefault(f"{slot.label}.{name}", [Slot(vars(value), name, name)])
-    return found
+    return found | qualified if with_modules else found
+
+
+def _module_of(slot: Slot) -> str | None:
+    if isinstance(slot.holder, type):
+        return slot.holder.__module__
+    return slot.holder.get("__name__") if isinstance(slot.holder, dict) else None
 
 
 def apply(slot: Slot, value: Any, patches: Patches) -> None:
@@ -53,30 +65,6 @@ def apply(slot: Slot, value: Any, patches: Patches) -> None:
         changed = {**dict(zip(names, defaults, strict=True)), slot.name: value}
         patches.on_exit(lambda: setattr(init, "__defaults__", defaults))
         init.__defaults__ = tuple(changed[name] for name in names)
-
-
-def parts_of_defaults(function: Callable[..., Any]) -> dict[str, Any]:
-    """For ``run(p=Settings())``, the name ``p.nurses`` and the like, each with that default."""
-    found: dict[str, Any] = {}
-    for argument in inspect.signature(function).parameters.values():
-        default = argument.default
-        if isinstance(default, dict):
-            parts = [key for key in default if isinstance(key, str)]
-        elif is_dataclass(default) and not isinstance(default, type):
-            parts = [each.name for each in fields(default) if each.init]
-        else:
-            continue
-        found |= {f"{argument.name}.{part}": default for part in parts}
-    return found
-
-
-def with_part(whole: Any, part: str, value: Any) -> Any:
-    """A copy of a dict or a dataclass, with one entry changed."""
-    if isinstance(whole, dict):
-        changed = copy.copy(whole)
-        changed[part] = value
-        return changed
-    return replace(whole, **{part: value})
 
 
 def computed_from(name: str, references: References) -> Iterator[str]:

@@ -66,7 +66,7 @@ class Takeover:
         tracer, recorder = ran[-1]
         tracer.close()
         tracer.sim._now = tracer.env._now
-        return tracer.with_final_names(recorder.trace)
+        return tracer.concluded(recorder.trace)
 
     def _environment_init(self) -> Callable[..., None]:
         original = simpy.Environment.__init__

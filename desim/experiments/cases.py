@@ -14,6 +14,7 @@ from desim.errors import InputError, ReplicationError, unknown_name
 from desim.experiments.scenarios import VECTOR, Scenario
 from desim.inputs.resampling import Resample
 from desim.measures.named import every_measure, outputs, read_measure
+from desim.measures.work import work_of
 from desim.model import Build, Model, as_model
 from desim.model.arguments import Arguments
 from desim.model.model import default_of, takes_vector
@@ -29,8 +30,8 @@ from desim.types import Array
 class ScenarioReader:
     """The work of an experiment: every measure of a replication.
 
-    A reading's details are the ``main`` measures, which are not merely built in, and the fitted
-    ``inputs`` that it drew on.
+    A reading's details are the ``main`` measures, which are not merely built in, the ``work`` that
+    it got done, and the fitted ``inputs`` that it drew on.
 
     Args:
         objective: the name under which the objective is shown; None for a bare model.
@@ -68,14 +69,17 @@ class ScenarioReader:
         for name, reader in self.readers.items():
             if name not in measures and (value := _read_one(trace, reader)) is not None:
                 measures[name] = value
-        details = {"main": [*measures, *outputs(trace)]}
+        details = {"main": [*measures, *outputs(trace)], "work": work_of(trace)}
         others = every_measure(trace)
         if _is_measure(problem, "value") and self.objective != "value":
             others.pop("value", None)  # It is shown as the objective.
         notes = trace.notes
         if problem.warmup and (own := outputs(trace)):
-            text = f"The warm-up is still in what the model returns itself: {', '.join(own)}."
-            notes += (Note.warning("warm-up", text),)
+            text = (
+                "desim cuts the warm-up from its own measures only. Unless the model does the "
+                f"same, it counts in {', '.join(own)}."
+            )
+            notes += (Note(text, "warm-up"),)
         return Reading(measures | others | measures, notes, trace.drew, details, outcome.value)
 
 

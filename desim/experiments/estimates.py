@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from desim.estimate import Comparison, IntervalWarning
 from desim.experiments.uncertainty import comparison_with_input_error, sample_with_input_error
+from desim.measures.undone import undone_notes, with_undone
 from desim.notes import Weight, of_weight
 from desim.problem import Problem
 from desim.problem.gradient import Gradient
@@ -48,6 +49,7 @@ def evaluate(
         sample = runner.evaluate(x, runner.fresh(replications, "final"), gradient)
         sample = problem.signed(sample)
         notes = cautions([sample], {"the mean": sample.estimate}, _ADVICE)
+        notes = with_undone(notes, undone_notes({"this decision": sample.work}))
         sample = replace(sample, notes=tuple(notes))
         if input_uncertainty:
             sample = sample_with_input_error(sample, runner, x, input_uncertainty)
@@ -88,6 +90,8 @@ def compare(
         found = samples[0].compare(samples[1], same_decision=pair.same_decision)
         named = {"the difference": found.difference, "the first": found.first}
         notes = cautions(samples, named | {"the second": found.second}, _ADVICE)
+        works = {"the first decision": pair.first.work, "the second": pair.second.work}
+        notes = with_undone(notes, undone_notes(works, limited=problem.measures_in_view))
         if not input_uncertainty:
             notes += exactness(samples[0], samples[1], pair.same_decision)
         found = replace(found, notes=tuple(notes))

@@ -18,6 +18,8 @@ from desim.experiments.runs import ScenarioRuns
 from desim.experiments.scenarios import Scenario
 from desim.experiments.table import Experiment
 from desim.inputs.resampling import INPUTS
+from desim.measures.undone import undone_notes, with_undone
+from desim.measures.work import summed
 from desim.notes import Note, arranged, without
 from desim.problem.sample import DETERMINISTIC
 from desim.running import Runner
@@ -96,6 +98,12 @@ class Plan:
             *notes.doubts(main, outputs),
             *self._warnings,
         ]
+        works = {
+            scenario.name: summed(each.details.get("work", {}) for each in readings)
+            for scenario, readings in zip(scenarios, runs.readings, strict=True)
+        }
+        limited = runs.cases[0].problem.measures_in_view
+        warnings = with_undone(warnings, undone_notes(works, limited=limited))
         every_note = [*warnings, *notes.undefined(measures, outputs)]
         if resampled:
             every_note.append(COVERED)

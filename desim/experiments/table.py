@@ -21,6 +21,8 @@ from desim.experiments.notes import companion, listed
 from desim.experiments.scenarios import NAME, Scenario, Which, label, position
 from desim.inputs.spread import InputUncertainty
 from desim.io.stored import plain
+from desim.measures.undone import UNDONE, on_top
+from desim.notes import of_kind, without
 from desim.problem.levels import ConstraintLevel
 
 if TYPE_CHECKING:
@@ -205,12 +207,14 @@ class Experiment:
         notes = list(self.notes)
         if others := [name for name in self.measures if name not in shown]:
             notes.append(f"Also in the full table: {listed(others)}.")
-        return "\n".join([*lines, "", *notes]).rstrip()
+        return "\n".join(on_top([*lines, ""], notes)).rstrip()
 
     def _repr_html_(self) -> str:
-        notes = [f"<p>{html.escape(note)}</p>" for note in self.notes]
-        grids = [grid.html() for grid in self._grids(self.measures)]
-        return "\n".join([f"<p>{html.escape(self.headline)}</p>", *grids, *notes])
+        above = [*of_kind(self.notes, UNDONE), self.headline]
+        parts = [f"<p>{html.escape(text)}</p>" for text in above]
+        parts += [grid.html() for grid in self._grids(self.measures)]
+        parts += [f"<p>{html.escape(note)}</p>" for note in without(self.notes, UNDONE)]
+        return "\n".join(parts)
 
     @property
     def headline(self) -> str:

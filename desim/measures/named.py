@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from desim.errors import InputError, UnknownNameError, unknown_name
+from desim.measures.undone import UNFINISHED
 from desim.measures.usage import Usage
 from desim.notes import Note
 from desim.trace import Trace
@@ -36,7 +37,7 @@ class Measure:
         if "." not in self.name or (usage := Usage.of(trace)) is None:
             return value
         if warning := usage.starvation(self.name):
-            trace.notes += (Note.warning("unfinished", warning),)
+            trace.notes += (Note.warning(UNFINISHED, warning),)
         if (
             np.ndim(value) == 0
             and value != value

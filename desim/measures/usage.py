@@ -142,7 +142,7 @@ class Usage:
 
     def _listed(self) -> Iterator[str]:
         for name in dict.fromkeys(self.totals.names):
-            family = _POSITION.sub("", name)
+            family = family_of(name)
             if self.totals.names[self._resources[family][0]] == name and family != name:
                 yield family
             if family == name or len(self._resources[family]) <= _MEMBERS_LISTED:
@@ -234,7 +234,7 @@ def _groups(names: tuple[str, ...], by_ending: bool = False) -> dict[str, list[i
     """``beds[0]`` is also one of ``beds``, and ``Clinic.visit`` also goes by ``visit``."""
     groups = defaultdict(list)
     for number, name in enumerate(names):
-        shorter = name.rpartition(".")[2] if by_ending else _POSITION.sub("", name)
+        shorter = name.rpartition(".")[2] if by_ending else family_of(name)
         for each in {name, shorter}:
             groups[each].append(number)
     # Saw.unit and Drill.unit go by unit together, unless something else has that name.
@@ -242,6 +242,11 @@ def _groups(names: tuple[str, ...], by_ending: bool = False) -> dict[str, list[i
     for number, name in enumerate(names):
         endings[name.rpartition(".")[2]].append(number)
     return {**endings, **groups}
+
+
+def family_of(name: str) -> str:
+    """Return the name of the pool that a resource is in: ``beds`` for ``beds[0]``."""
+    return _POSITION.sub("", name)
 
 
 def _quantile_share(statistic: str) -> float | None:

@@ -188,6 +188,12 @@ class Model(ABC):
         """The value that a parameter has unless it is given one; None if that is not known."""
         return self._arguments.defaults.get(name)
 
+    def _defaults(self) -> dict[str, Any]:
+        """The parameters that it has by name, each with its value if that is known."""
+        if self._takes_vector():
+            return {}
+        return {name: self._default(name) for name in self._arguments.names}
+
     def _takes_vector(self) -> bool:
         return self._arguments.wants_vector([])
 
@@ -198,7 +204,7 @@ class Model(ABC):
             tracer.close()
         trace = recorder.trace
         if tracer:
-            trace = tracer.with_final_names(trace)
+            trace = tracer.concluded(trace)
         if not self.streams_only:
             texts = self._diagnostics(sim, trace)
             trace.notes = tuple(Note.warning("empty run", text) for text in texts)
@@ -285,6 +291,11 @@ def check_repeats(
 def default_of(model: Model, name: str) -> Any:
     """Return the value that a parameter has unless it is given one; None if that is not known."""
     return model._default(name)
+
+
+def defaults_of(model: Model) -> dict[str, Any]:
+    """Return the parameters that a model has by name, each with its value if that is known."""
+    return model._defaults()
 
 
 def takes_vector(model: Model) -> bool:

@@ -18,11 +18,12 @@ def is_users(module: str | None) -> bool:
     if top == "desim" or top in sys.builtin_module_names:
         return False
     file = getattr(sys.modules.get(module), "__file__", None)
-    return module == "__main__" or not isinstance(file, str) or not _is_installed(file)
+    return module == "__main__" or not isinstance(file, str) or not is_installed(file)
 
 
 @lru_cache(maxsize=4096)
-def _is_installed(file: str) -> bool:
+def is_installed(file: str) -> bool:
+    """Return whether a file belongs to Python or to a library."""
     for given in (Path(file).absolute(), Path(file).resolve()):
         for part in (given, *given.parents):
             if part in _LIBRARIES or part.name in _LIBRARY_FOLDERS:

@@ -101,6 +101,7 @@ class References:
         self.generators: dict[str, Any] = {}
         self.names: set[str] = set()
         self.read: set[str] = set()
+        self.imports: set[str] = set()
         self.code: set[CodeType] = set()
         self._seen: dict[Any, Any] = {}
         self._followed: list[tuple[Slot, Any]] = []
@@ -180,6 +181,7 @@ class References:
         uses = uses_of(code)
         self.names |= uses.names
         self.read |= uses.read
+        self.imports |= uses.imports
         for name in sorted(uses.imports):
             self._add(sys.modules, name, name, 0, listed=False)
         return uses

@@ -196,6 +196,12 @@ class Problem:
         limits = [each for each in self.constraints if each.measure == measure]
         return bool(limits) and all(each.at_most is None for each in limits)
 
+    @property
+    def measures_in_view(self) -> list[str]:
+        """The names of the measures that it bounds or optimises."""
+        names = [each.measure for each in self.constraints]
+        return [*names, measure_name(self.objective) or self.name]
+
     def signed(self, sample: Sample) -> Sample:
         """Return a runner's sample in the user's sign, which differs if the problem maximises."""
         if self.sign > 0:

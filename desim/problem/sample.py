@@ -10,6 +10,7 @@ import numpy as np
 
 from desim.errors import InputError, unknown_name
 from desim.estimate import Comparison, Estimate, unseen_chance
+from desim.measures.work import Work, summed
 from desim.model.seeding import FIXED_SEED
 from desim.notes import Note, Weight, arranged, of_kind, tagged
 from desim.problem.levels import UNDEFINED
@@ -57,6 +58,8 @@ class Sample:
     """Whether the objective is known without simulation, however random the measures are."""
     widened: dict[str | None, Estimate] = field(default_factory=dict)
     """Estimates that cover the error of fitted inputs too, by measure. None is the objective."""
+    work: Work = field(default_factory=dict)
+    """How much of their work the runs got done. It is not counted in a search."""
 
     @classmethod
     def join(cls, parts: Sequence[Sample]) -> Sample:
@@ -72,6 +75,7 @@ class Sample:
             tuple(dict.fromkeys(note for part in parts for note in part.notes)),
             any_drew([part.drew for part in parts]),
             all(part.costs_only for part in parts),
+            work=summed(part.work for part in parts),
         )
 
     def __len__(self) -> int:

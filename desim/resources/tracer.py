@@ -104,8 +104,9 @@ class Tracer:
             watch.close()
         self.on_abandon = ignore
 
-    def with_final_names(self, trace: Trace) -> Trace:
-        """Return the trace, in which resources that only seemed to share a name are told apart."""
+    def concluded(self, trace: Trace) -> Trace:
+        """Return the trace with what only the end shows: how it ended, and which names clash."""
+        trace.ran_dry = not any(event.callbacks for *_, event in self.env._queue)
         opened = trace[events.ResourceOpened]
         if len(opened) and (names := self.namer.final_names()):
             columns = opened.to_dict() | {"name": np.array(names, object)[opened.resource]}

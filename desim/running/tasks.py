@@ -13,6 +13,7 @@ import numpy as np
 
 from desim.errors import ReplicationError, UnknownNameError
 from desim.measures.named import every_measure
+from desim.measures.work import summed, work_of
 from desim.model.model import isolated
 from desim.model.seeding import held
 from desim.problem import Problem
@@ -88,6 +89,7 @@ def _sample(
     outcomes, total = [], None
     notes: dict[str, None] = {}
     drew = set()
+    works = []
     for replication in numbers:
         outcome = _replicate(problem, x, seed, replication, gradient)
         if gradient and gradient.pooled and outcome.gradient is not None:
@@ -98,6 +100,8 @@ def _sample(
         drew.add(None if outcome.trace is None else outcome.trace.drew)
         if outcome.trace is not None:
             notes.update(dict.fromkeys(outcome.trace.notes))
+            if replication >= FIRST_REPLICATION["selection"]:
+                works.append(work_of(outcome.trace))
             if replication >= FIRST_REPLICATION["final"]:
                 named = {k: np.array(v) for k, v in every_measure(outcome.trace).items()}
                 named.pop("value", None)  # A bare number that a model returns is its objective.
@@ -113,6 +117,7 @@ def _sample(
         tuple(notes),
         any_drew(drew),
         costs_only=problem.objective is None,
+        work=summed(works),
     )
 
 

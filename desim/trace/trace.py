@@ -37,6 +37,7 @@ class Trace:
         notes: what spoils this replication, if anything does.
         drew: whether the run drew random numbers, if that is known.
         uncut: the trace with its warm-up, if ``after`` left one out.
+        ran_dry: whether nothing was left to happen at the end. It is not saved.
     """
 
     tables: dict[str, Table]
@@ -48,6 +49,7 @@ class Trace:
     notes: tuple[str, ...] = ()
     drew: bool | None = None
     uncut: Trace | None = None
+    ran_dry: bool = False
 
     def __getitem__(self, kind: type[Event] | str) -> Table:
         name = kind if isinstance(kind, str) else kind.__name__

@@ -13,6 +13,7 @@ from desim.display import aligned, text_and_table
 from desim.display.figures import BLUE, axes_or_new
 from desim.errors import InputError
 from desim.estimate import Estimate
+from desim.measures.undone import on_top, undone_notes, with_undone
 from desim.notes import Note, arranged
 from desim.optimizers.capacity.moves import CapacityMoves
 from desim.optimizers.capacity.replays import Replays
@@ -94,7 +95,7 @@ class Frontier:
             [f"{point.budget:g}", f"{point.cost:g}", *point.parameters.values(), point.estimate]
             for point in self.points
         ]
-        return "\n".join([*aligned([header, *rows]), *self.notes])
+        return "\n".join(on_top(aligned([header, *rows]), self.notes))
 
     def _repr_html_(self) -> str:
         return text_and_table("\n".join([self.objective, *self.notes]), self.to_pandas())
@@ -148,6 +149,8 @@ def frontier(
         remarks.append("Where a budget is not spent, nothing more was seen to help.")
     notes = [note for sample in samples for note in sample.notes]
     notes += [method, *(Note.remark("method", text) for text in remarks)]
+    works = {f"a cost of {point.cost:g}": point.sample.work for point in points}
+    notes = with_undone(notes, undone_notes(works, limited=bare.measures_in_view))
     return Frontier(bare.name, points, arranged(notes))
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from desim.display import keywords, text_and_table
 from desim.estimate import Comparison, Estimate
 from desim.io.stored import to_json, write_files
+from desim.measures.undone import on_top, undone_notes, with_undone
 from desim.notes import Note, arranged, without
 from desim.optimizers.base import Step
 from desim.optimizers.result.changes import describe_changes
@@ -104,7 +105,9 @@ class Result:
         named = {"the gain": result.gain, "the solution's value": result.best}
         samples = [result.start_sample, result.best_sample]
         doubts = cautions(samples, named, "Raise `final_replications`.")
-        result.notes = arranged([*doubts, *result.notes])
+        works = {"the start": score.before.work, "the solution": score.after.work}
+        undone = undone_notes(works, "the solution", problem.measures_in_view)
+        result.notes = arranged(with_undone([*doubts, *result.notes], undone))
         if not outliers:
             result.remarks = exactness(samples[0], samples[1], result._stays) + score.remarks
         if result.start.doubt and not doubts:
@@ -246,7 +249,7 @@ class Result:
             remarks.append(f"Chose {self.method}, since {self.reason}.")
         if not self.input_uncertainty:
             remarks += self.remarks
-        return lines + arranged(self.notes) + remarks
+        return on_top(lines, arranged(self.notes)) + remarks
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything in JSON's own types."""

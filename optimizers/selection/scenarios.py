@@ -10,11 +10,14 @@ import numpy as np
 
 from desim.errors import InputError
 from desim.estimate import Estimate
+from desim.measures.undone import undone_notes, with_undone
+from desim.measures.work import Work, summed
 from desim.notes import arranged
 from desim.optimizers.selection.verdicts import Selection
 from desim.problem import Problem
 from desim.problem.sample import Sample, any_drew
 from desim.running import Runner
+from desim.running.cache import key_of
 from desim.types import Array, Decision
 
 Scenarios: TypeAlias = Mapping[Any, Decision] | Iterable[Decision]
@@ -67,6 +70,9 @@ class Observed:
     notes: dict[str, None] = field(default_factory=dict)
     discarded: int = 0
     objective: str = "mean"
+    limited: Sequence[str] = ()
+    _names: dict[bytes, str] = field(default_factory=dict)
+    _works: dict[str, Work] = field(default_factory=dict)
 
     @classmethod
     def recorded(cls, outputs: Scenarios, decisions: Scenarios | None, maximize: bool) -> Observed:
@@ -83,6 +89,8 @@ class Observed:
         observed = cls(names, [], problem.sign, decoded(problem, names, points), drew=False)
         if problem.name != "objective":
             observed.objective = problem.name
+        observed.limited = problem.measures_in_view
+        observed._names = {key_of(x): str(name) for name, x in zip(names, points, strict=True)}
         runner.listeners.append(observed._hear)
         return observed
 
@@ -103,12 +111,15 @@ class Observed:
             estimates[i] = Estimate.of(self.rows[i], confidence, drew=self.random)
         if self.sign < 0:
             estimates = [-estimate for estimate in estimates]
+        notes = [*notes, *self.notes]
+        if (best := str(self.names[ranked[0]])) in self._works:
+            notes = with_undone(notes, undone_notes(self._works, best, self.limited))
         return Selection(
             [self.names[i] for i in ranked],
             dict(zip(self.names, estimates, strict=True)),
             method,
             confidence,
-            arranged([*notes, *self.notes]),
+            arranged(notes),
             maximize=self.sign < 0,
             parameters=self.parameters,
             deterministic=self.drew is False and not summary.variances.any(),
@@ -120,6 +131,9 @@ class Observed:
         self.drew = any_drew([self.drew, sample.drew])
         self.costs_only = sample.costs_only
         self.notes |= dict.fromkeys(sample.notes)
+        if sample.work:
+            name = self._names[key_of(x)]
+            self._works[name] = summed([self._works.get(name, {}), sample.work])
 
 
 def decoded(problem: Problem, names: list[Any], points: Sequence[Array]) -> dict[Any, Any]:

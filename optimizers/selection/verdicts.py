@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from desim.display import keywords, text_and_table
 from desim.estimate import Estimate
+from desim.measures.undone import on_top
 from desim.problem.sample import DETERMINISTIC
 
 if TYPE_CHECKING:
@@ -90,7 +91,7 @@ class Selection:
             f"{self.method}, {self.replications:,} replications; "
             f"confidence {100 * self.confidence:g}%",
         ]
-        lines += self.notes
+        lines = on_top(lines, self.notes)
         if self.deterministic:
             lines.append(DETERMINISTIC)
         return "\n".join(lines)
