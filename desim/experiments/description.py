@@ -90,7 +90,8 @@ class Description:
         lines += _table(["process", "count", "time", "uses", "attributes"], self._process_rows())
         lines += _table(["output", "mean"], returned)
         notes = self.notes or ["Nothing was seen that would spoil an answer."]
-        return "\n".join([*on_top([*lines, ""], notes), "", "To begin:", "", self.code])
+        text = "\n".join(on_top([*lines, ""], notes)).rstrip()
+        return f"{text}\n\nTo begin:\n\n{self.code}"
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
@@ -190,7 +191,7 @@ def description_of(
         opening, written, until = [f"{adopting[:-1]}, vary_seeds=True)"], "model", None
     resources = {k: v for each in reversed(readings) for k, v in each.details["resources"].items()}
     keywords = {"parameters": dict(parameters), "until": until}
-    call = [written, _scenarios(values, resources)]
+    call = [written, _scenarios(values, resources, sample)]
     call += [f"{name}={value!r}" for name, value in keywords.items() if value]
     lines = ["import desim", *opening, f"table = desim.experiment({', '.join(filter(None, call))})"]
     return Description(
@@ -226,18 +227,20 @@ def _notes(model: Model, sample: Sample, readings: list[Reading]) -> Iterator[st
         yield Note.warning("no measures", text)
 
 
-def _scenarios(values: Mapping[str, Any], resources: Mapping[str, Mapping[str, Any]]) -> str:
-    """A first thing to vary: at best a number that is a resource's capacity and shares its name."""
+def _scenarios(values: Mapping[str, Any], resources: Mapping[str, Any], sample: Sample) -> str:
+    """A first thing to vary: at best the busiest resource's capacity, known by value and name."""
+    estimates = sample.estimates
     numbers = {k: v for k, v in values.items() if type(v) in (int, float) and 0 < v < math.inf}
     numbers = {name: each for name, each in numbers.items() if "seed" not in name.lower()}
     if not numbers:
         return ""
 
-    def promise(name: str) -> tuple[bool, bool, bool]:
+    def promise(name: str) -> tuple[bool, bool, float]:
         sized = [key for key, pool in resources.items() if pool["capacity"] == numbers[name]]
-        stems = [key.rpartition(".")[2].lower()[:4] for key in sized]
-        is_whole = type(numbers[name]) is int
-        return any(stem in name.lower() for stem in stems), bool(sized) and is_whole, is_whole
+        named = [key for key in sized if key.rpartition(".")[2].lower()[:4] in name.lower()]
+        loads = [estimates.get(f"{key}.utilization") for key in named or sized]
+        busiest = max((load.mean for load in loads if load), default=0.0)
+        return type(numbers[name]) is int, bool(named), busiest
 
     name = max(numbers, key=promise)
     value = numbers[name]
