@@ -16,7 +16,7 @@ from desim.adoption.places import Places
 from desim.adoption.returned import measures_in, names_returned
 from desim.adoption.script import Outputs, Script
 from desim.adoption.state import fresh_start
-from desim.adoption.surroundings import check_exit, hide_plots, refuse_input
+from desim.adoption.surroundings import check_exit, hide_plots, keep_loggers, refuse_input
 from desim.adoption.takeover import Takeover
 from desim.errors import InputError
 from desim.measures.named import OUTPUT, output_table
@@ -106,7 +106,9 @@ class AdoptedModel(Model):
     _skipped_arguments = 0
     _traces_itself = True
     _names_returned: Sequence[str | None] = ()
+    _asked_for: Sequence[str] = ()
     _plots = False
+    _logs = False
 
     def __init__(
         self, function: Callable[..., Any], until: float | None, vary_seeds: bool, quiet: bool
@@ -153,7 +155,9 @@ class AdoptedModel(Model):
                 patches.set(sys, "stdout", _Nowhere())
             if self._quiet and self._plots:
                 hide_plots(patches)
-            refuse_input(patches)
+            if self._logs:
+                keep_loggers(patches, self._quiet)
+            refuse_input(patches, self._asked_for)
             with takeover.installed():
                 returned = self._call(sim, takeover, patches)
                 trace = takeover.trace()
@@ -174,6 +178,8 @@ class _AdoptedScript(AdoptedModel):
         self.check_parameters(filter(None, [seed]))
         sources = [script.source, *script.modules.values()]
         self._plots = any(name.startswith("matplotlib") for s in sources for name in s.imports)
+        self._logs = any("logging" in source.imports for source in sources)
+        self._asked_for = script.asked_for()
 
     def check_parameters(self, names: Iterable[str]) -> None:
         for name in names:
@@ -202,6 +208,7 @@ class _AdoptedFunction(AdoptedModel):
             self._environment = arguments.names[0]
         if self.until is not None and not self._environment:
             raise InputError(_UNTIL)
+        self._logs = not self._memory.references.names.isdisjoint(("addHandler", "basicConfig"))
         self._names_returned = names_returned(function)
         self._seed = seed
         if seed is not None:

@@ -19,7 +19,7 @@ from typing import Any, NoReturn
 import simpy
 
 from desim.adoption.source import GIVEN, Given, Source
-from desim.adoption.surroundings import give_options, hide_plots
+from desim.adoption.surroundings import OPTIONS, CommandLineError, give_options, hide_plots
 from desim.errors import InputError, unknown_name
 from desim.model import Model
 from desim.model.patches import Patches
@@ -38,7 +38,8 @@ def definitions(path: str | os.PathLike[str], /, **settings: Any) -> Any:
     """Read a Python file for its classes, functions and settings, and leave out what it runs.
 
     A statement of its top level is left out, and what it changed is put back, if it runs a
-    simulation, asks for input, exits or would overwrite a file. So are those that need its results.
+    simulation, asks for input or for a command line, exits or would overwrite a file. So are those
+    that need its results.
 
     Args:
         path: the file.
@@ -90,12 +91,12 @@ class _Reader:
 
     def read(self, guarded: bool) -> ModuleType:
         source, names = self._source, vars(self._module)
-        for name in self._settings:
-            if name not in source.settings:
-                raise unknown_name("setting", name, source.settings)
+        known = [*source.settings, *(f"{OPTIONS}.{name}" for name in source.options)]
+        for name in self._settings.keys() - known:
+            raise unknown_name("setting", name, known)
         # As when Python runs a script, the file can import its neighbours, now and later.
-        if str(source.path.parent) not in sys.path[:1]:
-            sys.path.insert(0, str(source.path.parent))
+        sys.path[:] = dict.fromkeys([*source.folders, *sys.path])
+        names["__package__"] = source.package or None
         with Patches() as patches:
             given = Given(self._settings, patches, set())
             names |= {"__file__": str(source.path), "__settings__": self._settings, GIVEN: given}
@@ -131,6 +132,8 @@ class _Reader:
             exec(code, names)
         except _LeftOut as stop:
             reason = stop.args[0]
+        except CommandLineError:
+            reason = "lacks an argument of its command line"
         except SystemExit:
             reason = "exits"
         except Exception:

@@ -10,11 +10,12 @@ from types import ModuleType
 from typing import Any, TypeAlias
 
 from desim.adoption.parts import is_within, part_of, plain_parts
-from desim.adoption.returned import mean_of_list
+from desim.adoption.returned import mean_of_list, measures_in
 from desim.adoption.source import GIVEN, Given, Source, modules_imported, read_anew
 from desim.adoption.surroundings import OPTIONS, check_exit, give_options
 from desim.errors import InputError, unknown_name
 from desim.model.patches import Patches
+from desim.notes import Note, tell
 
 Outputs: TypeAlias = Callable[[dict[str, Any]], Any] | Sequence[str]
 
@@ -27,11 +28,10 @@ class Script:
     """
 
     def __init__(self, path: Path, outputs: Outputs) -> None:
-        self.source = Source(path)
+        self.source = Source(path, with_main=True)
         self.__qualname__ = path.name
         self.outputs = [outputs] if isinstance(outputs, str) else outputs
-        self._folders = [str(self.source.path.parent), *sys.path]
-        self.modules = modules_imported(self.source.imports, self._folders)
+        self.modules = modules_imported(self.source.imports, [*self.source.folders, *sys.path])
         self._defaults = self.source.defaults()
         for module, source in self.modules.items():
             self._defaults |= {f"{module}.{k}": v for k, v in source.defaults().items()}
@@ -46,9 +46,13 @@ class Script:
         path = self.source.path
         with Patches() as patches:
             given = Given(values, patches, used)
-            names |= {"__file__": str(path), GIVEN: given}
+            names |= {
+                "__file__": str(path),
+                "__package__": self.source.package or None,
+                GIVEN: given,
+            }
             # As when Python runs it: it finds its neighbours, and none of our arguments.
-            patches.set(sys, "path", [str(path.parent), *sys.path])
+            patches.set(sys, "path", [*self.source.folders, *sys.path])
             patches.set(sys, "argv", [str(path)])
             patches.set(sys.modules, "__main__", module)
             give_options(given, patches, ignore_command_line=True)
@@ -69,7 +73,7 @@ class Script:
         candidates = [name]
         for alias, full in self.source.aliases.items():
             if alias.startswith("*"):
-                candidates.append(f"{alias[1:]}.{name}")
+                candidates.append(full.removesuffix("*") + name)
             elif name == alias or is_within(name, alias):
                 candidates.append(full + name.removeprefix(alias))
         for candidate in candidates:
@@ -88,12 +92,19 @@ class Script:
         """Return its plain settings. One that is computed has its expression for a value."""
         found = {}
         for name, value in self._defaults.items():
+            if name in self.source.counters:
+                continue
             if isinstance(value, ast.AST):
                 if _computes_a_number(value):
                     found[name] = value
             else:
                 found |= dict(plain_parts(value, name))
         return found
+
+    def asked_for(self) -> list[str]:
+        """Return the settings whose values it takes from the keyboard."""
+        computed = {k: v for k, v in self._defaults.items() if isinstance(v, ast.AST)}
+        return [name for name, value in computed.items() if "input(" in ast.unparse(value)]
 
     def seed(self) -> str | None:
         """Return the one setting whose name ends in seed and that is no call, if there is one."""
@@ -121,10 +132,23 @@ def _has_call(value: Any) -> bool:
     return isinstance(value, ast.AST) and any(isinstance(n, ast.Call) for n in ast.walk(value))
 
 
+def _summary(name: str, value: Any) -> Any:
+    if isinstance(value, dict):
+        value = {key: mean_of_list(part) for key, part in value.items()}
+    value = mean_of_list(value)
+    if not measures_in({name: value}, (), is_traced=False):
+        text = (
+            f"The output {name} is left out, since it is no number nor a list of numbers. In "
+            "Python, outputs may be a function of the script's variables."
+        )
+        tell(Note.warning("no summary", text))
+    return value
+
+
 def _output(name: str, names: Mapping[str, Any]) -> Any:
     """A variable of the script, or a part of one; of a list of observations, their mean."""
     for variable, value in names.items():
         if name == variable or is_within(name, variable):
-            return mean_of_list(part_of(value, variable, name))
+            return _summary(name, part_of(value, variable, name))
     plain = [key for key, value in names.items() if isinstance(value, int | float | list)]
     raise unknown_name("variable", name, plain)

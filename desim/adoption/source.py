@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from itertools import takewhile
 from operator import setitem
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -23,6 +24,7 @@ from desim.model.patches import Patches
 
 GIVEN = "__parameters__"
 """The variable in which rewritten code finds its ``Given``."""
+_SWITCHES: dict[Any, bool] = {"store_true": False, "store_false": True}
 _BLOCKS = (ast.If, ast.With, ast.Try, ast.ExceptHandler)
 
 
@@ -70,10 +72,15 @@ class _Setting:
 
 
 class Source:
-    """A Python file. Its settings are the names that its top level, or a class there, sets."""
+    """A Python file. Its settings are the names that its top level, or a class there, sets.
 
-    def __init__(self, path: Path) -> None:
+    Args:
+        with_main: the numbers that its function ``main`` sets are settings too.
+    """
+
+    def __init__(self, path: Path, with_main: bool = False) -> None:
         self.path = path.resolve()
+        self._with_main = with_main
         try:
             self._text = path.read_bytes()
             tree = ast.parse(self._text, path)
@@ -86,14 +93,24 @@ class Source:
             raise InputError(
                 f"{path}{line} is not valid Python in UTF-8: {error.args[0]}"
             ) from None
-        self.settings = {name: each[0].value for name, each in _settings(tree.body).items()}
+        self.settings = {name: each[0].value for name, each in self._settings_in(tree).items()}
         self.options = dict(_options(tree))
-        self.imports, self.aliases = _imports(tree)
+        imports, aliases = _imports(tree)
+        levels = [len(name) - len(name.lstrip(".")) for name in imports]
+        packages = takewhile(lambda folder: (folder / "__init__.py").is_file(), self.path.parents)
+        depth = min(max(len(list(packages)), *levels, 0), len(self.path.parents) - 1)
+        self.package = ".".join(self.path.parts[-1 - depth : -1]) if any(levels) else ""
+        self.folders = list(dict.fromkeys([str(self.path.parent), str(self.path.parents[depth])]))
+        """Where its imports are found: beside it, and beside the package that it is in."""
+        self.imports = [_absolute(name, self.package) for name in imports]
+        self.aliases = {alias: _absolute(name, self.package) for alias, name in aliases.items()}
+        stepped = (node.target for node in ast.walk(tree) if isinstance(node, ast.AugAssign))
+        self.counters = set(map(ast.unparse, stepped))
 
     def tree(self) -> ast.Module:
         """Return its syntax tree, in which each setting looks for a given value."""
         tree = ast.parse(self._text, self.path)
-        for name, settings in _settings(tree.body).items():
+        for name, settings in self._settings_in(tree).items():
             text = f"{GIVEN}.with_parts({name!r}, {GIVEN}[{name!r}] if {name!r} in {GIVEN} else 0)"
             for setting in settings:
                 choice: Any = ast.parse(text, mode="eval").body
@@ -118,6 +135,15 @@ class Source:
                 found[name] = value
         return found
 
+    def _settings_in(self, tree: ast.Module) -> dict[str, list[_Setting]]:
+        found = _settings(tree.body)
+        for statement in tree.body if self._with_main else ():
+            if isinstance(statement, ast.FunctionDef) and statement.name == "main":
+                for name, settings in _settings(statement.body, "main.").items():
+                    if isinstance(settings[0].value, ast.Constant):
+                        found[name] = settings
+        return found
+
 
 @lru_cache(maxsize=64)
 def _compiled(source: Source) -> CodeType:
@@ -138,8 +164,7 @@ def modules_imported(names: Iterable[str], folders: list[str]) -> dict[str, Sour
                 found[name] = Source(Path(file))
             except InputError:  # The model will say so, if it does import it.
                 continue
-            package = name if file.endswith("__init__.py") else name.rpartition(".")[0]
-            waiting += [_absolute(each, package) for each in found[name].imports]
+            waiting += found[name].imports
     return found
 
 
@@ -222,7 +247,7 @@ def _options(tree: ast.Module) -> Iterator[tuple[str, Any]]:
             flags.sort(key=lambda flag: not flag.startswith("--"))
             if flags:
                 name = plain.get("dest") or flags[0].lstrip("-").replace("-", "_")
-                yield str(name), plain.get("default")
+                yield str(name), plain.get("default", _SWITCHES.get(plain.get("action")))
 
 
 def _settings(body: list[Any], prefix: str = "") -> dict[str, list[_Setting]]:

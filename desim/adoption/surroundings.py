@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import argparse
 import builtins
+import logging
 import sys
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from desim.adoption.source import Given
@@ -15,14 +17,18 @@ OPTIONS = "args"
 """What the names of argparse's arguments begin with, as in ``args.bays``."""
 
 
-def refuse_input(patches: Patches) -> None:
+class CommandLineError(InputError):
+    """A program lacks an argument that it requires."""
+
+
+def refuse_input(patches: Patches, settings: Sequence[str]) -> None:
     """Nobody is there to answer a thousand runs. And ``exit()`` must not close standard input."""
 
     def ask(prompt: object = "") -> NoReturn:
-        raise InputError(
-            f"the model asks for input ({str(prompt).strip()!r}): give the variable that takes the "
-            "answer as a parameter, or use desim.definitions to take the file's classes alone"
-        )
+        advice = "adopt a function that does not, or take the classes by desim.definitions"
+        if settings:
+            advice = f"give as parameters the values that these end up with: {', '.join(settings)}"
+        raise InputError(f"the model asks for input ({str(prompt).strip()!r}): {advice}")
 
     patches.set(builtins, "input", ask)
     for name in ("exit", "quit"):
@@ -43,6 +49,26 @@ def hide_plots(patches: Patches) -> None:
     patches.on_exit(close)
 
 
+def keep_loggers(patches: Patches, quiet: bool) -> None:
+    """Take away the handlers that a run adds: each would repeat every later message."""
+
+    def loggers() -> list[logging.Logger]:
+        named = logging.root.manager.loggerDict.values()
+        return [logging.root, *(each for each in named if isinstance(each, logging.Logger))]
+
+    before = {logger: list(logger.handlers) for logger in loggers()}
+
+    def restore() -> None:
+        for logger in loggers():
+            for handler in set(logger.handlers).difference(before.get(logger, ())):
+                logger.removeHandler(handler)
+                handler.close()
+
+    patches.on_exit(restore)
+    if quiet:
+        patches.set(sys, "stderr", sys.stdout)
+
+
 def give_options(given: Given, patches: Patches, ignore_command_line: bool) -> None:
     """Have argparse return the given values, which then need not be on the command line."""
     options = given.within(OPTIONS)
@@ -60,7 +86,7 @@ def give_options(given: Given, patches: Patches, ignore_command_line: bool) -> N
         return found, rest
 
     def error(_: Any, message: str) -> NoReturn:
-        raise InputError(f"the model's parser says: {message}. Give each as {OPTIONS}.NAME")
+        raise CommandLineError(f"the model's parser says: {message}. Give each as {OPTIONS}.NAME")
 
     patches.set(argparse.ArgumentParser, "parse_known_args", parse_known_args)
     patches.set(argparse.ArgumentParser, "error", error)
@@ -69,4 +95,7 @@ def give_options(given: Given, patches: Patches, ignore_command_line: bool) -> N
 def check_exit(exit: SystemExit) -> None:
     """Refuse an exit that reports a failure."""
     if exit.code not in (None, 0):
-        raise InputError(f"the model ended by sys.exit({exit.code!r}), which means that it failed")
+        raise InputError(
+            f"the model ended by sys.exit({exit.code!r}), which reports a failure. It is run many "
+            "times, so it must not mind the files of an earlier run"
+        )

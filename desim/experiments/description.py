@@ -6,6 +6,8 @@ import ast
 import html
 import inspect
 import math
+import re
+import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -35,6 +37,10 @@ _FIRST_RUNS, _RUNS = 2, 10
 _SECONDS = 5.0  # For the runs after the first ones.
 _MOST_ROWS = 30
 _FEW_VALUES = 6
+_LONGEST_TEXT = 40
+_SATURATED = 0.98
+_SEEDED = "set by desim for each replication"
+_OF_THE_STUDY = re.compile("seed|replic|runs|trials|warm|sim.*(time|dur|len)", re.IGNORECASE)
 _UNTRACED = Note(
     "No resource was traced, so there are no waits or utilisations. Write desim.Resource for "
     "simpy.Resource, or give the model to desim.adopt.",
@@ -83,11 +89,12 @@ class Description:
             f"{self.name}: a run takes {_duration(self.seconds)}{clock}; "
             f"95% intervals from {self.replications} runs"
         ]
-        parameters = [[name, label(value)] for name, value in self.parameters.items()]
+        ordered = sorted(self.parameters.items(), key=lambda item: not _is_amount(item[1]))
+        parameters = [[name, label(_cut(value))] for name, value in ordered]
         returned = [[name, self._cell(name)] for name in self.outputs if name in self.measures]
         lines += _table(["parameter", "value"], parameters)
         lines += _table(["resource", "kind", "capacity", "in use", "wait"], self._resource_rows())
-        lines += _table(["process", "count", "time", "uses", "attributes"], self._process_rows())
+        lines += _table(["process", "in a run", "time", "uses", "attributes"], self._process_rows())
         lines += _table(["output", "mean"], returned)
         notes = self.notes or ["Nothing was seen that would spoil an answer."]
         text = "\n".join(on_top([*lines, ""], notes)).rstrip()
@@ -183,15 +190,15 @@ def description_of(
     sample, first = sample_of(readings), readings[0].details
     values = {name: _shown(value) for name, value in defaults_of(model).items()}
     values |= case.problem.arguments(case.x)
-    if not sample.seed_is_fixed:  # Then desim gives it, and it is nothing to vary.
-        values = {name: each for name, each in values.items() if not name.lower().endswith("seed")}
-    elif traces_itself(model) and not isinstance(source, Problem):
+    for name in first["given"] - case.problem.arguments(case.x).keys():
+        values[name] = _SEEDED
+    if sample.seed_is_fixed and traces_itself(model) and not isinstance(source, Problem):
         ending = "" if until is None else f", until={until:g}"
         adopting = opening[0] if opening else f"model = desim.adopt({written}{ending})"
         opening, written, until = [f"{adopting[:-1]}, vary_seeds=True)"], "model", None
     resources = {k: v for each in reversed(readings) for k, v in each.details["resources"].items()}
     keywords = {"parameters": dict(parameters), "until": until}
-    call = [written, _scenarios(values, resources, sample)]
+    call = [written, _scenarios(values, resources, sample, first["span"][1])]
     call += [f"{name}={value!r}" for name, value in keywords.items() if value]
     lines = ["import desim", *opening, f"table = desim.experiment({', '.join(filter(None, call))})"]
     return Description(
@@ -214,6 +221,16 @@ def description_of(
 def _notes(model: Model, sample: Sample, readings: list[Reading]) -> Iterator[str]:
     yield from undone_notes({"these values": summed(each.details["work"] for each in readings)})
     yield from sample.notes
+    estimates, first = sample.estimates, readings[0].details
+    for name, pool in first["resources"].items():
+        load, wait = (estimates.get(f"{name}.{each}") for each in ("utilization", "wait"))
+        users = sum(kind["count"] for kind in first["processes"].values() if name in kind["uses"])
+        is_shared = pool["kind"] in SERVERS and users > _FEW_VALUES * pool["capacity"]
+        if is_shared and load and wait and load.mean > _SATURATED and not wait.mean:
+            yield (
+                f"{name} is always busy, yet nobody waits for it. If the model keeps a waiting "
+                "list of its own, desim does not see that, and it may grow without end."
+            )
     if sample.deterministic:
         yield DETERMINISTIC
     elif sample.identical and sample.measures and not sample.seed_is_fixed:
@@ -227,25 +244,37 @@ def _notes(model: Model, sample: Sample, readings: list[Reading]) -> Iterator[st
         yield Note.warning("no measures", text)
 
 
-def _scenarios(values: Mapping[str, Any], resources: Mapping[str, Any], sample: Sample) -> str:
+def _scenarios(
+    values: Mapping[str, Any], resources: Mapping[str, Any], sample: Sample, end: float
+) -> str:
     """A first thing to vary: at best the busiest resource's capacity, known by value and name."""
     estimates = sample.estimates
-    numbers = {k: v for k, v in values.items() if type(v) in (int, float) and 0 < v < math.inf}
-    numbers = {name: each for name, each in numbers.items() if "seed" not in name.lower()}
+    numbers = {k: v for k, v in values.items() if _is_amount(v) and v != end}
+    numbers = {name: each for name, each in numbers.items() if not _OF_THE_STUDY.search(name)}
     if not numbers:
         return ""
 
-    def promise(name: str) -> tuple[bool, bool, float]:
+    def promise(name: str) -> tuple[bool, bool, float, bool]:
         sized = [key for key, pool in resources.items() if pool["capacity"] == numbers[name]]
         named = [key for key in sized if key.rpartition(".")[2].lower()[:4] in name.lower()]
         loads = [estimates.get(f"{key}.utilization") for key in named or sized]
         busiest = max((load.mean for load in loads if load), default=0.0)
-        return type(numbers[name]) is int, bool(named), busiest
+        return type(numbers[name]) is int, bool(named), busiest, name.startswith("args.")
 
     name = max(numbers, key=promise)
     value = numbers[name]
     other = value + max(1, round(value / 10)) if type(value) is int else float(f"{1.1 * value:.4g}")
     return repr({name: [value, other]})
+
+
+def _is_amount(value: Any) -> bool:
+    return type(value) in (int, float) and 0 < value < math.inf
+
+
+def _cut(value: Any) -> Any:
+    if isinstance(value, str):
+        return textwrap.shorten(value, _LONGEST_TEXT, placeholder="…")
+    return value
 
 
 def _shown(value: Any) -> Any:

@@ -98,10 +98,10 @@ class Plan:
             *notes.doubts(main, outputs),
             *self._warnings,
         ]
-        works = {
-            scenario.name: summed(each.details.get("work", {}) for each in readings)
-            for scenario, readings in zip(scenarios, runs.readings, strict=True)
-        }
+        works = {}
+        for scenario, readings in zip(scenarios, runs.readings, strict=True):
+            name = scenario.name if scenario.named or scenario.parameters else "these values"
+            works[name] = summed(each.details.get("work", {}) for each in readings)
         limited = runs.cases[0].problem.measures_in_view
         warnings = with_undone(warnings, undone_notes(works, limited=limited))
         every_note = [*warnings, *notes.undefined(measures, outputs)]

@@ -49,6 +49,7 @@ def survey(problem: Problem, x: Array, seed: int, replication: int) -> Reading:
     details = {
         "seconds": seconds,
         "span": (trace.start, trace.end),
+        "given": set(trace.parameters),
         "outputs": list(outputs(trace)),
         "resources": _resources(trace),
         "processes": _processes(trace, arguments),

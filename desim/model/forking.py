@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import gc
 import os
 import pickle
@@ -22,6 +23,7 @@ from desim.randomness.pickling import dumps
 _T = TypeVar("_T")
 _STALL_SECONDS = 5.0
 _CHUNK = 2**20
+_SIGNAL_AT_PARENTS_DEATH = 1  # PR_SET_PDEATHSIG
 
 
 class NoForkError(DesimError):
@@ -97,6 +99,7 @@ def _processor_time(process: int) -> list[str]:
 
 def _work_and_leave(work: Callable[[], object], pipe: int, unseen: bool) -> NoReturn:
     try:
+        ctypes.CDLL(None).prctl(_SIGNAL_AT_PARENTS_DEATH, signal.SIGKILL)
         gc.freeze()  # A collection would copy every page that holds an object.
         _part_from_files(pipe, unseen)
         try:

@@ -151,7 +151,7 @@ def _stored_as(code: CodeType, position: int) -> str | None:
         operation = instruction.opname
         if operation.startswith("STORE_ATTR" if loaded else _STORES):
             name = instruction.argval
-            return str(name[0] if isinstance(name, tuple) else name).lstrip("_")
+            return _unmangled(name[0] if isinstance(name, tuple) else name)
         if operation.startswith("LOAD_"):
             if loaded and operation != "LOAD_ATTR":
                 return None
@@ -159,6 +159,13 @@ def _stored_as(code: CodeType, position: int) -> str | None:
         elif not operation.startswith(("COPY", "EXTENDED_ARG")):
             return None
     return None
+
+
+def _unmangled(name: str) -> str:
+    """``self.__queue`` in a class Server is kept as ``_Server__queue``."""
+    if name.startswith("_") and "__" in name:
+        name = name.partition("__")[2] or name
+    return name.lstrip("_")
 
 
 def _nearby(batch: list[_Made]) -> dict[int, str]:
@@ -235,7 +242,7 @@ def _parts(value: Any, items: int) -> Iterator[tuple[str, Any]]:
             fields = dict(zip(type(value)._fields, value, strict=True))  # type: ignore[attr-defined]
         for name, part in fields.items():
             if not (name.startswith("_") and isinstance(value, simpy.Environment)):
-                yield f".{name.lstrip('_')}", part
+                yield f".{_unmangled(name)}", part
 
 
 def _shape(path: Path) -> Path:

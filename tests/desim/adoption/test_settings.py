@@ -41,6 +41,7 @@ def answer(model, name="answer", **parameters):
         ("import json\nC = json.loads('{\"a.b\": [2]}')\nanswer = C['a.b'][0]", "C.a.b[0]"),
         ("class C:\n  n = 2\nc = C()\nanswer = c.n", "c.n"),
         ("try:\n  N = {}[0]\nexcept KeyError:\n  N = 2\nanswer = N", "N"),
+        ("def main():\n  n = 2\n  return n\nanswer = main()", "main.n"),
         ("import depot_site\nanswer = depot_site.TWICE / 2", "depot_site.BAYS"),
         ("import depot_site as s\nanswer = s.BAYS", "s.BAYS"),
         ("from depot_site import BAYS\nanswer = BAYS", "BAYS"),
@@ -155,6 +156,25 @@ def test_a_function_that_needs_a_pilot_run_gets_it(write):
             return SCALE
     """
     assert answer(desim.adopt(f"{write('depot.py', text)}:run"), "value") == 7
+
+
+def test_a_file_in_a_package_and_one_that_logs(write, capsys):
+    write("depot_kit/__init__.py", "")
+    write("depot_kit/plan.py", "BAYS = 2")
+    text = """
+        import logging
+        from .plan import BAYS
+        def run():
+            logging.getLogger("depot").addHandler(logging.StreamHandler())
+            logging.getLogger("depot").error("open")
+            return BAYS * len(logging.getLogger("depot").handlers)
+        answer = run() if __name__ == "__main__" else 0
+    """
+    path = write("depot_kit/yard.py", text)
+    script, function = desim.adopt(path, outputs=["answer"]), desim.adopt(f"{path}:run")
+    assert [answer(script, BAYS=bays) for bays in (3, 4)] == [3, 4]
+    assert [answer(function, "value") for _ in range(2)] == [2, 2]
+    assert not capsys.readouterr().err
 
 
 def test_tuples_and_objects_of_results():

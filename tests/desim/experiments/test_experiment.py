@@ -136,7 +136,7 @@ def test_those_still_waiting_stand_beside_a_wait():
 
 
 def test_a_warmup_cannot_reach_what_a_model_returns_and_says_so():
-    with pytest.warns(IntervalWarning, match="warm-up is still in .*: days"):
+    with pytest.warns(IntervalWarning, match="does the same, it counts in days"):
         experiment(lambda: shop() or {"days": 1}, warmup=5, replications=2)
 
 

@@ -304,7 +304,8 @@ def test_a_starved_queue_cannot_pass_for_a_short_wait():
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_nor_can_a_jam_pass_for_a_short_visit():
     problem = desim.Problem(queue, "customer.time", until=12, parameters={"length": 8})
-    assert any("had not ended" in note for note in desim.evaluate(problem, replications=2).notes)
+    assert "had not ended" in problem.replicate([]).trace.notes[0]
+    assert "keeps growing" in desim.evaluate(problem, replications=2).notes[0]
 
 
 def test_the_log_for_vidigi():
