@@ -3,12 +3,12 @@
 python benchmarks/adoption.py
 """
 
+import gc
 import random
 import statistics
 import time
 
 import simpy
-from timing import best_times
 
 import desim
 
@@ -116,13 +116,16 @@ def traced(function, **parameters):
     return lambda: desim.simulate(model, {"seed": 0, **parameters})
 
 
+def seconds(run):
+    gc.collect()  # Else one run pays for the other's garbage.
+    began = time.process_time()
+    run()
+    return time.process_time() - began
+
+
 def ratio(first, second, rounds):
     """The median over rounds, in each of which the two run back to back."""
-    ratios = []
-    for _ in range(rounds):
-        times = best_times({"first": first, "second": second}, 1)
-        ratios.append(times["first"] / times["second"])
-    return statistics.median(ratios)
+    return statistics.median(seconds(first) / seconds(second) for _ in range(rounds))
 
 
 def leaking(count, waits=[]):  # noqa: B006
@@ -132,9 +135,9 @@ def leaking(count, waits=[]):  # noqa: B006
 
 if __name__ == "__main__":
     for each in (servers, containers, stores, preemption, many_resources, resources_of_entities):
-        print(f"{each.__name__:<24}traced takes {ratio(traced(each), each, 31):.2f} times as long")
+        print(f"{each.__name__:<24}traced takes {ratio(traced(each), each, 41):.2f} times as long")
     for each in (many_resources, resources_of_entities):
-        longer = ratio(traced(each, count=20000), traced(each, count=2000), 5)
+        longer = ratio(traced(each, count=20000), traced(each, count=2000), 7)
         print(f"{each.__name__:<24}ten times as large takes {longer:.1f} times as long")
     model, spans = desim.adopt(leaking), []
     for replication in range(40):
