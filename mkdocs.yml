@@ -45,7 +45,7 @@ nav:
   - Ideas: [intervals.md, continuous.md, discrete.md, sample-average.md, papers.md, architecture.md]
   - Reference:
       - problems.md
-      - resources.md
+      - resources.md, measures.md
       - simulation.md
       - command-line.md
       - files.md

@@ -14,6 +14,7 @@ from desim.errors import InputError
 from desim.experiments.files import parse_value, split_commas
 from desim.model import Model
 from desim.problem import Problem
+from desim.problem.problem import varied
 
 
 def source_file(spec: str) -> Path:
@@ -42,8 +43,7 @@ def load_model(spec: str, **options: Any) -> Model | Problem:
     path = source_file(spec)
     found = path if spec.endswith(".py") else defined_in(path, spec.rpartition(":")[2])
     if isinstance(found, Problem):
-        adopt(found.model, **options)  # Refuses options that would do nothing.
-        return found
+        return varied(found, model=adopt(found.model, **options))  # It refuses most options.
     return adopt(found, **options)
 
 
@@ -67,6 +67,14 @@ class Adopting:
     vary_seeds: Annotated[
         bool, _adopting("--vary-seeds", "Vary the seeds that the model fixes itself.")
     ] = False
+    downtime: Annotated[
+        list[str] | None,
+        _adopting("--downtime", "Processes that take a resource away.", "NAME,..."),
+    ] = None
+    pools: Annotated[
+        list[str] | None,
+        _adopting("--pools", "Whether a store or container is a set of servers.", "NAME=true,..."),
+    ] = None
 
     def load(self, source: str) -> Model | Problem:
         """Return the model or problem, adopted if it is plain."""
@@ -78,8 +86,11 @@ class Adopting:
             "outputs": split_all(self.outputs),
             "seed": self.seed_parameter,
             "vary_seeds": self.vary_seeds,
+            "pools": named_values("--pools", self.pools),
         }
         options: dict[str, Any] = {name: value for name, value in given.items() if value}
+        if self.downtime is not None:
+            options["downtime"] = split_all(self.downtime)
         if self.until is not None:
             options["until"] = self.until
         return options

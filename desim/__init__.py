@@ -14,6 +14,7 @@ from desim.errors import (
     StalledError,
 )
 from desim.estimate import Comparison, Estimate, IntervalWarning
+from desim.measures.measure import Measure
 from desim.model import Model, simulate
 from desim.moved import MOVED, keep_old_paths
 from desim.problem import Problem
@@ -107,6 +108,7 @@ __all__ = [
     "JobStarted",
     "Level",
     "Lognormal",
+    "Measure",
     "Model",
     "Observer",
     "Offered",

@@ -13,11 +13,15 @@ from desim.analysis.capacity.subject import first_trace, problem_and_decision
 from desim.display import aligned, text_and_table
 from desim.errors import InputError
 from desim.estimate import Estimate
+from desim.measures.measure import Measure
+from desim.measures.named import outputs
 from desim.measures.usage import Usage
+from desim.measures.wanted import Wanted, wanting
 from desim.model import Build, Model
 from desim.model.model import replicate
 from desim.notes import arranged
 from desim.problem import Problem
+from desim.problem.readers import by_name
 from desim.problem.sample import Sample, compare_measures
 from desim.replay.recording import NotReplayableError
 from desim.replay.validation import replay_note
@@ -95,7 +99,7 @@ def bottlenecks(
     subject: Problem | Model | Build,
     x: Decision | None = None,
     *,
-    measures: Sequence[str] | None = None,
+    measures: Sequence[str | Measure] | None = None,
     replications: int = 100,
     until: float | None = None,
     warmup: float | None = None,
@@ -121,9 +125,9 @@ def bottlenecks(
     with Runner(problem, seed=seed, workers=workers) as runner:
         first = problem.after_warmup(first_trace(runner, x))
         opened = _resources(first)
-        names = [measures] if isinstance(measures, str) else list(measures or _usual(first))
+        names = _names(measures) or _usual(first)
         for name in names:
-            first.measure(name)
+            first.measure(Measure(name).name if name not in first.measures() else name)
         simulate, method = _quickest(runner, x, names, replications, opened.capacity)
         base = simulate(opened.capacity)
         effects = []
@@ -150,14 +154,22 @@ def _resources(trace: Trace) -> Table:
     return opened[np.argsort(opened.resource)]
 
 
+def _names(measures: Sequence[str | Measure] | None) -> list[str]:
+    given = by_name(measures)
+    for each in given.values():
+        if not isinstance(each, str | Measure) or (isinstance(each, Measure) and each.every):
+            raise InputError(f"bottlenecks takes names, and measures of one class, not {each!r}")
+    return list(given)
+
+
 def _usual(trace: Trace) -> list[str]:
     usage = Usage.of(trace)
     assert usage is not None
     totals = usage.totals
-    names = list(usage.names())
+    names = list(usage.names(of_totals=True))
     if totals.finished.any():
         return [f"{totals.process_names[int(np.argmax(totals.finished))]}.time", *names]
-    own = [name for name in trace.measures() if name not in names]
+    own = [name for name in trace.measures() if name in outputs(trace)]
     return [*own, f"{totals.names[-1]}.throughput", *names]
 
 
@@ -166,8 +178,10 @@ def _quickest(
 ) -> tuple[Callable[[Array], Sample], str]:
     """What gives the measures under any capacities, and a sentence on it."""
 
+    wanted = Wanted.by(map(Measure, names))
+
     def run(sizes: Array, numbers: range, read: Callable[[Trace], Reading]) -> list[Reading]:
-        return runner.map(f"capacities {sizes}", partial(_read, read, sizes), x, numbers)
+        return runner.map(f"capacities {sizes}", partial(_read, read, wanted, sizes), x, numbers)
 
     def simulate(sizes: Array) -> Sample:
         return sample_of(run(sizes, range(count), partial(_named, names)))
@@ -204,8 +218,9 @@ def _usual_ones(trace: Trace) -> Reading:
     return Reading(details=usual_measures(trace))
 
 
-def _read(read: Callable[[Trace], Reading], sizes: Array, *run: Any) -> Reading:
-    trace = _resized(sizes, *run)
+def _read(read: Callable[[Trace], Reading], wanted: Wanted, sizes: Array, *run: Any) -> Reading:
+    with wanting(wanted):
+        trace = _resized(sizes, *run)
     return replace(read(trace), notes=trace.notes, drew=trace.drew)
 
 

@@ -13,16 +13,16 @@ from desim.analysis.capacity.subject import first_trace, problem_and_decision
 from desim.analysis.figures import axes_or_new
 from desim.errors import InputError, unknown_name
 from desim.estimate import Estimate, IntervalWarning
+from desim.measures.measure import Measure
 from desim.measures.usage import Usage
 from desim.model import Build, Model
 from desim.notes import arranged
 from desim.problem import Problem
-from desim.resources import events
 from desim.running import Runner
 from desim.running.readings import Reading
 from desim.running.workers import Workers
 from desim.trace import Trace
-from desim.types import Array, Decision
+from desim.types import Decision
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,14 +63,14 @@ def plot_over_time(
     with Runner(problem, seed=seed, workers=workers) as runner:
         first = first_trace(runner, x)
         names = _chosen(first, statistic, resources)
-        edges = np.linspace(first.start, first.end, _PERIODS + 1)
-        work = partial(_curves, names, statistic, edges)
+        every = (first.end - first.start) / _PERIODS or 1.0
+        work = partial(_curves, names, statistic, every)
         readings = runner.map("curves", work, x, range(replications))
     runs = np.array([each.details["curves"] for each in readings])
     if runner.notes:  # A plot has no place for them.
         warnings.warn("\n".join(arranged(runner.notes)), IntervalWarning, stacklevel=2)
     ax = axes_or_new(ax)
-    middles = (edges[1:] + edges[:-1]) / 2
+    middles = every * (first.start // every + np.arange(_PERIODS) + 0.5)
     for name, by_period in zip(names, runs.transpose(1, 2, 0), strict=True):
         known = np.isfinite(by_period).sum(axis=1) > 1
         means = [Estimate.student(each[np.isfinite(each)]) for each in by_period[known]]
@@ -102,57 +102,10 @@ def _chosen(trace: Trace, statistic: str, wanted: Sequence[str] | None) -> list[
     return [wanted] if isinstance(wanted, str) else list(wanted)
 
 
-def _curves(names: list[str], statistic: str, edges: Array, problem: Problem, *run: Any) -> Reading:
+def _curves(names: list[str], statistic: str, every: float, problem: Problem, *run: Any) -> Reading:
     counted = problem.run(*run)
-    trace = counted.whole
-    usage = Usage.of(trace)
-    assert usage is not None
-    curves = []
-    for name in names:
-        members = usage.members(name)
-        if statistic == "queue":
-            leaving: list[Any] = [events.ResourceGranted, events.ResourceAbandoned]
-            area = _counted(trace, members, edges, events.ResourceRequested, leaving)
-        elif members and usage.totals.is_server(members[0]):
-            leaving = [events.ResourceReleased]
-            area = _counted(trace, members, edges, events.ResourceGranted, leaving)
-        else:
-            area = _stepped(trace, members, edges, [events.ResourceLevel], "level")
-        below = np.diff(edges)
-        if statistic == "utilization":
-            sizes = [events.ResourceOpened, events.ResourceResized]
-            below = _stepped(trace, members, edges, sizes, "capacity")
-        lasted = (edges[1:] <= trace.end) & (below > 0)
-        curves.append(area / np.where(lasted, below, np.nan))
+    curves = np.full((len(names), _PERIODS), np.nan)
+    for curve, name in zip(curves, names, strict=True):
+        values = Measure(f"{name}.{statistic}", every=every)(counted.whole)[:_PERIODS]
+        curve[: len(values)] = values
     return Reading(notes=counted.notes, drew=counted.drew, details={"curves": curves})
-
-
-def _counted(trace: Trace, members: list[int], edges: Array, up: Any, downs: list[Any]) -> Array:
-    """The area by period under a count that events of one type raise and of others lower."""
-    asked = trace[events.ResourceRequested]
-    ours = asked.request[np.isin(asked.resource, members) & ~asked.put]
-    area = np.zeros(len(edges) - 1)
-    for kind in (up, *downs):
-        times = trace[kind].time[np.isin(trace[kind].request, ours)]
-        area += _area(times, np.full(len(times), 1.0 if kind is up else -1.0), edges)
-    return area
-
-
-def _stepped(
-    trace: Trace, members: list[int], edges: Array, kinds: list[Any], column: str
-) -> Array:
-    """The area by period under the sum of the members' latest values."""
-    area = np.zeros(len(edges) - 1)
-    for member in members:
-        tables = [trace[kind][trace[kind].resource == member] for kind in kinds]
-        times, values = (np.concatenate([t[name] for t in tables]) for name in ("time", column))
-        if np.isfinite(values).all():
-            area += _area(times, np.diff(values, prepend=0), edges)
-    return area
-
-
-def _area(times: Array, jumps: Array, edges: Array) -> Array:
-    before = np.searchsorted(times, edges)
-    level = np.append(0, np.cumsum(jumps))[before]
-    moment = np.append(0, np.cumsum(jumps * times))[before]
-    return np.asarray(np.diff(level * edges - moment))

@@ -1,9 +1,10 @@
-"""A measure against a parameter, and one measure against another."""
+"""A measure against a parameter, by class and by period, and one measure against another."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Collection, Sequence
+from itertools import product
 from numbers import Real
 from typing import TYPE_CHECKING
 
@@ -115,6 +116,65 @@ def plot_tradeoff(
             draw(bound, color=GREY, linestyle="--", linewidth=1)
     ax.set(xlabel=literal(x), ylabel=literal(y))
     ax.legend(frameon=False)
+    return ax
+
+
+def plot_classes(table: Experiment, measure: str, *, ax: Axes | None = None) -> Axes:
+    """Plot a measure for each class of an experiment with ``by=``, with a mark for each scenario.
+
+    Returns:
+        The axes.
+    """
+    classes = table.classes(measure)
+    if not classes:
+        raise InputError(f"{measure} has no classes in this table: give the experiment `by=`")
+    ax = axes_or_new(ax)
+    columns = [_estimates(table, name) for name in classes.values()]
+    for i, scenario in enumerate(table.scenarios):
+        own = [column[i] for column in columns]
+        places = np.arange(len(own)) + 0.4 * (i + 0.5) / len(table.scenarios) - 0.2
+        colour, marker = _COLOURS[i % len(_COLOURS)], _MARKERS[i % len(_MARKERS)]
+        means, name = [each.mean for each in own], literal(scenario.name)
+        ax.errorbar(places, means, _bars(own), fmt=marker, color=colour, capsize=2, label=name)
+    ax.set_xticks(range(len(classes)), map(literal, classes), rotation=30 * (len(classes) > 6))
+    ax.set(xlim=(-0.5, len(classes) - 0.5), ylabel=literal(measure))
+    if 1 < len(table.scenarios) <= _MOST_LINES:
+        ax.legend(frameon=False)
+    return ax
+
+
+def plot_periods(table: Experiment, measure: str, *, ax: Axes | None = None) -> Axes:
+    """Plot a measure by period, with a line and a band for each scenario and class.
+
+    Dashes mark a constraint's bound.
+
+    Returns:
+        The axes.
+    """
+    every = table.period_length(measure)
+    stems = [name.removesuffix("[0]") for name in table.measures if name.endswith("[0]")]
+    stems = [stem for stem in stems if stem == measure or stem.startswith(f"{measure}[")]
+    if not every or not stems:
+        raise InputError(f"{measure} has no periods in this table: give the experiment `every=`")
+    ax = axes_or_new(ax)
+    lines = list(product(enumerate(table.scenarios), stems))
+    for place, ((i, scenario), stem) in enumerate(lines):
+        own = [_estimates(table, name)[i] for name in table.periods(stem)]
+        parts = [scenario.name * (len(table.scenarios) > 1), stem.removeprefix(measure).strip("[]")]
+        edges, colour = every * np.arange(len(own) + 1), _COLOURS[place % len(_COLOURS)]
+        means = np.array([each.mean for each in own])
+        below, above = _bars(own)
+        name = literal(", ".join(filter(None, parts)))
+        ax.stairs(means, edges, baseline=None, color=colour, linewidth=1.5, label=name)
+        ax.bar(
+            edges[:-1], below + above, every, means - below, align="edge", color=colour, alpha=0.15
+        )
+    for bound in set(_bounds(table, f"{measure}[0]")):
+        ax.axhline(bound, color=GREY, linestyle="--", linewidth=1)
+    ax.use_sticky_edges = False
+    ax.set(xlabel=f"time, in periods of {every:g}", ylabel=literal(measure))
+    if 1 < len(lines) <= _MOST_LINES:
+        ax.legend(frameon=False)
     return ax
 
 

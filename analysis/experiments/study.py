@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from desim.analysis.experiments.plots import plot_sweep, plot_tradeoff
+from desim.analysis.experiments.plots import plot_classes, plot_periods, plot_sweep, plot_tradeoff
 from desim.analysis.report import Report, Study
 from desim.experiments import Experiment
 from desim.experiments.scenarios import label
@@ -14,6 +15,7 @@ from desim.io.stored import to_csv
 if TYPE_CHECKING:
     import pandas as pd
 
+_SPLIT = re.compile(r"(\[\w+=.*\]|\[\d+\])$")
 _MOST_PLOTS = 6
 
 
@@ -60,8 +62,10 @@ class ExperimentStudy(Study):
                 answer = f"The best scenario is among: {'; '.join(self.selection.subset)}."
             notes = [f"{table.headline}.", *self.selection.notes, *notes]
         report = Report("Experiment", answer, notes=notes)
-        self._add_tables(report, leading)
+        self._add_tables(report, [name for name in leading if not self._is_period(name)] or leading)
         plotted = [name for name in leading if not name.endswith(("waiting", "unfinished"))]
+        self._add_splits(report)
+        plotted = [name for name in plotted if not self._is_period(name) and "=" not in name]
         if len(table.scenarios) > 1:
             for name in plotted[:_MOST_PLOTS]:
                 report.add_plot(name, plot_sweep(table, name), "Bars are the intervals.")
@@ -80,6 +84,21 @@ class ExperimentStudy(Study):
         ]
         report.add_table("Every measure", ["scenario", "measure", "mean"], rows)
         return report
+
+    def _is_period(self, name: str) -> bool:
+        stem, _, place = name.removesuffix("]").rpartition("[")
+        return place.isdigit() and self.table.period_length(stem) is not None
+
+    def _add_splits(self, report: Report) -> None:
+        table = self.table
+        parts = [name for name in table.leading if _SPLIT.search(name)]
+        for name in list(dict.fromkeys(_SPLIT.sub("", part) for part in parts))[:_MOST_PLOTS]:
+            if table.classes(name):
+                plot = plot_classes(table, name)
+                report.add_plot(f"{name} by class", plot, "Bars are the intervals.")
+            elif table.period_length(name):
+                plot = plot_periods(table, name)
+                report.add_plot(f"{name} by period", plot, "Bands are the intervals.")
 
     def _add_tables(self, report: Report, measures: list[str]) -> None:
         table, verdicts = self.table, self.table.verdicts

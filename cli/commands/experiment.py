@@ -55,6 +55,16 @@ def experiment(
     measures: Annotated[
         list[str] | None, Option(metavar="NAME,...", help="Those to show. By default, all.")
     ] = None,
+    by: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Show them by class: process, priority or an attribute."),
+    ] = None,
+    every: Annotated[
+        float | None, Option(metavar="TIME", help="Show them for each period of this length.")
+    ] = None,
+    cycle: Annotated[
+        float | None, Option(metavar="TIME", help="The time after which those periods repeat.")
+    ] = None,
     warmup: Annotated[
         float | None, Option(metavar="TIME", help="Measures count from this time on.")
     ] = None,
@@ -100,6 +110,9 @@ def experiment(
                 parameters=named_values("--parameters", parameters),
                 baseline=baseline and _name_or_named("--baseline", baseline),
                 measures=split_all(measures) or None,
+                by=split_all(by),
+                every=every,
+                cycle=cycle,
                 warmup=warmup,
                 replications=replications,
                 precision=precision and _name_or_named("--precision", precision),

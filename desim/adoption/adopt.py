@@ -21,10 +21,13 @@ from desim.adoption.takeover import Takeover
 from desim.errors import InputError
 from desim.measures.named import OUTPUT, output_table
 from desim.model import Model
+from desim.model.model import with_roles
 from desim.model.ownership import is_users
 from desim.model.patches import Patches
+from desim.model.references import mentions
 from desim.model.seeding import whole_seed
 from desim.notes import Note, tell
+from desim.resources.roles import Downtime, Pools, Roles
 from desim.simulation import Simulation
 from desim.simulation.hooks import require_end
 from desim.trace import Trace
@@ -42,6 +45,8 @@ def adopt(
     outputs: Outputs = (),
     vary_seeds: bool = False,
     quiet: bool = True,
+    downtime: Downtime | None = None,
+    pools: Pools | None = None,
 ) -> Model:
     """Make a desim model of plain SimPy code, with no change to that code.
 
@@ -62,6 +67,10 @@ def adopt(
             function of the dictionary of its variables.
         vary_seeds: mix the replication's number into every seed that the model fixes itself.
         quiet: drop what the model prints or plots.
+        downtime: the processes that take a resource away, as for a break or a repair. Their holds
+            lessen its capacity and are nobody's wait. A mapping gives the resources of each.
+        pools: whether each of some stores or containers is a set of servers, if the trace
+            misleads. This and ``downtime`` apply to a ``Model`` too.
 
     Returns:
         A ``Model`` for ``Problem``, ``experiment`` and ``simulate``.
@@ -82,6 +91,19 @@ def adopt(
     >>> print(trace.measure("closes"), trace.measure("till.wait"))
     6 1.0
     """
+    return with_roles(
+        _adopted(model, seed, until, outputs, vary_seeds, quiet), Roles.given(downtime, pools)
+    )
+
+
+def _adopted(
+    model: Any,
+    seed: str | None,
+    until: float | None,
+    outputs: Outputs,
+    vary_seeds: bool,
+    quiet: bool,
+) -> Model:
     if isinstance(model, str) and (named := re.fullmatch(r"(.+\.py):(\w+)", model)):
         model = defined_in(Path(named[1]), named[2])
     if isinstance(model, Model):
@@ -188,6 +210,10 @@ class _AdoptedScript(AdoptedModel):
     @property
     def _root(self) -> Any:
         return self._script.source.code
+
+    def _mentions(self, name: str) -> bool:
+        sources = [self._script.source, *self._script.modules.values()]
+        return any(mentions(source.code, name) for source in sources)
 
     def _default(self, name: str) -> Any:
         return self._script.default(name)

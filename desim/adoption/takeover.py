@@ -22,7 +22,13 @@ from desim.resources.queues import Reported
 from desim.resources.traced import Traced
 from desim.resources.tracer import Tracer
 from desim.simulation import Simulation
-from desim.simulation.hooks import become_loop, tracer_of, tracer_type_of
+from desim.simulation.hooks import (
+    attributes_wanted,
+    become_loop,
+    tracer_of,
+    tracer_type_of,
+    want_attributes,
+)
 from desim.simulation.loop import EventLoop
 from desim.trace import Trace
 from desim.trace.recorder import Recorder
@@ -100,6 +106,7 @@ class Takeover:
         """Trace an environment. Only the first one's events reach the observers."""
         sim = self._sim if not self._runs else type(self._sim)()
         sim._now = env._now
+        want_attributes(sim, attributes_wanted(self._sim))
         recorder = sim.attach(Recorder())
         self._runs.append(((tracer_type_of(self._sim) or Tracer)(env, sim), recorder))
 

@@ -4,23 +4,29 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from desim.adoption.adopt import adopt
-from desim.errors import InputError, ReplicationError, unknown_name
+from desim.errors import InputError, ReplicationError, UnknownNameError, unknown_name
 from desim.experiments.scenarios import VECTOR, Scenario
+from desim.experiments.splitting import Split
 from desim.inputs.resampling import Resample
-from desim.measures.named import every_measure, outputs, read_measure
+from desim.measures.measure import Measure
+from desim.measures.named import outputs
+from desim.measures.reading import every_measure, read_any
+from desim.measures.wanted import Wanted, wanting
 from desim.measures.work import work_of
 from desim.model import Build, Model, as_model
 from desim.model.arguments import Arguments
 from desim.model.model import default_of, takes_vector
 from desim.notes import Note
-from desim.problem import Problem, Reader
-from desim.problem.problem import measure_name, varied
+from desim.problem import Problem
+from desim.problem.problem import varied
+from desim.problem.readers import PooledReader, label_of
+from desim.problem.sample import CASES, SUM
 from desim.running.readings import Reading
 from desim.trace import Trace
 from desim.types import Array
@@ -41,8 +47,9 @@ class ScenarioReader:
 
     scenario: str
     objective: str | None
-    readers: Mapping[str, Reader] = field(default_factory=dict)
+    readers: Mapping[str, Any] = field(default_factory=dict)
     resample: int | None = None
+    split: Split = field(default_factory=Split)
 
     def __call__(self, problem: Problem, x: Array, seed: int, replication: int) -> Reading:
         resample = Resample(seed, self.resample)
@@ -58,7 +65,9 @@ class ScenarioReader:
         return reading
 
     def _read(self, problem: Problem, x: Array, seed: int, replication: int) -> Reading:
-        outcome = problem.replicate(x, seed, replication)
+        wanted = Wanted.by(self.readers.values(), problem.warmup)
+        with wanting(replace(wanted, attributes=wanted.attributes | self.split.attributes)):
+            outcome = problem.replicate(x, seed, replication)
         trace = outcome.trace
         measures: dict[str, Any] = {}
         if self.objective is not None:
@@ -67,9 +76,12 @@ class ScenarioReader:
         if trace is None:
             return Reading(measures, details={"main": list(measures)}, value=outcome.value)
         for name, reader in self.readers.items():
-            if name not in measures and (value := _read_one(trace, reader)) is not None:
-                measures[name] = value
-        details = {"main": [*measures, *outputs(trace)], "work": work_of(trace)}
+            if name not in measures:
+                measures |= _read_one(trace, name, reader)
+        if self.split:
+            measures |= self.split.read(trace, self.readers.values())
+        main = [name.removesuffix(SUM) for name in measures]
+        details = {"main": [*main, *outputs(trace)], "work": work_of(trace)}
         others = every_measure(trace)
         if _is_measure(problem, "value") and self.objective != "value":
             others.pop("value", None)  # It is shown as the objective.
@@ -99,20 +111,23 @@ class Case:
         *,
         parameters: Mapping[str, Any],
         warmup: float | None,
-        readers: Mapping[str, Reader],
+        readers: Mapping[str, Any],
+        split: Split | None = None,
     ) -> Case:
         """Check a scenario's names, and split its values into a decision and fixed parameters."""
+        split = split or Split()
         values = {**parameters, **scenario.parameters}
         if not isinstance(source, Problem):
             x = np.atleast_1d(_take_vector(source, values, ()))
             source.check_parameters(values)
             problem = Problem(source, _nothing, warmup=warmup, parameters=values)
-            return cls(problem, x, ScenarioReader(scenario.name, None, readers))
+            return cls(problem, x, ScenarioReader(scenario.name, None, readers, split=split))
         x = _take_decision(source, values)
         problem = source.with_parameters(values)
         if warmup is not None:
             problem = varied(problem, warmup=warmup)
-        return cls(problem, x, ScenarioReader(scenario.name, objective_name(source), readers))
+        reader = ScenarioReader(scenario.name, objective_name(source), readers, split=split)
+        return cls(problem, x, reader)
 
     @property
     def objective(self) -> str | None:
@@ -156,16 +171,19 @@ def objective_name(problem: Problem) -> str:
 
 def _is_measure(problem: Problem, name: str) -> bool:
     """Whether the objective is just the measure of this name."""
-    return measure_name(problem.objective) == name and problem.costs is None
+    return label_of(problem.objective) == name and problem.costs is None
 
 
-def _read_one(trace: Trace, reader: Reader) -> Array | None:
-    if not isinstance(reader, str):
-        return np.asarray(reader(trace), float)
+def _read_one(trace: Trace, name: str, reader: Any) -> dict[str, Any]:
+    if isinstance(reader, Measure) and reader.every is not None:
+        above, below = PooledReader(reader).parts(trace)
+        return {name + SUM: above, name + CASES: below}
+    if not isinstance(reader, str | Measure):
+        return {name: np.asarray(reader(trace), float)}
     try:
-        return np.asarray(read_measure(trace, reader), float)
-    except InputError:  # Another scenario or replication may have it.
-        return None
+        return {name: np.asarray(read_any(trace, reader), float)}
+    except UnknownNameError:  # Another scenario or replication may have it.
+        return {}
 
 
 def _nothing(_: Trace) -> float:

@@ -16,6 +16,7 @@ from desim.experiments.uncertainty import covers_inputs
 from desim.notes import Note
 from desim.problem import Problem
 from desim.problem.levels import VERDICT
+from desim.problem.readers import resolved
 from desim.randomness.streams import Streams
 from desim.types import Array
 
@@ -77,7 +78,7 @@ class _Value:
 
 
 def _reading(measure: str, case: Case) -> Case:
-    readers = {measure: measure, **case.reader.readers}
+    readers = {measure: resolved(measure), **case.reader.readers}
     return replace(case, reader=replace(case.reader, readers=readers))
 
 

@@ -12,9 +12,11 @@ import numpy as np
 from desim.estimate import Comparison, Estimate
 from desim.experiments.cases import Case
 from desim.inputs.spread import Design, InputUncertainty
+from desim.measures.measure import Measure
+from desim.measures.usage import ADDITIVE, split_name
 from desim.problem.levels import UNDEFINED, ConstraintLevel, names_with
 from desim.problem.limits import Element, LimitSample, elements_of
-from desim.problem.sample import Sample
+from desim.problem.sample import CASES, SUM, Sample, is_part
 from desim.running.readings import Reading, sample_of
 from desim.types import Array
 
@@ -94,6 +96,9 @@ class Outputs:
             defined = values[np.isfinite(values)]
             mean = Estimate.of(defined, confidence, drew=drew) if defined.size else None
             outputs.columns[name] = Column(values, mean, design, other.get(name))
+        for name, values in sample.measures.items():
+            if name.endswith(SUM) and values.ndim == 2:
+                outputs._add_periods(name.removesuffix(SUM), sample, again, confidence, design)
         if constraints := case.problem.constraints:
             limits = LimitSample(constraints, sample)
             redrawn = elements_of(constraints, again) if again else []
@@ -111,6 +116,27 @@ class Outputs:
         if names := names_with("may not hold", self.levels, _NAMES_SHOWN):
             return f"may miss {names}"
         return "met"
+
+    def _add_periods(
+        self,
+        name: str,
+        sample: Sample,
+        again: Sample | None,
+        confidence: float,
+        design: Design | None,
+    ) -> None:
+        """Give each period a column, which pools the cases of all the replications."""
+        sums, cases = sample.measures[name + SUM], sample.measures[name + CASES]
+        for i, pooled in enumerate(sample.by_period(name, confidence)):
+            ratios = None
+            if again and design and name + SUM in again.measures:
+                above, below = again.measures[name + SUM], again.measures[name + CASES]
+                if i < above.shape[1]:
+                    ratios = _ratios(above[:, i], below[:, i], design)
+            values = np.full(len(sample), np.nan)
+            if pooled:
+                values = pooled.mean + (sums[:, i] - pooled.mean * cases[:, i]) / cases[:, i].mean()
+            self.columns[f"{name}[{i}]"] = Column(values, pooled, design, ratios, derived=True)
 
     def _add(
         self,
@@ -149,12 +175,21 @@ def _ratios(above: Array, below: Array, design: Design) -> Array:
     return np.asarray(ratio + (above - ratio * below) / scale).ravel()
 
 
+def _with_zeros(name: str, values: Array) -> Array:
+    """A class that a run did not see has no mean there, but its counts and loads are 0."""
+    if not name.endswith("]") or split_name(Measure(name).name)[1] not in ADDITIVE:
+        return values
+    return np.asarray(np.nan_to_num(values))
+
+
 def _flattened(sample: Sample) -> dict[str, Array]:
     """A column for each measure that is one number, and for each element of the others."""
     columns = {}
     for name, values in sample.measures.items():
+        if is_part(name) or (values.ndim == 2 and name + SUM in sample.measures):
+            continue
         if values.ndim == 1:
-            columns[name] = values
+            columns[name] = _with_zeros(name, values)
             continue
         for i, column in enumerate(values.reshape(len(values), -1).T):
             columns[f"{name}[{i}]"] = column

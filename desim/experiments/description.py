@@ -111,10 +111,15 @@ class Description:
             if pool["changes"]:
                 capacity += " at first"
             use = f"holds {self._cell(f'{name}.level')}"
-            if pool["kind"] in SERVERS:
+            wait = self._cell(f"{name}.wait")
+            if pool["serves"]:
                 share = self.measures.get(f"{name}.utilization")
                 use = "" if share is None else f"{share:.0%}"
-            rows.append([name, kind, capacity, use, self._cell(f"{name}.wait")])
+            elif dwell := self._cell(f"{name}.dwell"):
+                wait = f"items {dwell}"
+            if pool["serves"] and pool["kind"] not in SERVERS:
+                kind += ", as a pool"
+            rows.append([name, kind, capacity, use, wait])
         return rows
 
     def _process_rows(self) -> list[list[str]]:
@@ -225,7 +230,7 @@ def _notes(model: Model, sample: Sample, readings: list[Reading]) -> Iterator[st
     for name, pool in first["resources"].items():
         load, wait = (estimates.get(f"{name}.{each}") for each in ("utilization", "wait"))
         users = sum(kind["count"] for kind in first["processes"].values() if name in kind["uses"])
-        is_shared = pool["kind"] in SERVERS and users > _FEW_VALUES * pool["capacity"]
+        is_shared = pool["serves"] and users > _FEW_VALUES * pool["capacity"]
         if is_shared and load and wait and load.mean > _SATURATED and not wait.mean:
             yield (
                 f"{name} is always busy, yet nobody waits for it. If the model keeps a waiting "
@@ -239,7 +244,13 @@ def _notes(model: Model, sample: Sample, readings: list[Reading]) -> Iterator[st
     if not readings[0].details["resources"] and not traces_itself(model):
         if "Resource" in names_used_by(model):
             yield _UNTRACED
-    elif not sample.measures:
+    elif first["processes"] and not first["resources"]:
+        yield Note.remark(
+            "untraced",
+            "The model has no resource of SimPy's. A pool of another class, its own or a "
+            "library's, cannot be followed, and has no measures.",
+        )
+    if not sample.measures:
         text = "The model has no measures: return its results, or name a script's `outputs=`."
         yield Note.warning("no measures", text)
 

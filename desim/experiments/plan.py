@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,11 +17,13 @@ from desim.experiments.columns import Outputs
 from desim.experiments.precision import Precision, next_count, shortfalls, targets
 from desim.experiments.runs import ScenarioRuns
 from desim.experiments.scenarios import Scenario
+from desim.experiments.splitting import in_order
 from desim.experiments.table import Experiment
 from desim.inputs.resampling import INPUTS
 from desim.measures.undone import undone_notes, with_undone
 from desim.measures.work import summed
 from desim.notes import Note, arranged, without
+from desim.problem.readers import label_of
 from desim.problem.sample import DETERMINISTIC
 from desim.running import Runner
 
@@ -32,6 +35,7 @@ NONE_FITTED = (
     "No replication drew on the result of desim.inputs.fit or fit_arrivals, so there is no input "
     "uncertainty to add. Use the fit itself inside the model, not numbers copied from it."
 )
+_PARTS = re.compile(r"(\[\w+=.*\])?(\[\d+\])?$")
 _PILOT = 5  # Replications after which the names of measures are checked.
 _ROUNDS = 10  # Ctrl-C loses at most one of these.
 
@@ -107,6 +111,9 @@ class Plan:
         every_note = [*warnings, *notes.undefined(measures, outputs)]
         if resampled:
             every_note.append(COVERED)
+        if every := runs.cases[0].reader.split.every:
+            text = f"[0] is the first period of {every:g}, [1] the next, and so on."
+            every_note.append(Note.remark("periods", text))
         if not (runs.has_fitted_inputs or any(each.drew for each in outputs)):
             every_note.append(DETERMINISTIC)
         if runner.checkpoint:
@@ -174,7 +181,7 @@ def _check_names(cases: list[Case], outputs: list[Outputs]) -> None:
     known = list(dict.fromkeys(name for each in outputs for name in each.columns))
     for name, reader in cases[0].reader.readers.items():
         if name not in known and f"{name}[0]" not in known:
-            raise unknown_name("measure", reader, known)
+            raise unknown_name("measure", label_of(reader) or name, known)
     if not known:
         raise InputError(
             "the model has no named measures: return them from it, use desim's resources, or "
@@ -187,7 +194,19 @@ def _main(runs: ScenarioRuns, outputs: list[Outputs], shown: list[str]) -> list[
     wanted = {*shown, runs.cases[0].objective} if shown else {*runs.main}
     wanted |= {level.name for each in outputs for level in each.levels}
     names = dict.fromkeys(name for each in outputs for name in each.columns)
-    return [name for name in names if name in wanted or name.rpartition("[")[0] in wanted]
+    if runs.cases[0].reader.split:
+        wanted |= {name for name in runs.main if name.endswith("]") or not shown}
+    main = [name for name in names if name in wanted or name.rpartition("[")[0] in wanted]
+    return _with_their_parts(main)
+
+
+def _with_their_parts(names: list[str]) -> list[str]:
+    """Classes and periods follow their measure in order, whichever run saw each first."""
+    wholes: dict[str, list[str]] = {}
+    for name in names:
+        whole = _PARTS.sub("", name)
+        wholes.setdefault(whole, []).append(name.removeprefix(whole))
+    return [whole + end for whole, ends in wholes.items() for end in sorted(ends, key=in_order)]
 
 
 def _ordered(outputs: list[Outputs], main: list[str], only: bool) -> list[str]:

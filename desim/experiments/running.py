@@ -9,16 +9,17 @@ from functools import partial
 from os import PathLike
 from typing import Any
 
-from desim.errors import InputError
 from desim.estimate import IntervalWarning
 from desim.experiments.cases import Case, as_source
 from desim.experiments.files import load_scenarios
 from desim.experiments.plan import Plan
 from desim.experiments.precision import Precision
 from desim.experiments.scenarios import Scenario, Which, matching, position, read_scenarios
+from desim.experiments.splitting import Split
 from desim.experiments.table import Experiment
 from desim.model import Build, Model
-from desim.problem import Problem, Reader
+from desim.problem import Problem
+from desim.problem.readers import Readers, by_name, resolved
 from desim.running import Runner
 from desim.running.checkpoint import Checkpoint, require_checkpoint
 from desim.running.workers import Workers
@@ -31,7 +32,10 @@ def experiment(
     replications: int = 50,
     seed: int = 0,
     baseline: Which | None = None,
-    measures: Mapping[str, Reader] | Sequence[str] | None = None,
+    measures: Readers | None = None,
+    by: str | Sequence[str] | None = None,
+    every: float | None = None,
+    cycle: float | None = None,
     parameters: Mapping[str, Any] | None = None,
     until: float | None = None,
     warmup: float | None = None,
@@ -57,7 +61,11 @@ def experiment(
         replications: for each scenario; with ``precision``, the fewest.
         seed: fixes every random number. The result does not depend on ``workers``.
         baseline: the scenario to compare the others with. Values that none has add a scenario.
-        measures: the names of those to show, or functions of the trace by name. By default, all.
+        measures: those to show: names, each a ``Measure`` or an observer, or a mapping that names
+            them, which functions of the trace need. By default, all.
+        by: show each for every class too: by ``"process"``, ``"priority"`` or an attribute.
+        every: show each for every period of this length too.
+        cycle: the time after which those periods repeat.
         parameters: values for the parameters that a scenario does not set.
         until: when the run ends, for a function of ``sim``.
         warmup: the time from which measures count.
@@ -90,6 +98,7 @@ def experiment(
         parameters=parameters or {},
         warmup=warmup,
         readers=_readers(measures, precision),
+        split=Split.given(by, every, cycle),
     )
     cases = [make(each) for each in listed]
     if isinstance(baseline, Mapping) and not matching(_filled(listed, cases, baseline), baseline):
@@ -114,6 +123,7 @@ def _settings(case: Case, seed: int) -> dict[str, Any]:
     """What the runs of all the scenarios depend on."""
     return {
         "work": "experiment",
+        "split": repr(case.reader.split),
         "seed": seed,
         "warmup": case.problem.warmup,
         "until": case.problem.model.until,
@@ -121,17 +131,11 @@ def _settings(case: Case, seed: int) -> dict[str, Any]:
     }
 
 
-def _readers(
-    measures: Mapping[str, Reader] | Sequence[str] | None, precision: Precision | None
-) -> dict[str, Reader]:
-    named = list(precision) if isinstance(precision, Mapping) else []
-    if isinstance(measures, str):
-        measures = [measures]
-    if not isinstance(measures, Mapping):
-        named, measures = [*(measures or ()), *named], {}
-    if strays := [each for each in named if not isinstance(each, str)]:
-        raise InputError(f"give each function a name, as in measures={{'wait': {strays[0]!r}}}")
-    return {**measures, **{name: name for name in named if name not in measures}}
+def _readers(measures: Readers | None, precision: Precision | None) -> dict[str, Any]:
+    named = by_name(measures)
+    for name in precision if isinstance(precision, Mapping) else ():
+        named.setdefault(name, name)
+    return {name: resolved(given) for name, given in named.items()}
 
 
 def _filled(scenarios: list[Scenario], cases: list[Case], more: Which | None) -> list[Scenario]:

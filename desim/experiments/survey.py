@@ -3,48 +3,30 @@
 from __future__ import annotations
 
 import time
-from collections import defaultdict
 from typing import Any
 
-from desim.measures.named import every_measure, outputs
-from desim.measures.usage import family_of
+import numpy as np
+
+from desim.measures.named import outputs
+from desim.measures.reading import every_measure
+from desim.measures.wanted import Wanted, wanting
 from desim.measures.work import work_of
-from desim.model import Model
-from desim.model.function import FunctionModel
-from desim.model.model import replicate
 from desim.problem import Problem
-from desim.resources import events
-from desim.resources.attributes import arguments_of, attributes_in
-from desim.resources.tracer import Tracer
+from desim.resources.attributes import EVERY, attribute_tables
+from desim.resources.groups import family_of
+from desim.resources.ledger import ledger_of
 from desim.running.readings import Reading
-from desim.simulation import Simulation
-from desim.simulation.hooks import set_tracer_type
 from desim.trace import Trace
 from desim.types import Array
 
-_LOOKED_AT = 200  # Processes of one kind.
+_MOST_VALUES = 20  # Of one attribute.
 
 
 def survey(problem: Problem, x: Array, seed: int, replication: int) -> Reading:
     """Return every measure, with the ``resources``, ``processes`` and ``outputs`` as details."""
-    arguments: dict[str, list[dict[str, Any]]] = defaultdict(list)
-
-    class Surveying(Tracer):
-        def started(self, process: Any) -> None:
-            super().started(process)
-            name = getattr(process._generator, "__qualname__", "process")
-            found = arguments[name.rpartition("<locals>.")[2]]
-            if len(found) < _LOOKED_AT:
-                found.append(arguments_of(process._generator))
-
-    model = problem.model
     began = time.perf_counter()
-    if isinstance(model, FunctionModel) or type(model).run is not Model.run:
+    with wanting(Wanted(frozenset([EVERY]))):
         trace = problem.run(x, seed, replication)
-    else:
-        sim = Simulation(seed, replication, initial_time=model.start_time)
-        set_tracer_type(sim, Surveying)
-        trace = problem.after_warmup(replicate(model, sim, x, problem.arguments(x)))
     seconds = time.perf_counter() - began
     details = {
         "seconds": seconds,
@@ -52,42 +34,43 @@ def survey(problem: Problem, x: Array, seed: int, replication: int) -> Reading:
         "given": set(trace.parameters),
         "outputs": list(outputs(trace)),
         "resources": _resources(trace),
-        "processes": _processes(trace, arguments),
+        "processes": _processes(trace),
         "work": work_of(trace),
     }
-    return Reading(every_measure(trace), trace.notes, trace.drew, details)
+    measures = every_measure(trace)
+    return Reading(measures, trace.notes, trace.drew, details)
 
 
 def _resources(trace: Trace) -> dict[str, dict[str, Any]]:
-    opened = trace.whole[events.ResourceOpened]
-    resized = set(trace.whole[events.ResourceResized].resource.tolist())
-    found: dict[str, dict[str, Any]] = {}
-    columns = (opened[name].tolist() for name in ("resource", "name", "kind", "capacity"))
-    for number, name, kind, capacity in zip(*columns, strict=True):
-        empty = {"kind": kind, "count": 0, "capacity": 0.0, "changes": False}
-        pool = found.setdefault(family_of(name), empty)
-        pool["count"] += 1
-        pool["capacity"] += capacity
-        pool["changes"] |= number in resized
+    ledger = ledger_of(trace)
+    sizes, found = ledger.capacities, {}
+    for name in dict.fromkeys(map(family_of, ledger.names)):
+        group = ledger.resources[name]
+        own = np.isin(sizes.resource, group)
+        _, first = np.unique(sizes.resource[own], return_index=True)
+        found[name] = {
+            "kind": ledger.kinds[group[0]],
+            "serves": bool(ledger.serves[group[0]]),
+            "count": len(group),
+            "capacity": float(sizes.value[own][first].sum()),
+            "changes": len(first) < np.count_nonzero(own),
+        }
     return found
 
 
-def _processes(trace: Trace, arguments: dict[str, list[dict[str, Any]]]) -> dict[str, Any]:
-    whole = trace.whole
-    started, asked = whole[events.ProcessStarted], whole[events.ResourceRequested]
-    opened = whole[events.ResourceOpened]
-    names = dict(zip(opened.resource.tolist(), opened.name, strict=True))
-    asked = asked[asked.process >= 0]
+def _processes(trace: Trace) -> dict[str, Any]:
+    ledger, tables = ledger_of(trace), attribute_tables(trace)
     found = {}
-    for kind, name in enumerate(whole[events.ProcessKind].name):
-        values = defaultdict(set)
-        for each in arguments[name]:
-            for attribute, value in attributes_in(each).items():
-                values[attribute].add(value)
-        used = dict.fromkeys(asked.resource[started.kind[asked.process] == kind].tolist())
+    for kind, name in enumerate(ledger.process_names):
+        used = dict.fromkeys(ledger.visits.resource[ledger.kind_of_visit == kind].tolist())
+        values = {key: t.value[ledger.lives.kind[t.process] == kind] for key, t in tables.items()}
         found[name] = {
-            "count": int((started.kind == kind).sum()),
-            "uses": list(dict.fromkeys(family_of(names[number]) for number in used)),
-            "attributes": {key: list(each) for key, each in values.items()},
+            "count": int((ledger.lives.kind == kind).sum()),
+            "uses": list(dict.fromkeys(family_of(ledger.names[number]) for number in used)),
+            "attributes": {
+                key: list(dict.fromkeys(each))[:_MOST_VALUES]
+                for key, each in values.items()
+                if len(each)
+            },
         }
     return found

@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import count, takewhile
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,15 +22,17 @@ from desim.experiments.notes import companion, listed
 from desim.experiments.scenarios import NAME, Scenario, Which, label, position
 from desim.inputs.spread import InputUncertainty
 from desim.io.stored import plain
+from desim.measures.measure import Measure
 from desim.measures.undone import UNDONE, on_top
 from desim.notes import of_kind, without
 from desim.problem.levels import ConstraintLevel
+from desim.problem.readers import PooledReader
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT_VERSION = 1
-_LEADING = re.compile(r"\.(wait|utilization|level)$")
+_LEADING = re.compile(r"\.(wait|utilization|level|dwell)(\[process=.*)?$")
 _OWN_COLUMNS = (NAME, "measure", "mean", "half_width", "count", "replication", "significant")
 
 
@@ -89,6 +92,26 @@ class Experiment:
     def estimate(self, measure: str, scenario: Which | None = None) -> Estimate:
         """Return the mean of a measure in one scenario, with its interval."""
         return self._defined(self._column(measure, scenario), measure)
+
+    def classes(self, measure: str) -> dict[str, str]:
+        """Return the names of a measure's columns for each class, by class, as in ``acuity=1``."""
+        found = (
+            re.fullmatch(rf"{re.escape(measure)}\[(\w+=.*?)\]", name) for name in self.measures
+        )
+        return {each[1]: each[0] for each in found if each and not each[1].count("][")}
+
+    def periods(self, measure: str) -> list[str]:
+        """Return the names of a measure's columns for each period, in order."""
+        names = (f"{measure}[{i}]" for i in count())
+        return list(takewhile(set(self.measures).__contains__, names))
+
+    def period_length(self, measure: str) -> float | None:
+        """Return the length of a measure's periods, if it has any."""
+        case = self._cases[0]
+        reader = case.reader.readers.get(measure) or case.problem.measures.get(measure)
+        if isinstance(reader, PooledReader):
+            reader = reader.measure
+        return (isinstance(reader, Measure) and reader.every) or case.reader.split.every
 
     def estimates(self, measure: str) -> list[Estimate | None]:
         """Return a measure in each scenario; None where no replication defines it."""
@@ -219,9 +242,9 @@ class Experiment:
     @property
     def headline(self) -> str:
         """Its size, in words."""
-        count = len(self.scenarios)
+        size = len(self.scenarios)
         return (
-            f"{count:,} scenario{'s' * (count > 1)}, {self.replications:,} common replications "
+            f"{size:,} scenario{'s' * (size > 1)}, {self.replications:,} common replications "
             f"each; {100 * self.confidence:g}% intervals"
         )
 

@@ -18,6 +18,7 @@ from desim.dual.lost import explained
 from desim.errors import InputError
 from desim.gradients._global_draws import stand_ins
 from desim.gradients._path_draws import PathGenerator
+from desim.measures.wanted import wanting
 from desim.model import Model
 from desim.model.function import FunctionModel
 from desim.model.model import replicate
@@ -132,7 +133,7 @@ def dual_trace(
         within = DualSimulation(seed, replication, initial_time=model.start_time)
         within.streams = streams
     draws = stand_ins(pathwise=generator is PathGenerator)
-    with explained():
+    with explained(), wanting(problem.wanted):
         trace = replicate(model, within, decision, parameters, wrap=generator, draws=draws)
     trace = problem.after_warmup(trace)
     return _with_columns(

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from desim.errors import InputError, UnknownNameError, unknown_name
-from desim.measures.undone import UNFINISHED
+from desim.measures.cautions import pooled_unlike
 from desim.measures.usage import Usage
-from desim.notes import Note
 from desim.trace import Trace
 from desim.trace.table import Table
 
@@ -19,43 +18,14 @@ _STAMP = "time"
 _OWN_TIME = "time (output)"  # Where an output called "time" is kept, beside the time stamp.
 
 
-class Measure:
-    """Reads the measure of this name for a problem. ``others`` are names to suggest as well.
-
-    A problem needs a number from every run, so a resource that nobody asked for made nobody wait.
-    """
-
-    def __init__(self, name: str, others: Sequence[str] = (), default: float | None = None) -> None:
-        self.name = name
-        self._others = others
-        self._default = default
-
-    def __call__(self, trace: Trace) -> Any:
-        if self._default is not None and self.name not in outputs(trace):
-            return self._default
-        value = read_measure(trace, self.name, self._others)
-        if "." not in self.name or (usage := Usage.of(trace)) is None:
-            return value
-        if warning := usage.starvation(self.name):
-            trace.notes += (Note.warning(UNFINISHED, warning),)
-        if (
-            np.ndim(value) == 0
-            and value != value
-            and (stand_in := usage.if_unused(self.name)) is not None
-        ):
-            return stand_in
-        return value
-
-    def __repr__(self) -> str:
-        return f"Measure({self.name!r})"
-
-
 def read_measure(trace: Trace, name: str, others: Sequence[str] = ()) -> Any:
     """The measure of this name. A model's own output comes before a built-in one."""
     own = outputs(trace)
     usage = None if name in own else Usage.of(trace)
     value = usage.read(name) if usage else own.get(name)
     if value is not None:
+        if usage:
+            add_notes(trace, pooled_unlike(usage, name))
         return value.item() if isinstance(value, np.generic) else value
     error = unknown_name("measure", name, [*others, *own, *(usage.names() if usage else ())])
     if "." in name and not usage:
@@ -84,11 +54,6 @@ def outputs(trace: Trace) -> dict[str, Any]:
     return {_STAMP if name == _OWN_TIME else name: each[0] for name, each in columns.items()}
 
 
-def every_measure(trace: Trace) -> dict[str, float]:
-    """Each named measure that is one number. One that this run does not define is NaN."""
-    numbers = int | float | np.number | np.bool_
-    named = {name: each for name, each in outputs(trace).items() if isinstance(each, numbers)}
-    if usage := Usage.of(trace):
-        for name in usage.names():
-            named.setdefault(name, usage.read(name))
-    return {name: float(value) for name, value in named.items()}
+def add_notes(trace: Trace, notes: Iterable[str]) -> None:
+    """Give a trace those of the notes that it lacks."""
+    trace.notes = tuple(dict.fromkeys([*trace.notes, *notes]))

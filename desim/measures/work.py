@@ -8,8 +8,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from desim.measures.totals import Totals
-from desim.measures.usage import GET, PUT, Usage, family_of
+from desim.measures.usage import GET, PUT, Usage
+from desim.measures.view import BALKED, View
 from desim.resources import events
+from desim.resources.groups import family_of
+from desim.resources.ledger import Ledger
 from desim.trace import Trace
 from desim.types import Array
 
@@ -60,14 +63,13 @@ def work_of(trace: Trace) -> Work:
     if usage is None or not usage.totals.names:
         return {}
     totals = usage.totals
-    requests = _Requests(trace, totals)
-    servers = np.array([totals.is_server(i) for i in range(len(totals.names))])
-    left = requests.left(servers)
+    view, ledger = usage.view, usage.view.ledger
+    left = _left(ledger)
     mean = totals.queue_area.sum(axis=1) / (totals.span or 1)
     growth = np.where(left >= _FEWEST, 2 * (left - mean), 0)
     columns = {
-        "runs": np.ones(len(servers)),
-        "jammed": requests.jammed(servers),
+        "runs": np.ones(len(left)),
+        "jammed": _jammed(ledger, totals, trace.ran_dry),
         "halted": (totals.waiting.sum(axis=1) > 0) & trace.ran_dry,
         "requests": totals.requests[:, GET],
         "granted": totals.granted[:, GET],
@@ -76,16 +78,16 @@ def work_of(trace: Trace) -> Work:
         "growth": growth,
         "growth_squares": growth**2,
         "piled": _piled(trace, totals),
-        "puts": totals.requests[:, PUT],
+        "puts": totals.requests[:, PUT] * ~ledger.serves,
         "wait_sum": totals.wait_sum[:, GET],
-        "full": requests.full() * servers,
+        "full": _full(view),
     }
     table = np.array([columns[name] for name in AtResource._fields], float).T
     members: dict[str, list[int]] = {}
     for number, name in enumerate(totals.names):
         members.setdefault(family_of(name), []).append(number)
     work = {name: _pooled(table[rows]) for name, rows in members.items()}
-    balked = requests.balked()
+    balked = _balked(view)
     for kind, name in enumerate(totals.process_names):
         if totals.finished[kind]:
             counts = OfProcesses(1, totals.finished[kind], balked[kind], totals.time_sum[kind])
@@ -118,81 +120,62 @@ def _piled(trace: Trace, totals: Totals) -> Array:
     first_half = levels.time <= trace.start + totals.span / 2
     np.maximum.at(early, levels.resource[first_half], levels.level[first_half])
     stores = np.array([kind.endswith("Store") for kind in totals.kinds])
-    grown = stores & (totals.granted[:, GET] > 0) & (last >= np.maximum(_PILE * early, _FEWEST))
+    grown = (
+        stores
+        & ~totals.serves
+        & (totals.granted[:, GET] > 0)
+        & (last >= np.maximum(_PILE * early, _FEWEST))
+    )
     return np.where(grown, 2 * (last - totals.held_area / (totals.span or 1)), 0)
 
 
-class _Requests:
-    """The single requests of a run, for what its totals cannot tell."""
+def _left(ledger: Ledger) -> Array:
+    """The customers still waiting at each resource."""
+    pending = ledger.visits[ledger.visits.waiting & ~ledger.visits.downtime]
+    # A worker, there from the start, waits for a job and not to be served. The last is for −1.
+    is_customer = np.append(ledger.lives.began > ledger.start, False)
+    counted = ledger.serves[pending.resource] | pending.put | is_customer[pending.process]
+    return np.bincount(pending.resource[counted], minlength=len(ledger.names))
 
-    def __init__(self, trace: Trace, totals: Totals) -> None:
-        self._trace = trace
-        self._totals = totals
-        self._size = len(totals.names)
-        whole = trace.whole
-        self._asked = asked = whole[events.ResourceRequested]
-        self._granted = whole[events.ResourceGranted]
-        self._released = whole[events.ResourceReleased]
-        self._abandoned = whole[events.ResourceAbandoned]
-        self._started = started = whole[events.ProcessStarted]
-        pending = np.ones(len(asked), bool)
-        pending[self._granted.request] = pending[self._abandoned.request] = False
-        self._pending = asked[pending[asked.request]]
-        # A worker, there from the start, waits for a job and not to be served. The last is for −1.
-        self._is_customer = np.append(started.time > whole.start, False)
 
-    def left(self, servers: Array) -> Array:
-        """The customers still waiting at each resource."""
-        pending = self._pending
-        counted = servers[pending.resource] | pending.put | self._is_customer[pending.process]
-        return np.bincount(pending.resource[counted], minlength=self._size)
+def _jammed(ledger: Ledger, totals: Totals, ran_dry: bool) -> Array:
+    """Whether each resource has requests that can never be met, once all has come to a stop."""
+    visits, waiting = ledger.visits, totals.waiting
+    moments = np.append(visits.until[visits.granted], visits.freed[visits.released])
+    if not ran_dry and moments.max(initial=ledger.start) > (ledger.start + ledger.end) / 2:
+        return np.zeros(len(ledger.names), bool)
+    both_ways = (waiting[:, GET] > 0) & (waiting[:, PUT] > 0)
+    queued = ledger.serves & (waiting[:, GET] > 0)
+    # If the clock still runs, a holder may only be slow. It is stuck if it waits itself.
+    holders = visits.process[ledger.holds & ~visits.released]
+    moving = not ran_dry and not np.isin(holders, visits.process[visits.waiting]).all()
+    return np.asarray(both_ways | (queued & (not moving)))
 
-    def jammed(self, servers: Array) -> Array:
-        """Whether each resource has requests that can never be met, once all has come to a stop."""
-        trace, waiting = self._trace, self._totals.waiting
-        last = max(table.time[-1:].sum() for table in (self._granted, self._released))
-        if not trace.ran_dry and last > (trace.whole.start + trace.end) / 2:
-            return np.zeros(self._size, bool)
-        both_ways = (waiting[:, GET] > 0) & (waiting[:, PUT] > 0)
-        queued = servers & (waiting[:, GET] > 0)
-        if trace.ran_dry:
-            return np.asarray(both_ways | queued)
-        # The clock still runs, so a holder may only be slow. It is stuck if it waits itself.
-        held = np.zeros(len(self._asked), bool)
-        held[self._granted.request] = True
-        held[self._released.request[self._released.request >= 0]] = False
-        holders = self._asked[held[self._asked.request]]
-        slow = ~np.isin(holders.process, self._pending.process)
-        moving = (slow & servers[holders.resource]).any()
-        return np.asarray(both_ways | (queued & ~moving))
 
-    def full(self) -> Array:
-        """The share of time that each resource spends with its greatest number of requests."""
-        trace = self._trace
-        tables = (self._abandoned, self._released, self._asked)
-        resource = np.concatenate([table.resource for table in tables])
-        time = np.concatenate([table.time for table in tables]).astype(float)
-        if not len(time) or not self._totals.span:
-            return np.zeros(self._size)
-        change = np.repeat([-1, -1, 1], [len(table) for table in tables])
-        order = np.lexsort((time, resource))
-        resource, time = resource[order], np.maximum(time[order], trace.start)
-        net = np.bincount(resource, change[order], self._size)
-        present = np.cumsum(change[order]) - (np.cumsum(net) - net)[resource]
-        is_last = np.append(resource[1:] != resource[:-1], True)
-        lasts = np.where(is_last, trace.end, np.roll(time, -1)) - time
-        most = np.ones(self._size)
-        np.maximum.at(most, resource[lasts > 0], present[lasts > 0])
-        at_most = np.bincount(resource, lasts * (present == most[resource]), self._size)
-        return np.asarray(at_most / self._totals.span)
+def _full(view: View) -> Array:
+    """The share of time that each server spends with its greatest number of requests."""
+    ledger, span, size = view.ledger, view.span, len(view.ledger.names)
+    visits = view.visits
+    rows = ledger.serves[visits.resource] & ~visits.put
+    if not rows.any() or not span.length:
+        return np.zeros(size)
+    leaves = np.where(visits.granted, visits.freed, visits.until)[rows]
+    resource, time = np.tile(visits.resource[rows], 2), np.append(leaves, visits.asked[rows])
+    order = np.lexsort((time, resource))
+    present = np.cumsum(np.where(order < len(leaves), -1, 1))  # All have left by each one's end.
+    resource, time = resource[order], np.maximum(time[order], span.start)
+    lasts = np.diff(time, append=span.end) * (present > 0)
+    most = np.ones(size)
+    np.maximum.at(most, resource[lasts > 0], present[lasts > 0])
+    return np.asarray(
+        np.bincount(resource, lasts * (present == most[resource]), size) / span.length
+    )
 
-    def balked(self) -> Array:
-        """For each kind of process that uses resources, those that ended at once and used none."""
-        started, kinds = self._started, len(self._totals.process_names)
-        busy = np.zeros(len(started) + 1, bool)
-        busy[self._asked.process] = True
-        users = np.bincount(started.kind[busy[:-1]], minlength=kinds) > 0
-        busy[started.parent] = True
-        ended = self._trace[events.ProcessEnded]
-        at_once = (ended.duration == 0) & ~busy[ended.process]
-        return np.asarray(np.bincount(ended.kind[at_once], minlength=kinds) * users)
+
+def _balked(view: View) -> Array:
+    """For each kind of process, those that ended at once and asked for nothing."""
+    lives, kinds = view.lives, len(view.ledger.process_names)
+    at_once = (lives.until == lives.began) & view.span.counts(lives.until)
+    if not at_once.any():
+        return np.zeros(kinds)
+    return np.bincount(lives.kind[at_once & (view.outcomes == BALKED)], minlength=kinds)

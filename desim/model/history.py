@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 from desim.model.forking import NoForkError, in_copy
 from desim.model.references import References
 from desim.model.seeding import SeedLog, held
-from desim.model.snapshot import KEPT_STATE, Change, Snapshot
+from desim.model.snapshot import KEPT_STATE, Change, Snapshot, undo
 from desim.notes import Note
 
 _T = TypeVar("_T")
@@ -93,6 +93,17 @@ class History:
         with held(), suppress(NoForkError):
             return in_copy(partial(self.as_isolated, work))
         return self.undoing(work, references)
+
+    def again(self, work: Callable[[], _T], references: References) -> _T:
+        """Return what ``work`` returns from the state before the first run, and keep no change."""
+
+        def from_the_start() -> _T:
+            undo(self.residue)
+            return work()
+
+        with held(), suppress(NoForkError):
+            return in_copy(partial(self.as_isolated, from_the_start), unseen=True)
+        return self.undoing(from_the_start, references)
 
     def as_isolated(self, work: Callable[[], _T]) -> _T:
         """Return what ``work`` returns. The caller sees to it that its changes are not kept."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Mapping
+from contextlib import nullcontext
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -12,16 +13,22 @@ from typing import Any, TypeAlias, TypeVar, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from desim.errors import InputError
+from desim.errors import InputError, UnknownNameError, unknown_name
+from desim.measures.measure import PRIORITY
+from desim.measures.wanted import NOTHING, Wanted, wanted_now, wanting
 from desim.model.arguments import Arguments, with_names
 from desim.model.history import History, shared_history
-from desim.model.references import References
+from desim.model.references import References, mentions
 from desim.model.repeats import Digest, RepeatCheck, digest_of
 from desim.model.seeding import Memory, Replication, SeedLog
 from desim.notes import Hearing, Note
 from desim.randomness.streams import Streams
+from desim.resources.attributes import attribute_tables
+from desim.resources.events import ProcessKind
+from desim.resources.groups import groups_of
+from desim.resources.roles import Roles
 from desim.simulation import Simulation
-from desim.simulation.hooks import tracer_of
+from desim.simulation.hooks import tracer_of, want_attributes
 from desim.trace import Trace
 from desim.trace.observers import Observer
 from desim.trace.recorder import Recorder
@@ -29,6 +36,7 @@ from desim.types import Array, Decision, Engine
 
 Build: TypeAlias = Callable[..., Any]
 _T = TypeVar("_T")
+_NO_ROLES = Roles()
 
 
 class Model(ABC):
@@ -42,6 +50,7 @@ class Model(ABC):
     until: float | None = None
     streams_only = False
     """Promises that all draws come from named streams, so ``random`` need not be seeded."""
+    _roles = _NO_ROLES
     _vary_seeds = False
     _skipped_arguments = 1
     _traces_itself = False
@@ -72,10 +81,12 @@ class Model(ABC):
         """Simulate one replication. ``"auto"`` takes a kernel if there is one and no observer."""
         x, observers = np.asarray(x), list(observers)
         sim = None
-        if not self._takes_kernel(engine, observed=bool(observers)):
+        if not self._takes_kernel(engine, observed=bool(observers or wanted_now().observers)):
             sim = Simulation(seed, replication, observers=observers, initial_time=self.start_time)
         run = partial(self._replicate, sim or Streams(seed, replication), x, parameters or {})
-        return run() if observers else isolated(self, run)
+        trace = run() if observers else isolated(self, run)
+        trace.rerun = partial(self._rerun, x.copy(), dict(parameters or {}), seed, replication)
+        return trace
 
     def play(self, sim: Simulation, x: ArrayLike = ()) -> None:
         """Build and run in a simulation of your own, which records nothing unless you ask it to."""
@@ -122,6 +133,19 @@ class Model(ABC):
             return history.undoing(watched, references)
         return watched()
 
+    def _rerun(
+        self, x: Array, parameters: Mapping[str, Any], seed: int, replication: int, wanted: Wanted
+    ) -> Trace:
+        """The same replication with more recorded. The user's variables do not see it."""
+
+        def run() -> Trace:
+            sim = Simulation(seed, replication, initial_time=self.start_time)
+            with wanting(wanted, only=True):
+                return self._replicate(sim, x, parameters)
+
+        history = self._history
+        return history.again(run, self._memory.references) if history else run()
+
     def _seeded_run(
         self,
         within: Simulation | Streams,
@@ -132,21 +156,45 @@ class Model(ABC):
     ) -> Trace:
         # The model gets copies, so that what it does to them reaches neither costs nor later runs.
         own = {k: copy(v) if isinstance(v, list | dict | set) else v for k, v in parameters.items()}
+        wanted, observers = wanted_now(), {}
         if isinstance(within, Simulation):
             within.parameters = own
+            want_attributes(within, wanted.attributes)
+            observers = {o.key: within.attach(o.fresh(wanted.warmup)) for o in wanted.observers}
             streams, simulate = within.streams, partial(self._record, within, x.copy())
         else:
             streams, simulate = within, partial(self._compute, x.copy(), own, within)
-        with Hearing() as told:
+        # What is wanted of this run is not wanted of those that it makes itself.
+        with Hearing() as told, wanting(NOTHING, only=True) if wanted else nullcontext():
             if self.streams_only:
                 trace = simulate()
                 trace.drew = True
             else:
                 trace = Replication(self._memory, log, streams, **draws).run(simulate)
         trace.notes = (*told, *trace.notes)
+        trace.observed = {key: each.as_measure() for key, each in observers.items()}
+        if wanted or self._roles is not _NO_ROLES:
+            trace.tables |= self._roles.tables()
+            self._check_names(trace)
         trace.x = x
         trace.parameters = own | dict(parameters)
         return trace
+
+    def _check_names(self, trace: Trace) -> None:
+        """Refuse a name that this run lacks, if the model's code does not have it either."""
+        kinds = trace[ProcessKind].name.tolist()
+        for kind, _ in self._roles.downtime or ():
+            if kind not in groups_of(tuple(kinds)) and not self._mentions(kind.rpartition(".")[2]):
+                raise unknown_name("process", kind, kinds)
+        for name, table in attribute_tables(trace).items():
+            if not (len(table) or name == PRIORITY or self._mentions(name)):
+                raise UnknownNameError(
+                    f"no process has an attribute {name!r}; desim.describe shows those there are"
+                )
+
+    def _mentions(self, name: str) -> bool:
+        code = self._memory.references.code
+        return not code or any(mentions(each, name) for each in code)
 
     @property
     def _builder(self) -> Build:
@@ -286,6 +334,20 @@ def check_repeats(
     if history := model._history:
         code = frozenset(References(tuple(readers)).code)
         RepeatCheck(history, model._memory.references, first, other, varied, code).run()
+
+
+def with_roles(model: Model, roles: Roles) -> Model:
+    """Return a copy of a model whose traces say what these processes and stores are."""
+    if roles == _NO_ROLES:
+        return model
+    other = copy(model)
+    vars(other)["_roles"] = roles
+    return other
+
+
+def roles_of(model: Model) -> Roles:
+    """Return what the user has said of a model's processes and stores."""
+    return model._roles
 
 
 def default_of(model: Model, name: str) -> Any:

@@ -255,6 +255,19 @@ def uses_of(code: CodeType) -> _Uses:
     return uses
 
 
+@lru_cache(maxsize=4096)
+def mentions(code: CodeType, name: str) -> bool:
+    """Return whether some code has this name: for a function, a variable or in a text."""
+    if name == code.co_name or name in (*code.co_names, *code.co_varnames, *code.co_cellvars):
+        return True
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType) and mentions(constant, name):
+            return True
+        if name in (constant if isinstance(constant, tuple) else [constant]):
+            return True
+    return False
+
+
 def _parts(value: Any, label: str) -> Iterator[tuple[str, Any]]:
     if isinstance(value, (*CONTAINERS, tuple)):
         yield from ((f"{label}[{key!r}]", part) for key, part in items_of(value))

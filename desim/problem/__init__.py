@@ -1,4 +1,4 @@
 """The question asked of a model: its space and constraints, its samples and their verdicts."""
 
 from desim.problem.problem import Problem as Problem
-from desim.problem.problem import Reader as Reader
+from desim.problem.readers import Reader as Reader

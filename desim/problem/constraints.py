@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from desim.errors import InputError
 from desim.problem.levels import Sense
-from desim.problem.sample import Sample
+from desim.problem.readers import Reader, by_name, label_of
+from desim.problem.sample import CASES, SUM, Sample
 from desim.types import Array
 
 
@@ -30,8 +32,9 @@ class Columns:
 class Constraint:
     """A bound on the mean of one of a problem's measures, or of each of its elements.
 
-    With ``per``, the bound is on the ratio of two means, as a service level is. The measure,
-    ``per`` and the bound may each be one number or an array, and broadcast as in NumPy.
+    The measure is a name, a ``Measure`` or an observer. With ``per``, the bound is on the ratio
+    of two means, as a service level is. The measure, ``per`` and the bound may each be one number
+    or an array, and broadcast as in NumPy.
 
     >>> Constraint("on_time", per="calls", at_least=0.8)
     Constraint('on_time', per='calls', at_least=0.8)
@@ -43,7 +46,15 @@ class Constraint:
     at_most: ArrayLike | None = None
     per: str | None = None
 
+    readers: dict[str, Reader] = field(default_factory=dict, init=False)
+    """What was given in place of a name, by the name that it has here."""
+
     def __post_init__(self) -> None:
+        for part in ("measure", "per"):
+            given = vars(self)[part]
+            if not isinstance(given, str | None):
+                self.readers.update(by_name([given]))
+                vars(self)[part] = label_of(given)
         if (self.at_least is None) == (self.at_most is None):
             raise InputError(f"the constraint on {self.measure} needs one of at_least and at_most")
         try:
@@ -52,6 +63,19 @@ class Constraint:
             usable = False
         if not usable:
             raise InputError(f"the bound on {self.measure} must be one or more numbers")
+
+    @property
+    def name(self) -> str:
+        """What results call it."""
+        if self.measure.endswith(SUM):
+            return self.measure.removesuffix(SUM)
+        return f"{self.measure} per {self.per}" if self.per else self.measure
+
+    def pooled(self) -> Constraint:
+        """Return the same bound on the measure's sum over its cases."""
+        other = copy.copy(self)
+        vars(other).update(measure=self.measure + SUM, per=self.measure + CASES)
+        return other
 
     @property
     def bound(self) -> Array:
@@ -93,8 +117,10 @@ class Constraint:
         return np.asarray(-excess if self.at_least is None else excess)
 
     def __repr__(self) -> str:
-        per = f", per={self.per!r}" if self.per else ""
-        return f"Constraint({self.measure!r}{per}, {self.sense}={vars(self)[self.sense]})"
+        measure = self.measure.removesuffix(SUM)
+        per = f", per={self.per!r}" if self.per and measure == self.measure else ""
+        given = self.readers.get(measure, measure)
+        return f"Constraint({given!r}{per}, {self.sense}={vars(self)[self.sense]})"
 
 
 def slacks(constraints: Sequence[Constraint], sample: Sample) -> Array:

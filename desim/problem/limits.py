@@ -35,9 +35,7 @@ class Element:
     @property
     def stem(self) -> str:
         """What the constraint is called."""
-        if self.constraint.per:
-            return f"{self.constraint.measure} per {self.constraint.per}"
-        return self.constraint.measure
+        return self.constraint.name
 
     @property
     def name(self) -> str:

@@ -5,31 +5,41 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Self, TypeAlias, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from desim.errors import InputError, unknown_name
-from desim.measures.named import Measure
+from desim.measures.wanted import Wanted, wanting
 from desim.model import Build, Model, as_model
 from desim.model.function import FunctionModel
 from desim.model.model import isolated
 from desim.problem.constraints import Constraint
 from desim.problem.gradient import Gradient
-from desim.problem.sample import Outcome, Sample
+from desim.problem.readers import (
+    NamedReader,
+    PooledReader,
+    Reader,
+    Readers,
+    add_reader,
+    by_name,
+    label_of,
+    reader,
+    readers_of,
+)
+from desim.problem.sample import CASES, SUM, Outcome, Sample
 from desim.problem.space import Space
 from desim.trace import Trace
 from desim.types import Array, Decision, Engine
 
 _P = TypeVar("_P", bound="Problem")
-Reader: TypeAlias = Callable[[Trace], Any] | str
 
 
 class Problem:
     """Minimise the mean of ``objective(trace) + costs @ x`` over the decisions ``x`` in ``space``.
 
-    Wherever a function of the trace is wanted, the name of a measure will do, and wherever a
-    decision is wanted, a mapping from the names of ``Parameters``.
+    Wherever a function of the trace is wanted, a measure's name, a ``Measure`` or an observer will
+    do, and wherever a decision is wanted, a mapping from the names of ``Parameters``.
 
     Args:
         model: a ``Model``, or a function ``build(sim, x)`` whose run ends at ``until``.
@@ -67,7 +77,7 @@ class Problem:
         start: Decision | None = None,
         gradient: Gradient | None = None,
         costs: Decision | None = None,
-        measures: Mapping[str, Reader] | Sequence[str] | None = None,
+        measures: Readers | None = None,
         constraints: Sequence[Constraint] = (),
         engine: Engine = "auto",
         name: str = "objective",
@@ -82,12 +92,16 @@ class Problem:
         self.objective = None if objective is None else reader(objective)
         self.gradient = gradient
         self.costs: Any = None if costs is None else self._unit_costs(costs)
-        self.constraints = tuple(constraints)
-        self.measures = _readers(measures or {}, self.constraints)
+        constraints = tuple(constraints)
+        self.measures = _readers(measures, constraints)
+        self.constraints = tuple(
+            each.pooled() if each.measure + SUM in self.measures and not each.per else each
+            for each in constraints
+        )
         self.engine = engine
         self.name = name
-        if name == "objective" and isinstance(objective, str) and costs is None:
-            self.name = objective
+        if name == "objective" and costs is None and not isinstance(objective, NamedReader):
+            self.name = label_of(objective) or name
         self.sign = -1.0 if maximize else 1.0
         self.warmup = warmup
         self.parameters = dict(parameters or {})
@@ -111,7 +125,9 @@ class Problem:
         """
         # With costs and constraints, the function need return no value of its own.
         staffing = options.get("costs") is not None and options.get("constraints")
-        objective = options.pop("objective", Measure("value", default=0.0 if staffing else None))
+        objective = options.pop(
+            "objective", NamedReader("value", default=0.0 if staffing else None)
+        )
         return cls(FunctionModel(function), objective, space, measures=measures, **options)
 
     @property
@@ -140,7 +156,7 @@ class Problem:
     def decision(self, x: Decision) -> Array:
         """Return ``x`` as an array. It may lie outside the feasible set, as a baseline can."""
         if isinstance(x, Mapping):
-            x = self.space.encode(x)
+            x = self.space.encode(x) if x or self.has_space else ()
         if self._space is None:
             return np.atleast_1d(x)
         space, vector = self._space, np.atleast_1d(np.asarray(x, float))
@@ -167,7 +183,27 @@ class Problem:
         options: dict[str, Any] = {"seed": seed, "replication": replication, "engine": self.engine}
         if named := self.arguments(vector):  # A model's own run() may not know this keyword.
             options["parameters"] = named
-        return self.after_warmup(self.model.run(vector, **options))
+        if not (wanted := self.wanted):
+            return self.after_warmup(self.model.run(vector, **options))
+        with wanting(wanted):
+            return self.after_warmup(self.model.run(vector, **options))
+
+    @property
+    def wanted(self) -> Wanted:
+        """What its measures need of a run, beside the events."""
+        return Wanted.by([self.objective, *self.measures.values()], self.warmup)
+
+    def settle_periods(self) -> None:
+        """Fix the number of each measure's periods by a run at the start, since runs may differ."""
+        pooled = [each for each in self.measures.values() if isinstance(each, PooledReader)]
+        if unsettled := [each for each in pooled if not each.is_settled]:
+
+            def counts() -> list[int]:
+                trace = self.run(self.start)
+                return [len(each(trace)) for each in unsettled]
+
+            for each, count in zip(unsettled, isolated(self.model, counts), strict=True):
+                each.periods = count
 
     def after_warmup(self, trace: Trace) -> Trace:
         """Return the part of a trace that counts."""
@@ -191,15 +227,15 @@ class Problem:
 
     def prefers_more(self, measure: str) -> bool:
         """Return whether the problem maximises this measure, or only holds it up from below."""
-        if measure in (self.name, measure_name(self.objective)):
+        if measure in (self.name, label_of(self.objective)):
             return self.sign < 0
-        limits = [each for each in self.constraints if each.measure == measure]
+        limits = [each for each in self.constraints if measure in (each.measure, each.name)]
         return bool(limits) and all(each.at_most is None for each in limits)
 
     @property
     def measures_in_view(self) -> list[str]:
         """The names of the measures that it bounds or optimises."""
-        names = [each.measure for each in self.constraints]
+        names = [each.name for each in self.constraints]
         return [*names, measure_name(self.objective) or self.name]
 
     def signed(self, sample: Sample) -> Sample:
@@ -266,28 +302,19 @@ def varied(problem: _P, *, start: Array | None = None, **attributes: Any) -> _P:
 
 
 def measure_name(read: Callable[[Trace], Any] | None) -> str | None:
-    """Return the name of the measure that this reads, if it is a named one."""
-    return read.name if isinstance(read, Measure) else None
-
-
-def reader(given: Reader) -> Callable[[Trace], Any]:
-    """A measure's name, or a function of the trace, as such a function."""
-    if isinstance(given, str):
-        return Measure(given)
-    if not callable(given):
-        raise InputError(f"expected a measure's name or a function of the trace, not {given!r}")
-    return given
+    """Return the name of the measure that this reads, if it is a plain named one."""
+    return read.name if isinstance(read, NamedReader) else None
 
 
 def _readers(
-    measures: Mapping[str, Reader] | Sequence[str], constraints: Sequence[Constraint]
+    measures: Readers | None, constraints: Sequence[Constraint]
 ) -> dict[str, Callable[[Trace], Any]]:
-    if not isinstance(measures, Mapping):
-        names = [measures] if isinstance(measures, str) else measures
-        measures = {name: name for name in names}
-    readers = {name: reader(given) for name, given in measures.items()}
-    declared = list(readers)
+    named = by_name(measures)
+    declared = list(named)
     for constraint in constraints:
+        for label, given in constraint.readers.items():
+            add_reader(named, label, given)
         for name in filter(None, (constraint.measure, constraint.per)):
-            readers.setdefault(name, Measure(name, declared))
-    return readers
+            whole = name.removesuffix(SUM).removesuffix(CASES)
+            named.setdefault(whole, whole)
+    return readers_of(named, declared)

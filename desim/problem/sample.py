@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 DOUBT = "doubt"
 """The kind of note which says that an interval may be too narrow."""
+SUM, CASES = " (sum)", " (cases)"
+"""What ends the names of the two parts of a measure that is pooled over replications."""
 _FROZEN = "the model fixes its seed"
 DETERMINISTIC = Note.remark(
     "exact", "The model is deterministic: it drew no random numbers, so the values are exact."
@@ -139,10 +141,25 @@ class Sample:
                 raise InputError(f"{name} is undefined in every replication")
         return self._doubting(Estimate.of(values, drew=self.measures_drew))
 
+    def by_period(self, name: str, confidence: float = 0.95) -> list[Estimate | None]:
+        """Return a measure in each period, pooled over replications; None where it has no cases."""
+        if name + SUM not in self.measures or self.measures[name + SUM].ndim != 2:
+            periodic = (each.removesuffix(SUM) for each in self.measures if each.endswith(SUM))
+            raise unknown_name("measure by period", name, periodic)
+        estimates: list[Estimate | None] = []
+        sums, cases = self.measures[name + SUM], self.measures[name + CASES]
+        for above, below in zip(sums.T, cases.T, strict=True):
+            pooled = None
+            if below.any():
+                pooled = Estimate.ratio(above, below, confidence, drew=self.measures_drew)
+            estimates.append(pooled)
+        return estimates
+
     @property
     def estimates(self) -> dict[str, Estimate]:
         """Each measure that is one number, over the replications that define it."""
         scalar = (name for name, values in self.measures.items() if values.ndim == 1)
+        scalar = (name for name in scalar if not is_part(name))
         return {n: self.measure(n) for n in scalar if np.isfinite(self.measures[n]).any()}
 
     @property
@@ -171,7 +188,7 @@ class Sample:
         """Return a row for each replication: its value, and each measure that is one number."""
         import pandas as pd
 
-        scalar = {name: values for name, values in self.measures.items() if values.ndim == 1}
+        scalar = {k: v for k, v in self.measures.items() if v.ndim == 1 and not is_part(k)}
         return pd.DataFrame({"value": self.values} | scalar).rename_axis("replication")
 
     @property
@@ -185,12 +202,17 @@ class Sample:
         return self.measures[name] if name in self.measures else np.full(len(self), np.nan)
 
 
+def is_part(name: str) -> bool:
+    """Return whether this names the sum or the cases of a measure, and no measure."""
+    return name.endswith((SUM, CASES))
+
+
 def compare_measures(first: Sample, second: Sample, drew: bool | None) -> dict[str, Comparison]:
     """Return each measure that is one number, over the replications in which both define it."""
     compared = {}
     for name, others in second.measures.items():
         values = first.measures.get(name)
-        if values is None or values.ndim != 1:
+        if values is None or values.ndim != 1 or is_part(name):
             continue
         defined = np.isfinite(values) & np.isfinite(others)
         if defined.any():

@@ -195,7 +195,7 @@ def play(
                 asked += 1
                 line_sums[line].waiting += 1
                 line_sums[line].requests += now >= counts_from
-                write(s.REQUESTED, line, request.number, process.number, 0.0)
+                write(s.REQUESTED, line, request.number, process.number, needs[target].priority)
                 _push(queues, lines[line].base, lines[line].size, needs[target].priority, key)
                 lines[line].size += 1
                 serve(line)

@@ -16,7 +16,7 @@ from simpy.resources.base import Get, Put
 from simpy.resources.resource import Release
 
 from desim.model import Model
-from desim.model.model import replicate, traces_itself
+from desim.model.model import replicate, roles_of, traces_itself
 from desim.replay import steps as s
 from desim.replay.recording import NotReplayableError, Recording
 from desim.resources.queues import SERVERS, Watch
@@ -29,7 +29,7 @@ from desim.trace.events import Event
 from desim.types import Array
 
 _REPLAYED = ("PriorityResource", "Resource", "Store", "Container")
-_RULES = ("_do_put", "_do_get", "_trigger_put", "_trigger_get", "PutQueue", "GetQueue")
+_RULES = ("capacity", "_do_put", "_do_get", "_trigger_put", "_trigger_get", "PutQueue", "GetQueue")
 _BEFORE_THE_RUN = -1
 _MOST_AT_ONE_TIME = 200_000  # Events. More mean a source that only a full resource holds back.
 
@@ -38,6 +38,8 @@ def record(
     model: Model, x: Array, parameters: Mapping[str, Any], seed: int, replication: int
 ) -> Recording:
     """Return the steps of one replication, or raise ``NotReplayableError``."""
+    if roles_of(model).downtime:
+        raise NotReplayableError("its resources have downtime")
     made: list[_Recorder] = []
 
     def recorder(env: EventLoop, sim: Simulation) -> _Recorder:
@@ -88,7 +90,7 @@ class _Recorder(Tracer):
 
     def connect(self) -> None:
         self.on_request = self._requested
-        self.on_grant = ignore
+        self.on_priority = self.on_grant = ignore
         self.on_release = self._released
         self.on_abandon = lambda _: _refuse("a process gives up on a store or container")
         self.on_level = self._level_seen
@@ -114,7 +116,7 @@ class _Recorder(Tracer):
         self._until = until
         self._has_end = True
 
-    def resized(self, watch: Watch, capacity: float) -> None:
+    def resized(self, watch: Watch, capacity: float, time: float | None = None) -> None:
         _refuse("it changes a capacity during the run")
 
     def rules_changed(self, watch: Watch) -> None:

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from desim.errors import DesimError
 from desim.measures.totals import Totals
-from desim.measures.usage import Usage
+from desim.measures.usage import Usage, whole_view
 from desim.replay import steps as s
 from desim.resources import events
+from desim.resources.groups import family_of
+from desim.resources.ledger import ledger_of
 from desim.trace import Table, Trace
 from desim.trace.events import Event, field_types
 from desim.types import Array
@@ -47,8 +49,10 @@ class Recording:
 
     def usage(self, capacities: Array, warmup: float | None = None) -> Usage:
         """Return the measures under these capacities. Tables are made only if one needs them."""
+        if self.needs_rows:
+            return Usage.in_view(whole_view(self.trace(capacities, warmup)))
         totals = replayed_totals([self], capacities, warmup).row(0)
-        return Usage(totals, partial(self.trace, capacities, warmup))
+        return Usage(totals, lambda: whole_view(self.trace(capacities, warmup)))
 
     def trace(self, capacities: Array, warmup: float | None = None) -> Trace:
         """Return the tables of resources and processes that a run at these capacities gives."""
@@ -66,6 +70,20 @@ class Recording:
 
     def __repr__(self) -> str:
         return f"Recording({len(self.steps):,} steps of {len(self.plans) - 1:,} processes)"
+
+    @cached_property
+    def needs_rows(self) -> bool:
+        """Whether the kernel's sums may mislead: they know no pools, and no renewed requests."""
+        buffers = self.sites["is_buffer"] > 0
+        if buffers.any() and ledger_of(self.trace(self.capacities)).serves[buffers].any():
+            return True
+        actions = self.steps["action"]
+        asks = np.flatnonzero(actions == s.REQUEST)
+        resources = self.needs["line"][self.steps["target"][asks]] >> 1
+        families = np.unique([family_of(name) for name in self.names], return_inverse=True)[1]
+        processes = np.searchsorted(self.plans["first_step"], asks, "right")
+        again = (np.diff(families[resources]) == 0) & (np.diff(processes) == 0)
+        return bool((again & ((np.diff(asks) == 1) | (actions == s.AWAIT_OR_LEAVE).any())).any())
 
     @cached_property
     def _line_starts(self) -> Array:
@@ -105,6 +123,7 @@ class Recording:
             events.ResourceRequested: [
                 *(asked["time"], asked["a"] >> 1, asked["b"], asked["c"], asked["a"] & 1)
             ],
+            events.RequestPriority: [asked[name][asked["x"] != 0] for name in ("time", "b", "x")],
             events.ResourceGranted: [granted[name] for name in ("time", "a", "b", "x")],
             events.ResourceAbandoned: [left[name] for name in ("time", "a", "b", "x")],
             events.ResourceReleased: [released[name] for name in ("time", "a", "b", "c")],
@@ -138,6 +157,9 @@ def replayed_totals(
         span=span,
         names=first.names,
         kinds=first.kinds,
+        serves=first.sites["is_buffer"] == 0,
+        level_area=fields["held_area"],
+        down_area=np.zeros(sums.sites.shape),
         preempted=np.zeros(sums.sites.shape),
         capacity_area=np.outer(np.maximum(span, np.finfo(float).tiny), capacities),
         process_names=most,

@@ -36,6 +36,13 @@ class ResourceRequested(_Numbers):
     put: bool
 
 
+class RequestPriority(_Numbers):
+    """The request that has just joined a queue has a priority other than 0."""
+
+    request: int
+    priority: float
+
+
 class ResourceGranted(_Numbers):
     """A request is met."""
 

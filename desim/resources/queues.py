@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from desim.resources.tracer import Tracer
 
 SERVERS = ("PreemptiveResource", "PriorityResource", "Resource")
+_PLAIN = ("simpy.", "desim.")
 _KINDS = (*SERVERS, "Container", "FilterStore", "PriorityStore", "Store")
 
 
@@ -43,6 +44,8 @@ class Watch:
                 "decision, make it an Integer."
             )
         self._watch_lists()
+        if self.kind.endswith("Store") and not type(resource).__module__.startswith(_PLAIN):
+            self._watch_items()
         resource._watch = self
 
     def open(self) -> None:
@@ -54,6 +57,12 @@ class Watch:
         """The run is over."""
         if self._compared:
             self._compared.update()
+        self.note_level()
+
+    def resized(self, capacity: float) -> None:
+        """The model has set the capacity."""
+        self.capacity = capacity
+        self.tracer.resized(self, capacity)
 
     def replaced(self, name: str, old: Any) -> None:
         """The model has put a list of its own in the place of one of the resource's."""
@@ -81,8 +90,10 @@ class Watch:
             return
         request._since = self.env.now
         request.desim_number = next(tracer.request_numbers)
-        process = getattr(self.env._active_proc, "desim_number", -1)
+        process = getattr(getattr(request, "proc", None), "desim_number", -1)
         tracer.on_request((request._since, self.number, request.desim_number, process, put))
+        if self.kind in SERVERS and getattr(request, "priority", 0) != 0:
+            tracer.on_priority((request._since, request.desim_number, request.priority))
 
     def offered(self, request: Any) -> None:
         """A put joins the queue."""
@@ -96,7 +107,7 @@ class Watch:
         write = self.tracer.on_grant if request.triggered else self.tracer.on_abandon
         write((now, self.number, request.desim_number, now - request._since))
         del request._since  # Should it join again, that is a new request.
-        if request.triggered and self.is_open:
+        if request.triggered:
             self.note_level()
 
     def released(self, request: Any) -> None:
@@ -109,13 +120,18 @@ class Watch:
 
     def note_level(self) -> None:
         """Emit what a store or container holds, if that has changed."""
-        if self.kind in SERVERS:
+        if self.kind in SERVERS or not self.is_open:
             return
         resource = self.resource
         level = resource._level if self.kind == "Container" else len(resource.items)
         if level != self._level:
             self._level = level
             self.tracer.on_level((self.env.now, self.number, level))
+
+    def _watch_items(self) -> None:
+        """A subclass may fill and empty its list by methods of its own."""
+        items = self.resource.items = _watched_type(list)(self.resource.items)
+        items._joined = items._left = lambda _: self.note_level()
 
     def _watch_lists(self) -> None:
         own = vars(self.resource)
@@ -206,8 +222,7 @@ class Reported:
         if watch is None or watch.resource is not resource:
             return
         if self._name == "_capacity":
-            watch.capacity = value
-            watch.tracer.resized(watch, value)
+            watch.resized(value)
         elif value is not old:
             watch.replaced(self._name, old)
 

@@ -94,6 +94,8 @@ class QuickWatch(Shortcut):
         request._since = now = env._now
         request.desim_number = number = next(tracer.request_numbers)
         tracer.on_request((now, self.number, number, getattr(process, "desim_number", -1), False))
+        if _ranked and request.priority != 0:
+            tracer.on_priority((now, number, request.priority))
         if not self._queue and len(self._users) < self.capacity:
             self._grant(request)
             return request

@@ -168,6 +168,8 @@ class RuledShortcut(Shortcut):
         if len(queue) > 1 or not self._has_level:
             if not self._has_level:
                 queue.sort(key=BY_KEY)
+                if event.priority != 0:
+                    tracer.on_priority((now, number, event.priority))
             self._serve(queue, rule)
             return event
         rule(event)  # It is alone in its queue, as most are.

@@ -11,12 +11,14 @@ import numpy as np
 import simpy
 
 from desim.resources import events
+from desim.resources.attributes import AttributeReader
+from desim.resources.computed import ComputedCapacity
 from desim.resources.naming import Namer
 from desim.resources.queues import Watch
 from desim.resources.quick import QuickWatch
 from desim.resources.shortcut import BufferShortcut, PreemptiveShortcut
 from desim.simulation import Simulation
-from desim.simulation.hooks import schedules_directly, set_tracer
+from desim.simulation.hooks import attributes_wanted, schedules_directly, set_tracer
 from desim.simulation.loop import EventLoop
 from desim.trace import Table, Trace
 from desim.trace.events import Event
@@ -38,6 +40,9 @@ class Tracer:
         self._process_numbers = count()
         self._kinds: dict[str, int] = {}
         self.namer = Namer()
+        self.attributes = None
+        if names := attributes_wanted(sim):
+            self.attributes = AttributeReader(names)
         self._unnamed: list[Watch] = []
         self._has_plain_clock = schedules_directly(env)
         set_tracer(env, self)
@@ -47,6 +52,7 @@ class Tracer:
     def connect(self) -> None:
         """Look up the observers of each event. The simulation calls this when one is attached."""
         self.on_request = self._writer(events.ResourceRequested)
+        self.on_priority = self._writer(events.RequestPriority)
         self.on_grant = self._writer(events.ResourceGranted)
         self.on_release = self._writer(events.ResourceReleased)
         self.on_abandon = self._writer(events.ResourceAbandoned)
@@ -77,6 +83,8 @@ class Tracer:
         process.desim_began = now
         process.callbacks.append(self._ended)
         self._on_start((now, number, kind, parent))
+        if self.attributes:
+            self.attributes.follow(process)
 
     def running_until(self, until: Any) -> None:
         """Hear of each call of ``run``."""
@@ -90,9 +98,10 @@ class Tracer:
             self._on_open((watch.made_at, watch.number, name, watch.kind, watch.first_capacity))
             watch.open()
 
-    def resized(self, watch: Watch, capacity: float) -> None:
-        """Note a new capacity."""
-        self._emit(events.ResourceResized, self.env.now, watch.number, capacity)
+    def resized(self, watch: Watch, capacity: float, time: float | None = None) -> None:
+        """Note a new capacity, from now or from an earlier time."""
+        since = self.env.now if time is None else time
+        self._emit(events.ResourceResized, since, watch.number, capacity)
 
     def rules_changed(self, watch: Watch) -> None:
         """Hear that the model has given a resource a rule or a list of its own."""
@@ -107,6 +116,8 @@ class Tracer:
     def concluded(self, trace: Trace) -> Trace:
         """Return the trace with what only the end shows: how it ended, and which names clash."""
         trace.ran_dry = not any(event.callbacks for *_, event in self.env._queue)
+        if self.attributes:
+            trace.tables |= self.attributes.tables()
         opened = trace[events.ResourceOpened]
         if len(opened) and (names := self.namer.final_names()):
             columns = opened.to_dict() | {"name": np.array(names, object)[opened.resource]}
@@ -114,6 +125,8 @@ class Tracer:
         return trace
 
     def _watch_type(self, resource: Any) -> type[Watch]:
+        if ComputedCapacity.suits(type(resource)):
+            return ComputedCapacity
         if schedules_directly(self.env):
             for shortcut in (QuickWatch, BufferShortcut, PreemptiveShortcut):
                 if shortcut.suits(type(resource)):

@@ -11,7 +11,7 @@ import numpy as np
 
 from desim.errors import InputError
 from desim.problem import Problem
-from desim.problem.sample import Sample, any_drew
+from desim.problem.sample import Sample, any_drew, is_part
 from desim.types import Array
 
 
@@ -61,6 +61,10 @@ def sample_of(readings: Sequence[Reading]) -> Sample:
         found = [each.measures.get(name) for each in readings]
         shape = next(np.shape(each) for each in found if each is not None)
         missing = np.full(shape, np.nan)
+        if is_part(name) and shape:  # A run that ends early has nothing in the later periods.
+            rows = [np.zeros(0) if each is None else each for each in found]
+            most = max(map(len, rows))
+            found = [np.pad(each, (0, most - len(each))) for each in rows]
         try:
             column = np.array([missing if each is None else each for each in found], float)
         except ValueError:

@@ -54,7 +54,8 @@ class Recordings:
         recordings = self.items[:count]
         together = Usage(replayed_totals(recordings, capacities, warmup), None)
         found = {name: together.read(name) for name in names}
-        if by_rows := [name for name in names if found[name] is None]:
+        needs_rows = recordings[0].needs_rows
+        if by_rows := [name for name in names if found[name] is None or needs_rows]:
             usages = [each.usage(capacities, warmup) for each in recordings]
             found |= {name: [usage.read(name) for usage in usages] for name in by_rows}
         return {name: np.array(values, float) for name, values in found.items()}
@@ -86,7 +87,9 @@ def probe_capacities(runner: Runner) -> CapacityMap:
 def usual_measures(trace: Trace) -> dict[str, Any]:
     """Return the details by which a real run is compared with its replay."""
     usage = Usage.of(trace)
-    return {"usual": {name: usage.read(name) for name in usage.names()} if usage else {}}
+    return {
+        "usual": {name: usage.read(name) for name in usage.names(of_totals=True)} if usage else {}
+    }
 
 
 def stacked(readings: list[Reading], detail: str) -> dict[str, Array]:

@@ -284,6 +284,7 @@ class Runner:
             if id(problem.model) not in self._account.checked:
                 self._account.checked.add(id(problem.model))
                 check_problem(cases[first:], self.seed, replication)
+            problem.settle_periods()
 
     def _check_values(self, decisions: list[Array], numbers: range, samples: list[Sample]) -> None:
         def plain(x: Array, replication: int) -> float:

@@ -12,13 +12,13 @@ from typing import TypeAlias
 import numpy as np
 
 from desim.errors import ReplicationError, UnknownNameError
-from desim.measures.named import every_measure
+from desim.measures.reading import every_measure
 from desim.measures.work import summed, work_of
 from desim.model.model import isolated
 from desim.model.seeding import held
 from desim.problem import Problem
 from desim.problem.gradient import Gradient
-from desim.problem.sample import Outcome, Sample, any_drew
+from desim.problem.sample import SUM, Outcome, Sample, any_drew
 from desim.running.ranges import FIRST_REPLICATION
 from desim.running.readings import Reading, Work
 from desim.running.workers import Parcel
@@ -143,7 +143,8 @@ def _replicate(
     if not math.isfinite(outcome.value):
         raise ReplicationError(_account(f"the objective is {outcome.value}", x, seed, replication))
     for name, numbers in [*outcome.measures.items(), ("the gradient", outcome.gradient)]:
-        if numbers is not None and not np.isfinite(numbers).all():
+        is_pooled = name + SUM in outcome.measures  # Then a run may well have no cases.
+        if numbers is not None and not is_pooled and not np.isfinite(numbers).all():
             raise ReplicationError(_account(f"{name} is NaN or infinite", x, seed, replication))
     return outcome
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import lru_cache
 from typing import Any
 
@@ -30,6 +30,16 @@ def tracer_type_of(sim: Simulation) -> Any:
 def set_tracer_type(sim: Simulation, make: Callable[[EventLoop, Simulation], Follower]) -> None:
     """Have another kind of tracer follow this simulation, and any environment that it adopts."""
     sim._tracer_type = make
+
+
+def attributes_wanted(sim: Simulation) -> Collection[str]:
+    """Return the attributes that a tracer is to read from each process."""
+    return sim._attributes
+
+
+def want_attributes(sim: Simulation, names: Collection[str]) -> None:
+    """Have the tracers that are made from now on read these attributes."""
+    sim._attributes = names
 
 
 def schedules_directly(env: EventLoop) -> bool:

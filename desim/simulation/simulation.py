@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from heapq import heappush
 from typing import Any, TypeVar
 
@@ -26,6 +26,7 @@ class Simulation(EventLoop):
 
     _loop: type[EventLoop] = EventLoop  # What an adopted model's own environment becomes.
     _tracer_type: Any = None  # A replay's recorder takes the place of the usual tracer.
+    _attributes: Collection[str] = ()  # Those that a tracer is to read from each process.
 
     def __init__(
         self,

@@ -46,6 +46,16 @@ class Observer:
         """Take note of one event."""
         raise NotImplementedError(f"{type(self).__name__} must define observe(time, event)")
 
+    def as_measure(self) -> Any:
+        """Return its number, or array, for the run just made. Write this if it has another name.
+
+        By default that is its ``value``, its ``mean`` or its ``total``, whichever it has first.
+        """
+        for name in ("value", "mean", "total"):
+            if (found := getattr(self, name, None)) is not None:
+                return found() if callable(found) else found
+        raise InputError(f"to serve as a measure, {type(self).__name__} needs a `value`")
+
     def attached(self, sim: simpy.Environment) -> None:
         """Called once, by the simulation that takes this observer."""
         if self.sim is not None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -37,7 +37,9 @@ class Trace:
         notes: what spoils this replication, if anything does.
         drew: whether the run drew random numbers, if that is known.
         uncut: the trace with its warm-up, if ``after`` left one out.
-        ran_dry: whether nothing was left to happen at the end. It is not saved.
+        ran_dry: whether nothing was left to happen at the end. It is not saved, nor are the next.
+        observed: the values of the observers that serve as measures.
+        rerun: makes the run again, for a measure that needs more than was recorded.
     """
 
     tables: dict[str, Table]
@@ -50,6 +52,8 @@ class Trace:
     drew: bool | None = None
     uncut: Trace | None = None
     ran_dry: bool = False
+    observed: dict[str, Any] = field(default_factory=dict)
+    rerun: Callable[..., Trace] | None = None
 
     def __getitem__(self, kind: type[Event] | str) -> Table:
         name = kind if isinstance(kind, str) else kind.__name__
@@ -72,7 +76,8 @@ class Trace:
 
     def __getstate__(self) -> dict[str, Any]:
         """What was worked out from it is left behind."""
-        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        state = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return state | {"rerun": None}
 
     def __repr__(self) -> str:
         return f"Trace({', '.join(f'{k}: {len(t)}' for k, t in self.tables.items())})"
@@ -90,15 +95,15 @@ class Trace:
         """The trace with its warm-up."""
         return self if self.uncut is None else self.uncut
 
-    def measure(self, name: str) -> Any:
-        """Return an output of the model, or a measure such as ``"nurse.wait"``, or NaN."""
-        from desim.measures.named import read_measure
+    def measure(self, name: Any) -> Any:
+        """Return an output of the model, a measure such as ``"nurse.wait"``, or a ``Measure``."""
+        from desim.measures.reading import read_any
 
-        return read_measure(self, name)
+        return read_any(self, name)
 
     def measures(self) -> dict[str, float]:
         """Return the model's outputs and the usual measures of its resources and processes."""
-        from desim.measures.named import every_measure
+        from desim.measures.reading import every_measure
 
         return every_measure(self)
 

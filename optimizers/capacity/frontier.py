@@ -18,7 +18,8 @@ from desim.notes import Note, arranged
 from desim.optimizers.capacity.moves import CapacityMoves
 from desim.optimizers.capacity.replays import Replays
 from desim.problem import Problem, Reader
-from desim.problem.problem import measure_name, reader, varied
+from desim.problem.problem import varied
+from desim.problem.readers import label_of, reader
 from desim.problem.sample import Sample
 from desim.replay.recording import NotReplayableError
 from desim.replay.validation import replay_note
@@ -159,12 +160,12 @@ def _without_costs(problem: Problem, objective: Reader | None, maximize: bool | 
         raise InputError("this problem has only costs: say what to improve, with objective=")
     changes: dict[str, Any] = {"costs": None, "constraints": (), "measures": {}}
     if objective is None:
-        changes["name"] = measure_name(problem.objective) or problem.name
+        changes["name"] = label_of(problem.objective) or problem.name
     else:
         changes["objective"] = reader(objective)
-        changes["name"] = measure_name(changes["objective"]) or "objective"
-    if maximize is None and isinstance(objective, str):
-        maximize = problem.prefers_more(objective)
+        changes["name"] = label_of(objective) or "objective"
+    if maximize is None and (label := label_of(objective)):
+        maximize = problem.prefers_more(label)
     if maximize is not None:
         changes["sign"] = -1.0 if maximize else 1.0
     return varied(problem, **changes)

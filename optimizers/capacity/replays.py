@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from desim.errors import InputError
-from desim.measures.named import OUTPUT, Measure, output_table, outputs
+from desim.measures.named import OUTPUT, output_table, outputs
 from desim.measures.usage import Usage
 from desim.problem import Problem
 from desim.problem.problem import measure_name
+from desim.problem.readers import NamedReader
 from desim.problem.sample import Sample
 from desim.replay.recording import Recording, replayed_totals
 from desim.replay.validation import ROUNDING, Validation
@@ -80,7 +81,7 @@ class Replays:
             if read is None:
                 continue
             values = None
-            if named := measure_name(read):
+            if (named := measure_name(read)) and not recordings[0].needs_rows:
                 values = together.read(self._twins.get(named, named))
             if values is None or np.isnan(values).any():
                 traces = traces or [self._trace(each, x) for each in recordings]
@@ -110,7 +111,7 @@ class Replays:
         trace.parameters = self.problem.arguments(x)
         counted = self.problem.after_warmup(trace)
         if self._twins:
-            stand_ins = {own: Measure(twin)(counted) for own, twin in self._twins.items()}
+            stand_ins = {own: NamedReader(twin)(counted) for own, twin in self._twins.items()}
             trace.tables[OUTPUT] = output_table(stand_ins, trace.end)
         return counted
 

@@ -13,7 +13,8 @@ _ROWS = 8
 _WORSE_IF_HIGHER = {"wait", "wait_p90", "queue", "waiting", "gave_up", "preempted", "time"}
 _WORSE_IF_HIGHER |= {"unfinished", "put_wait", "put_queue", "put_waiting"}
 _WORSE_IF_LOWER = {"throughput", "finished"}
-_BUILT_IN = _WORSE_IF_HIGHER | _WORSE_IF_LOWER | {"utilization", "level"}
+_BUILT_IN = _WORSE_IF_HIGHER | _WORSE_IF_LOWER | {"utilization", "level", "flow", "dwell"}
+_BUILT_IN |= {"busy_share", "idle_share", "blocked_share", "down_share"}
 _LEADING = {"wait", "time", "gave_up", "utilization"}  # The others mostly follow from these.
 
 
@@ -46,7 +47,7 @@ def describe_changes(measures: Mapping[str, Comparison]) -> list[str]:
 
 def _statistic(name: str) -> str:
     """The last part of a built-in measure's name; empty for one of the model's own."""
-    thing, _, statistic = name.rpartition(".")
+    thing, _, statistic = name.partition("[process=")[0].rpartition(".")
     return statistic if thing and statistic in _BUILT_IN else ""
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from desim.errors import InputError
 from desim.gradients.margins import MarginalGradient, UnitDifferences
-from desim.measures.named import Measure, outputs
+from desim.measures.named import outputs
 from desim.model.function import FunctionModel
 from desim.notes import Note
 from desim.optimizers.base import Optimizer, Step
@@ -20,6 +20,7 @@ from desim.optimizers.spaces import Box, Polytope
 from desim.optimizers.staffing.task import Task
 from desim.optimizers.staffing.verification import verify
 from desim.problem import Problem
+from desim.problem.readers import NamedReader
 from desim.problem.sample import Sample
 from desim.running import Runner
 from desim.running.readings import Reading
@@ -116,7 +117,7 @@ def _returns_no_value(problem: Problem) -> bool:
     A penalty may well be 0 at a generous start, but then hardly with the least of everything.
     """
     objective = problem.objective
-    if not isinstance(problem.model, FunctionModel) or not isinstance(objective, Measure):
+    if not isinstance(problem.model, FunctionModel) or not isinstance(objective, NamedReader):
         return False
     runner = Runner(problem)
     work = partial(_own_value, objective.name)
