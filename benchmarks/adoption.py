@@ -7,6 +7,7 @@ import gc
 import random
 import statistics
 import time
+from dataclasses import dataclass
 
 import simpy
 
@@ -116,6 +117,30 @@ def traced(function, **parameters):
     return lambda: desim.simulate(model, {"seed": 0, **parameters})
 
 
+@dataclass
+class Patient:
+    acuity: int
+    ward: str
+
+
+def clinic(count=3000, seed=0):
+    env, rng = simpy.Environment(), random.Random(seed)
+    stages = [simpy.PriorityResource(env, 2), simpy.Resource(env, 2)]
+
+    def visit(patient):
+        for turn in (stages[0].request(patient.acuity), None):
+            with turn or stages[1].request() as held:
+                yield held
+                yield env.timeout(rng.expovariate(0.6))
+
+    arrivals(env, rng, lambda: visit(Patient(rng.randrange(3), rng.choice("ab"))), count)
+
+
+def with_objective(objective):
+    problem = desim.Problem(desim.adopt(clinic), objective)
+    return lambda: problem.replicate([])
+
+
 def seconds(run):
     gc.collect()  # Else one run pays for the other's garbage.
     began = time.process_time()
@@ -139,6 +164,9 @@ if __name__ == "__main__":
     for each in (many_resources, resources_of_entities):
         longer = ratio(traced(each, count=20000), traced(each, count=2000), 7)
         print(f"{each.__name__:<24}ten times as large takes {longer:.1f} times as long")
+    of_a_class = desim.Measure("stages.wait", where={"acuity": 1, "ward": "a"})
+    longer = ratio(with_objective(of_a_class), with_objective("stages.wait"), 41)
+    print(f"a measure by two attributes takes {longer:.2f} times as long as a plain one")
     model, spans = desim.adopt(leaking), []
     for replication in range(40):
         began = time.perf_counter()
