@@ -72,3 +72,10 @@ def desim_cli(capsys):
         return Ran(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def spare_the_forks(request, monkeypatch):
+    """These folders make a thousand small models, and checking each would take a minute."""
+    if {"optimizers", "analysis", "gradients"} & set(request.path.relative_to(ROOT).parts[:-1]):
+        monkeypatch.setattr("desim.model.repeats.RepeatCheck.run", lambda self: None)

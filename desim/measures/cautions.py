@@ -10,7 +10,7 @@ import numpy as np
 from desim.dual import value_of
 from desim.measures.undone import UNFINISHED
 from desim.measures.usage import GET, Usage, split_name
-from desim.notes import Note
+from desim.notes import Note, Weight
 
 MIXED = "mixed users"
 """The kind of note which says that a resource's figures pool unlike kinds of process."""
@@ -20,7 +20,9 @@ _STARVED_SHARE = 0.1
 _FEWEST = 5
 _UNFINISHED_SHARE = 0.25  # Higher, since those in service are unfinished in any system.
 _LONGER = 4  # Times the others' mean hold, that even a kind's shortest lasts.
-_STATE = re.compile("wait|within|queue|util|busy|throughput|gave_up|requests|granted")
+_STATE = re.compile(
+    "wait|within|queue|util|busy|idle|down|blocked|throughput|gave_up|requests|granted"
+)
 
 
 def left_out(usage: Usage, name: str) -> Iterator[Note]:
@@ -61,6 +63,29 @@ def pooled_unlike(usage: Usage, name: str) -> Iterator[Note]:
         yield from _not_staying(usage, thing, kinds)
     if _STATE.match(statistic) and (apart := kind_apart(usage, thing)):
         yield mixed_note(thing, *apart)
+    group = usage.members(thing)
+    if statistic == "utilization" and group and not usage.totals.is_server(group[0]):
+        text = (
+            f"{thing} is not seen to be a pool, so its utilization is how full it is. If its items "
+            f'are servers, give adopt `pools={{"{thing}": True}}`, and name in `downtime=` any '
+            "process that takes them off duty."
+        )
+        is_unbounded = np.isinf(value_of(usage.totals.capacity_area[group])).any()
+        yield Note(text, "no pool", Weight.WARNING if is_unbounded else Weight.REMARK)
+    if statistic.endswith("_share") and group:
+        yield from unseen_downtime(usage)
+
+
+def unseen_downtime(usage: Usage) -> Iterator[Note]:
+    """Yield a note if processes were named as downtime, and none took anything away."""
+    ledger = usage.view.ledger
+    if ledger.roles.downtime and not ledger.visits.downtime.any():
+        names = ", ".join(dict.fromkeys(kind for kind, _ in ledger.roles.downtime))
+        text = (
+            f"In some runs {names} asked for no server, so nothing counts as down. desim does not "
+            "see a breakdown that only sets a flag or interrupts a process."
+        )
+        yield Note(text, "no downtime")
 
 
 def mixed_note(thing: str, kind: str, how: str) -> Note:
@@ -79,8 +104,10 @@ def kind_apart(usage: Usage, thing: str) -> tuple[str, str] | None:
     if not group or not usage.totals.is_server(group[0]):
         return None
     ledger = usage.view.ledger
+    if ledger.roles.downtime is not None or not ledger.is_shared:
+        return None
     kinds = kinds_at(usage, thing)
-    if ledger.roles.downtime is not None or len(kinds) < 2:
+    if len(kinds) < 2:
         return None
     rows = np.isin(ledger.visits.resource, group) & ~ledger.visits.put
     visits, of_kind = ledger.visits[rows], ledger.kind_of_visit[rows]
@@ -90,7 +117,7 @@ def kind_apart(usage: Usage, thing: str) -> tuple[str, str] | None:
         priority = visits.priority
         if priority.dtype != object and priority[own].max() < priority[~own].min():
             return ledger.process_names[kind], "always goes before the others"
-        mine, others = held[own & visits.released], held[~own & visits.released]
+        mine, others = held[own & visits.granted], held[~own & visits.released]
         if mine.size and others.size >= _FEWEST and mine.min() > _LONGER * others.mean():
             return ledger.process_names[kind], "stays far longer than the others"
     return None

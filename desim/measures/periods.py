@@ -42,6 +42,8 @@ class Span:
         self, begins: Array, ends: Array, groups: Array, size: int, values: Any = 1.0
     ) -> Array:
         """Return the area under values that each last from a beginning to an end."""
+        if not len(groups):
+            return np.zeros(size)
         lasts = np.maximum(ends, self.start) - np.maximum(begins, self.start)
         if np.ndim(values) and not np.isfinite(value_of(values)).all():
             values = np.where(lasts > 0, values, 0)  # An endless capacity times no time is 0.

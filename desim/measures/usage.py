@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from desim.dual import value_of
 from desim.measures.periods import Span
 from desim.measures.totals import Totals, totals_of
 from desim.measures.view import BALKED, GAVE_UP, SERVED, UNFINISHED, View
@@ -193,7 +194,10 @@ class Usage:
         if statistic == "utilization":
             held = _sum(totals.held_area, group)
             available = _sum(totals.capacity_area, group) - _sum(totals.down_area, group)
-            return Ratio(held, np.maximum(available, held) if server else available)
+            if server:
+                return Ratio(held, np.maximum(available, held))
+            is_unbounded = np.isinf(value_of(available)).any()  # Then it has no share that is full.
+            return Ratio(held, 0 * held if is_unbounded else available)
         if statistic == "busy" and server:
             return Ratio(_sum(totals.held_area, group), totals.span)
         if statistic == "level" and has_level:

@@ -60,12 +60,11 @@ class View:
         """
         everyone = self.ledger.visits
         blocking = everyone.put | self.ledger.serves[everyone.resource]
-        rows = (value_of(everyone.wait) > 0) & (everyone.process >= 0)
-        waits = _by_process(everyone.process, everyone.asked, everyone.until, rows & blocking)
-        if starved:  # To be both counts as blocked.
-            both = _by_process(everyone.process, everyone.asked, everyone.until, rows)
-            return self._overlap(group, both) - self._overlap(group, waits)
-        return self._overlap(group, waits)
+        blocked = self._overlap(group, self._waits_of_holders(blocking))
+        if not starved:
+            return blocked
+        # To be both counts as blocked.
+        return self._overlap(group, self._waits_of_holders(np.ones(len(everyone), bool))) - blocked
 
     def outflow(self, group: list[int]) -> tuple[Any, Any]:
         """Return how much has left these stores or containers, and how long it had lain in all.
@@ -151,6 +150,18 @@ class View:
         order = np.argsort(self.ledger.levels.resource, kind="stable")
         return order, self.ledger.levels.resource[order]
 
+    def _waits_of_holders(self, rows: Array) -> dict[int, list[list[float]]]:
+        """A helper's wait is its parent's too, if the parent's hold lasts just until it ends."""
+        ledger, visits = self.ledger, self.ledger.visits
+        rows = rows & (value_of(visits.wait) > 0) & (visits.process >= 0)
+        processes = visits.process[rows]
+        begins, ends = (value_of(each[rows]).tolist() for each in (visits.asked, visits.until))
+        holders, freed = visits.process[ledger.holds], value_of(visits.freed[ledger.holds])
+        released = set(zip(holders.tolist(), freed.tolist(), strict=True))
+        waits = list(zip(processes.tolist(), begins, ends, strict=True))
+        by_helpers = zip(ledger.lives.parent[processes].tolist(), begins, ends, strict=True)
+        return _by_process(waits + [w for w in by_helpers if (w[0], w[2]) in released])
+
     def _overlap(self, group: list[int], waits: dict[int, list[list[float]]]) -> Any:
         holds = self.visits[self._at(group, 0) & self.visits.granted]
         columns = (holds.process, value_of(holds.until), value_of(holds.freed), holds.amount)
@@ -165,13 +176,10 @@ class View:
         return self.span.time_in(begins, ends, amounts)
 
 
-def _by_process(
-    processes: Array, begins: Array, ends: Array, rows: Array
-) -> dict[int, list[list[float]]]:
-    """For each process, the stretches that these rows cover between them."""
+def _by_process(waits: list[tuple[int, float, float]]) -> dict[int, list[list[float]]]:
+    """For each process, the stretches that its waits cover between them."""
     covered: dict[int, list[list[float]]] = defaultdict(list)
-    columns = (processes[rows], value_of(begins[rows]), value_of(ends[rows]))
-    for process, begin, end in sorted(zip(*(each.tolist() for each in columns), strict=True)):
+    for process, begin, end in sorted(waits):
         own = covered[process]
         if own and begin <= own[-1][1]:
             own[-1][1] = max(own[-1][1], end)

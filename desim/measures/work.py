@@ -64,12 +64,14 @@ def work_of(trace: Trace) -> Work:
         return {}
     totals = usage.totals
     view, ledger = usage.view, usage.view.ledger
-    left = _left(ledger)
+    nothing = np.zeros(len(totals.names))
+    anyone_waits = totals.waiting.any()
+    left = _left(ledger) if anyone_waits else nothing
     mean = totals.queue_area.sum(axis=1) / (totals.span or 1)
     growth = np.where(left >= _FEWEST, 2 * (left - mean), 0)
     columns = {
         "runs": np.ones(len(left)),
-        "jammed": _jammed(ledger, totals, trace.ran_dry),
+        "jammed": _jammed(ledger, totals, trace.ran_dry) if anyone_waits else nothing,
         "halted": (totals.waiting.sum(axis=1) > 0) & trace.ran_dry,
         "requests": totals.requests[:, GET],
         "granted": totals.granted[:, GET],
@@ -77,7 +79,7 @@ def work_of(trace: Trace) -> Work:
         "left": np.where(left >= _FEWEST, left, 0),
         "growth": growth,
         "growth_squares": growth**2,
-        "piled": _piled(trace, totals),
+        "piled": nothing if totals.serves.all() else _piled(trace, totals),
         "puts": totals.requests[:, PUT] * ~ledger.serves,
         "wait_sum": totals.wait_sum[:, GET],
         "full": _full(view),
@@ -131,11 +133,12 @@ def _piled(trace: Trace, totals: Totals) -> Array:
 
 def _left(ledger: Ledger) -> Array:
     """The customers still waiting at each resource."""
-    pending = ledger.visits[ledger.visits.waiting & ~ledger.visits.downtime]
+    visits = ledger.visits
     # A worker, there from the start, waits for a job and not to be served. The last is for −1.
     is_customer = np.append(ledger.lives.began > ledger.start, False)
-    counted = ledger.serves[pending.resource] | pending.put | is_customer[pending.process]
-    return np.bincount(pending.resource[counted], minlength=len(ledger.names))
+    counted = ledger.serves[visits.resource] | visits.put | is_customer[visits.process]
+    counted &= visits.waiting & ~visits.downtime
+    return np.bincount(visits.resource[counted], minlength=len(ledger.names))
 
 
 def _jammed(ledger: Ledger, totals: Totals, ran_dry: bool) -> Array:

@@ -19,8 +19,11 @@ EVERY = "*"
 """Stands for all the attributes that there are."""
 _TABLE = "Attribute "
 _PLAIN = (str, int, float, np.number, np.bool_)
-_NO_HOLDER = (*_PLAIN, Enum, type, type(None), simpy.Environment, simpy.Event, BaseResource)
-_MISSING = object()
+_NO_HOLDER = (
+    *(*_PLAIN, Enum, type, type(None), list, np.ndarray),
+    *(simpy.Environment, simpy.Event, BaseResource),
+)
+_USUAL = frozenset([str, int, float, bool])
 
 
 class AttributeReader:
@@ -63,10 +66,10 @@ class AttributeReader:
         if self._reads_all:
             names = dict.fromkeys([*names, *_names_in(variables, own)])
         for name in names:
-            value = variables.get(name) if name in own else None
-            if not isinstance(value, _PLAIN):
+            value = variables[name] if name in own and name in variables else None
+            if type(value) not in _USUAL:
                 value = _held(name, value, variables, own)
-            if value is not _MISSING:
+            if value is not None:
                 self._cells[name] += (process.desim_number, value)
 
 
@@ -91,18 +94,26 @@ def _own_variables(code: CodeType) -> dict[str, None]:
 
 
 def _held(name: str, value: Any, variables: dict[str, Any], own: dict[str, None]) -> Any:
-    if isinstance(value, Enum):
-        return value.name
+    """The variable's value if that is plain, or else the first plain attribute of this name."""
+    if value is not None and isinstance(value := plain_value(value), _PLAIN):
+        return value
     for variable in own:
         holder = variables.get(variable)
-        if isinstance(holder, _NO_HOLDER):
+        kind: Any = type(holder)
+        if not _may_hold(kind):
             continue
-        value = holder.get(name) if type(holder) is dict else getattr(holder, name, None)
-        if isinstance(value, _PLAIN):
+        try:
+            value = variables[variable].get(name) if kind is dict else getattr(holder, name, None)
+        except Exception:  # A property that cannot be worked out now is no attribute.
+            continue
+        if type(value) in _USUAL or isinstance(value := plain_value(value), _PLAIN):
             return value
-        if isinstance(value, Enum):
-            return value.name
-    return _MISSING
+    return None
+
+
+@lru_cache(maxsize=1024)
+def _may_hold(kind: type) -> bool:
+    return not issubclass(kind, _NO_HOLDER)
 
 
 def _names_in(variables: dict[str, Any], own: dict[str, None]) -> Iterator[str]:

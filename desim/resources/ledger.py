@@ -95,6 +95,11 @@ class Ledger:
         return users[:, :-1]
 
     @cached_property
+    def is_shared(self) -> bool:
+        """Whether more than one kind of process asks for anything."""
+        return bool(np.count_nonzero(self.users.any(axis=0)) > 1)
+
+    @cached_property
     def stocks(self) -> Stretches:
         """What each store and container holds."""
         levels = self.levels
@@ -104,6 +109,9 @@ class Ledger:
     def capacities(self) -> Stretches:
         """What each resource has. One who finishes a job after the end of a shift still counts."""
         opened, resized = self._opened, self._resized
+        if not len(resized) and not self._pool_sizes:
+            ends = np.array([self.end] * len(opened))
+            return Stretches(opened.resource, np.asarray(opened.time), ends, opened.capacity)
         steps = [
             (each.resource, np.asarray(each.time), np.asarray(each.capacity))
             for each in (opened, resized)
@@ -145,12 +153,16 @@ class Ledger:
         at_start = value_of(levels.time) <= value_of(self._opened.time)[levels.resource]
         at_start[[each[0] for each in stocks if each.size]] = True
         filled = set(levels.resource[at_start & (value_of(levels.level) > 0)].tolist())
+        managers: set[int] = set()
+        for kind, _ in self.roles.downtime or ():
+            managers.update(np.flatnonzero(self._with_helpers(kind)).tolist())
         for number in buffers.tolist():
             if not declared.get(number, number in filled) or not stocks[number].size:
                 continue
             has_amounts = self.kinds[number] == "Container"
             own = levels[stocks[number]]
-            pool = Pool(visits, self.lives, rows[number], own, has_amounts, number in declared)
+            is_declared = number in declared
+            pool = Pool(visits, self.lives, rows[number], own, has_amounts, is_declared, managers)
             if pool.is_one:
                 self.serves[number] = True
                 self._pool_sizes[number] = pool.apply(self.end)
@@ -165,15 +177,20 @@ class Ledger:
         return declared
 
     def _mark_downtime(self) -> None:
-        visits, lives = self.visits, self.lives
+        visits = self.visits
         for kind, resource in self.roles.downtime or ():
-            named = np.append(np.isin(lives.kind, self.processes.get(kind, [])), False)
-            while (helpers := named[lives.parent] & ~named[:-1]).any():
-                named[:-1] |= helpers
+            named = self._with_helpers(kind)
             taken = self.serves[visits.resource]
             if resource != ANY:
                 taken &= np.isin(visits.resource, self._members(resource))
             visits.downtime |= named[visits.process] & taken
+
+    def _with_helpers(self, kind: str) -> Array:
+        """A mask of the processes of a kind and those that they start. The last is for −1."""
+        named = np.append(np.isin(self.lives.kind, self.processes.get(kind, [])), False)
+        while (helpers := named[self.lives.parent] & ~named[:-1]).any():
+            named[:-1] |= helpers
+        return named
 
     def _members(self, name: str) -> list[int]:
         if name not in self.resources:

@@ -35,7 +35,9 @@ class Pool:
     Args:
         rows: its granted visits, in order.
         levels: its rows of ``ResourceLevel``.
-        declared: the user has said that it is one. Then any put gives back, or else adds a unit.
+        declared: the user has said that it is one. Then anyone may give back for a kind of process
+            that never does so itself, and any other put adds a unit.
+        managers: the processes of downtime. They may add units to any pool.
     """
 
     def __init__(
@@ -46,7 +48,10 @@ class Pool:
         levels: Table,
         has_amounts: bool,
         declared: bool,
+        managers: set[int],
     ) -> None:
+        self._managers = managers
+        self._giving_back: set[int] = set()
         self._visits = visits
         self._lives = lives
         self._declared = declared
@@ -60,6 +65,9 @@ class Pool:
         if has_amounts:  # After the opening, each grant is followed by the level that it left.
             steps = np.abs(np.diff(level))[-len(rows) :]
             amounts[len(rows) - len(steps) :] = steps[: len(rows)]
+        if declared:
+            givers = visits.process[rows][visits.put[rows]]
+            self._giving_back = set(lives.kind[givers[givers >= 0]].tolist())
         self.is_one = self._match(rows, amounts)
         self._size = float(level[-1]) + sum(hold.left for hold in self._holds)
         if self.is_one and not declared:
@@ -94,7 +102,7 @@ class Pool:
                 continue
             rest = self._give_back(row, process, amount)
             if rest and late:
-                if not self._declared:
+                if not self._declared and process not in self._managers:
                     return False
                 self._added.append((row, rest))
         return True
@@ -133,11 +141,16 @@ class Pool:
         for holder in self._open if process >= 0 else ():
             if parents[holder] == process or (is_helper and parents[holder] == parent):
                 return holder
-        return next(iter(self._open)) if self._declared else None
+        if self._declared and process not in self._managers:
+            for holder in self._open:
+                if holder < 0 or self._lives.kind[holder] not in self._giving_back:
+                    return holder
+        return None
 
     def _mostly_comes_back(self) -> bool:
         """Else it is a stock or a list of jobs, which is used up."""
-        out = sum(map(len, self._open.values()))
-        holders = [process for process in self._open if process >= 0]
+        users = [process for process in self._open if process not in self._managers]
+        out = sum(len(self._open[process]) for process in users)
+        holders = [process for process in users if process >= 0]
         in_use = np.count_nonzero(~self._lives.ended[holders])
         return bool(2 * (out - in_use) <= len(self._holds) - out)

@@ -14,6 +14,7 @@ from desim.trace import Table, Trace
 from desim.trace.events import Event, field_types
 from desim.trace.folder import TraceFolder
 from desim.trace.observers import Handler, Observer
+from desim.trace.table import plain_time
 
 
 class Recorder(Observer):
@@ -38,7 +39,8 @@ class Recorder(Observer):
 
     def _frame(self, tables: dict[str, Table]) -> Trace:
         recorded = None if Event in self.kinds else tuple(kind.__name__ for kind in self.kinds)
-        return Trace(tables, self._start, self.sim.now if self.sim else 0.0, recorded=recorded)
+        end = plain_time(self.sim.now) if self.sim else 0.0
+        return Trace(tables, self._start, end, recorded=recorded)
 
     def _writer(self, kind: type[Event]) -> Handler:
         if any(other.__name__ == kind.__name__ for other in self._cells):

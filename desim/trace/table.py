@@ -79,6 +79,11 @@ class Table:
         return pd.DataFrame(self._columns)
 
 
+def plain_time(time: Any) -> Any:
+    """Return a time as a number. After ``timeout(rng.exponential(size=1))`` it is an array."""
+    return time.item() if type(time) is np.ndarray and time.size == 1 else time
+
+
 def _packed(values: Sequence[Any], annotation: str) -> Array:
     """Several times as fast as ``np.array``, which first looks at the type of every value."""
     packed = bytearray(struct.pack(f"{len(values)}{_CODES[annotation]}", *values))
@@ -91,6 +96,8 @@ def _column(values: Sequence[Any], annotation: str) -> Array:
         return np.empty(0, dtype or object)
     if dtype is None and not all(isinstance(value, int | float | np.number) for value in values):
         return np.fromiter(values, object, len(values))
+    if dtype is np.float64 and np.ndarray in set(map(type, values)):
+        values = list(map(plain_time, values))
     column = np.array(values)
     # An annotation may widen a column, but never cuts 2.5 down to an int.
     return (

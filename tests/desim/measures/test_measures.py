@@ -425,3 +425,61 @@ def test_vidigi_returns_an_entity_to_what_it_still_holds():
         "bed_begins",
         "bed_gave_up",
     ]
+
+
+def test_a_pool_that_a_manager_adds_to_and_takes_from():
+    def cafe():
+        env = simpy.Environment()
+        staff = simpy.Store(env)
+        staff.put("early")
+
+        def customer(minutes):
+            server = yield staff.get()
+            yield env.timeout(minutes)
+            yield staff.put(server)
+
+        def manager():
+            yield env.timeout(2)
+            yield staff.put("late")
+            yield env.timeout(6)
+            yield staff.get()
+
+        for process in (customer(9), customer(3), manager()):
+            env.process(process)
+        env.run(10)
+
+    named = desim.simulate(desim.adopt(cafe, downtime="manager"))
+    agree([named.measure(f"staff.{s}") for s in ("busy", "utilization")], [1.2, 12 / 16])
+    agree(desim.simulate(desim.adopt(cafe, pools="staff")).measure("staff.busy"), 1.4)
+    unsaid = desim.simulate(desim.adopt(cafe))
+    assert np.isnan(unsaid.measure("staff.utilization"))
+    assert "pools=" in unsaid.notes[0]
+
+
+def test_a_bed_is_blocked_while_a_helper_waits_for_the_next():
+    def unit():
+        env = simpy.Environment()
+        first, second = simpy.Resource(env), simpy.Resource(env)
+        busy = second.request()
+
+        def move_on(held):
+            yield second.request()
+            first.release(held)
+
+        def patient(scores):
+            held = first.request()
+            yield held & env.timeout(np.array([2.0]))
+            env.process(move_on(held))
+
+        def breakdown():
+            yield env.timeout(5)
+            second.release(busy)
+
+        env.process(patient(np.zeros(3)))
+        env.process(breakdown())
+        env.run(10)
+
+    trace = desim.simulate(desim.adopt(unit, downtime="breakdown"))
+    agree([trace.measure(f"first.{s}_share") for s in ("busy", "blocked", "idle")], [0.2, 0.3, 0.5])
+    assert "nothing counts as down" in trace.notes[0]
+    assert "patient" in desim.describe(unit).processes
