@@ -79,3 +79,8 @@ def spare_the_forks(request, monkeypatch):
     """These folders make a thousand small models, and checking each would take a minute."""
     if {"optimizers", "analysis", "gradients"} & set(request.path.relative_to(ROOT).parts[:-1]):
         monkeypatch.setattr("desim.model.repeats.RepeatCheck.run", lambda self: None)
+
+
+def pytest_collection_modifyitems(items):
+    """Those that fork most go first, while the process is small."""
+    items.sort(key=lambda item: item.path.name != "test_repeats.py")

@@ -3,4 +3,4 @@
 from desim.model.model import Build as Build
 from desim.model.model import Model as Model
 from desim.model.model import as_model as as_model
-from desim.model.model import simulate as simulate
+from desim.model.one_run import simulate as simulate

@@ -19,7 +19,7 @@ from desim.measures.wanted import NOTHING, Wanted, wanted_now, wanting
 from desim.model.arguments import Arguments, with_names
 from desim.model.history import History, shared_history
 from desim.model.references import References, mentions
-from desim.model.repeats import Digest, RepeatCheck, digest_of
+from desim.model.repeats import Digest, RepeatCheck
 from desim.model.seeding import Memory, Replication, SeedLog
 from desim.notes import Hearing, Note
 from desim.randomness.streams import Streams
@@ -32,7 +32,7 @@ from desim.simulation.hooks import tracer_of, want_attributes
 from desim.trace import Trace
 from desim.trace.observers import Observer
 from desim.trace.recorder import Recorder
-from desim.types import Array, Decision, Engine
+from desim.types import Array, Engine
 
 Build: TypeAlias = Callable[..., Any]
 _T = TypeVar("_T")
@@ -384,49 +384,3 @@ def as_model(model: Model | Build, until: float | None = None) -> Model:
     if isinstance(model, type) or not callable(model):
         raise InputError(f"a model is a Model instance or a function of (sim, x), not {model!r}")
     return _FunctionModel(model, until)
-
-
-def simulate(
-    model: Model | Build,
-    x: Decision = (),
-    *,
-    until: float | None = None,
-    seed: int = 0,
-    replication: int = 0,
-    observers: Iterable[Observer] = (),
-) -> Trace:
-    """Run one replication of a model, or of a function ``build(sim, x)`` that ends at ``until``.
-
-    Before a model's second run, three more in another process show whether its replications repeat.
-
-    Args:
-        x: the decision, or the model's parameters by name.
-        observers: hear the events as they happen.
-
-    Returns:
-        The ``Trace``.
-
-    >>> def kettle(sim, minutes):
-    ...     yield sim.timeout(minutes)
-    >>> simulate(kettle, {"minutes": 3}).end
-    3.0
-    """
-    model = as_model(model, until)
-
-    def run(x: Decision, replication: int, observers: Iterable[Observer] = ()) -> Trace:
-        if isinstance(x, Mapping):
-            return model.run(seed=seed, replication=replication, observers=observers, parameters=x)
-        return model.run(x, seed=seed, replication=replication, observers=observers)
-
-    if history := model._history:
-        if history.first_decision is None:
-            history.first_decision = copy(x)
-        if history.runs:
-            earlier = history.first_decision
-            check_repeats(
-                model,
-                lambda: digest_of(run(x, replication), {}),
-                lambda: digest_of(run(earlier, replication + 1), {}),
-                varied=not history.stateless and repr(earlier) != repr(x),
-            )
-    return run(x, replication, observers)

@@ -10,15 +10,17 @@ from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
 from functools import partial
 from io import StringIO
+from itertools import compress
 from types import CodeType
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.random import BitGenerator
 
 from desim.errors import InputError
 from desim.measures.named import OUTPUT
 from desim.model.forking import CopyDiedError, NoForkError, in_copy
-from desim.model.generators import fingerprint, is_generator
+from desim.model.generators import GENERATORS, fingerprint, is_generator
 from desim.model.history import History, Verdict
 from desim.model.ownership import is_users
 from desim.model.references import References
@@ -129,7 +131,10 @@ class RepeatCheck:
 
     def _explained(self, differing: list[str], trial: _Trial) -> Verdict:
         """Tell state that leaks from what differs even between two fresh starts."""
-        twin, hidden = self._afresh(self._run_and_look_for_generators)
+        if trial.undoable and trial.first != trial.again:
+            twin, hidden = trial.first, False  # With its changes undone, it has repeated already.
+        else:
+            twin, hidden = self._afresh(self._run_and_look_for_generators)
         unsteady = _differences(trial.first, twin)
         changed = _listed(change.label for change in trial.changes)
         if hidden:
@@ -211,8 +216,11 @@ class RepeatCheck:
         """desim puts back every generator that it seeds, so one that has moved is another."""
         if self._forks:
             gc.unfreeze()
-        found = [each for each in gc.get_objects() if is_generator(each)]
-        generators = [each for each in found if not isinstance(each, np.random.BitGenerator)]
+        objects = gc.get_objects()
+        kinds = {kind for kind in set(map(type, objects)) if issubclass(kind, GENERATORS)}
+        found = compress(objects, map(kinds.__contains__, map(type, objects)))
+        # Seeding the global generator changes its bit generator, beyond what is put back.
+        generators = [g for g in found if is_generator(g) and not isinstance(g, BitGenerator)]
         if self._forks:
             gc.freeze()
         before = list(map(fingerprint, generators))
