@@ -196,7 +196,7 @@ def _quickest(
         recordings.extend_to(1)
         usage = recordings.items[0].usage(capacities)
         if unread := [name for name in names if usage.read(name) is None]:
-            raise NotReplayableError(f"it computes {unread[0]} itself")
+            raise NotReplayableError(f"a replay cannot give {unread[0]}")
         # With one fewer of each there are queues to look at, even where x leaves none.
         tighter = np.where(capacities > 1, capacities - 1, capacities)
         validation, readings = recordings.validate(tighter, partial(run, tighter, read=_usual_ones))

@@ -15,6 +15,7 @@ from desim.errors import InputError, unknown_name
 from desim.estimate import Estimate
 from desim.experiments import Experiment
 from desim.experiments.scenarios import label
+from desim.measures.measure import Measure, name_of
 from desim.types import Array
 
 if TYPE_CHECKING:
@@ -29,7 +30,11 @@ _UNDEFINED = Estimate(math.nan, math.nan, 0)
 
 
 def plot_sweep(
-    table: Experiment, measure: str, parameter: str | None = None, *, ax: Axes | None = None
+    table: Experiment,
+    measure: str | Measure,
+    parameter: str | None = None,
+    *,
+    ax: Axes | None = None,
 ) -> Axes:
     """Plot a measure against a parameter, with a line for each setting of the other parameters.
 
@@ -39,6 +44,7 @@ def plot_sweep(
     Returns:
         The axes.
     """
+    measure = name_of(measure)
     if parameter is not None and parameter not in table.parameters:
         raise unknown_name("parameter", parameter, table.parameters)
     estimates = _estimates(table, measure)
@@ -119,12 +125,13 @@ def plot_tradeoff(
     return ax
 
 
-def plot_classes(table: Experiment, measure: str, *, ax: Axes | None = None) -> Axes:
+def plot_classes(table: Experiment, measure: str | Measure, *, ax: Axes | None = None) -> Axes:
     """Plot a measure for each class of an experiment with ``by=``, with a mark for each scenario.
 
     Returns:
         The axes.
     """
+    measure = name_of(measure)
     classes = table.classes(measure)
     if not classes:
         raise InputError(f"{measure} has no classes in this table: give the experiment `by=`")
@@ -143,7 +150,7 @@ def plot_classes(table: Experiment, measure: str, *, ax: Axes | None = None) -> 
     return ax
 
 
-def plot_periods(table: Experiment, measure: str, *, ax: Axes | None = None) -> Axes:
+def plot_periods(table: Experiment, measure: str | Measure, *, ax: Axes | None = None) -> Axes:
     """Plot a measure by period, with a line and a band for each scenario and class.
 
     Dashes mark a constraint's bound.
@@ -151,6 +158,7 @@ def plot_periods(table: Experiment, measure: str, *, ax: Axes | None = None) -> 
     Returns:
         The axes.
     """
+    measure = name_of(measure)
     every = table.period_length(measure)
     stems = [name.removesuffix("[0]") for name in table.measures if name.endswith("[0]")]
     stems = [stem for stem in stems if stem == measure or stem.startswith(f"{measure}[")]

@@ -13,6 +13,7 @@ from desim.experiments.notes import listed
 from desim.experiments.scenarios import position
 from desim.experiments.table import Experiment
 from desim.experiments.uncertainty import covers_inputs
+from desim.measures.measure import Measure, name_of
 from desim.notes import Note
 from desim.problem import Problem
 from desim.problem.levels import VERDICT
@@ -30,13 +31,15 @@ class ScenarioChoice:
     notes: list[str]
 
     @classmethod
-    def of(cls, table: Experiment, measure: str | None, maximize: bool | None) -> ScenarioChoice:
+    def of(
+        cls, table: Experiment, measure: str | Measure | None, maximize: bool | None
+    ) -> ScenarioChoice:
         """The choice on a measure, among the scenarios that meet the constraints.
 
         By default the measure is the objective, or else the only one that the model returns.
         """
         first = table._cases[0]
-        measure = measure or first.objective or _only(table.main)
+        measure = name_of(measure or first.objective or _only(table.main))
         if maximize is None:
             own = measure == first.objective
             maximize = first.problem.sign < 0 if own else first.problem.prefers_more(measure)

@@ -195,7 +195,8 @@ def _main(runs: ScenarioRuns, outputs: list[Outputs], shown: list[str]) -> list[
     wanted |= {level.name for each in outputs for level in each.levels}
     names = dict.fromkeys(name for each in outputs for name in each.columns)
     if runs.cases[0].reader.split:
-        wanted |= {name for name in runs.main if name.endswith("]") or not shown}
+        parts = {name for name in runs.main if name.endswith("]") or not shown}
+        wanted |= parts | {_PARTS.sub("", name) for name in parts}
     main = [name for name in names if name in wanted or name.rpartition("[")[0] in wanted]
     return _with_their_parts(main)
 

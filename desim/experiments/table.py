@@ -22,7 +22,7 @@ from desim.experiments.notes import companion, listed
 from desim.experiments.scenarios import NAME, Scenario, Which, label, position
 from desim.inputs.spread import InputUncertainty
 from desim.io.stored import plain
-from desim.measures.measure import Measure
+from desim.measures.measure import Measure, name_of
 from desim.measures.undone import UNDONE, on_top
 from desim.notes import of_kind, without
 from desim.problem.levels import ConstraintLevel
@@ -89,35 +89,38 @@ class Experiment:
         pairs = zip(self.scenarios, self._outputs, strict=True)
         return {scenario.name: outputs.verdict for scenario, outputs in pairs if outputs.levels}
 
-    def estimate(self, measure: str, scenario: Which | None = None) -> Estimate:
+    def estimate(self, measure: str | Measure, scenario: Which | None = None) -> Estimate:
         """Return the mean of a measure in one scenario, with its interval."""
         return self._defined(self._column(measure, scenario), measure)
 
-    def classes(self, measure: str) -> dict[str, str]:
+    def classes(self, measure: str | Measure) -> dict[str, str]:
         """Return the names of a measure's columns for each class, by class, as in ``acuity=1``."""
         found = (
-            re.fullmatch(rf"{re.escape(measure)}\[(\w+=.*?)\]", name) for name in self.measures
+            re.fullmatch(rf"{re.escape(name_of(measure))}\[(\w+=.*?)\]", name)
+            for name in self.measures
         )
         return {each[1]: each[0] for each in found if each and not each[1].count("][")}
 
-    def periods(self, measure: str) -> list[str]:
+    def periods(self, measure: str | Measure) -> list[str]:
         """Return the names of a measure's columns for each period, in order."""
-        names = (f"{measure}[{i}]" for i in count())
+        names = (f"{name_of(measure)}[{i}]" for i in count())
         return list(takewhile(set(self.measures).__contains__, names))
 
-    def period_length(self, measure: str) -> float | None:
+    def period_length(self, measure: str | Measure) -> float | None:
         """Return the length of a measure's periods, if it has any."""
-        case = self._cases[0]
+        case, measure = self._cases[0], name_of(measure)
         reader = case.reader.readers.get(measure) or case.problem.measures.get(measure)
         if isinstance(reader, PooledReader):
             reader = reader.measure
         return (isinstance(reader, Measure) and reader.every) or case.reader.split.every
 
-    def estimates(self, measure: str) -> list[Estimate | None]:
+    def estimates(self, measure: str | Measure) -> list[Estimate | None]:
         """Return a measure in each scenario; None where no replication defines it."""
         return [self._column(measure, i).estimate for i in range(len(self.scenarios))]
 
-    def difference(self, measure: str, scenario: Which, baseline: Which | None = None) -> Estimate:
+    def difference(
+        self, measure: str | Measure, scenario: Which, baseline: Which | None = None
+    ) -> Estimate:
         """Return the mean of a measure in a scenario minus that in the baseline, paired.
 
         The baseline is the experiment's, or else the first scenario.
@@ -125,7 +128,7 @@ class Experiment:
         return self._defined(self._change(measure, scenario, baseline), measure)
 
     def comparison(
-        self, measure: str, scenario: Which, baseline: Which | None = None
+        self, measure: str | Measure, scenario: Which, baseline: Which | None = None
     ) -> Comparison | None:
         """Return a scenario against the baseline, or None if no replication defines both."""
         base = self._base(baseline)
@@ -144,7 +147,7 @@ class Experiment:
         return list(self._outputs[position(self.scenarios, scenario)].levels)
 
     def uncertainty(
-        self, measure: str, scenario: Which | None = None, baseline: Which | None = None
+        self, measure: str | Measure, scenario: Which | None = None, baseline: Which | None = None
     ) -> InputUncertainty:
         """Return the sources of error of a measure or, given a baseline, of its difference."""
         if baseline is None:
@@ -154,7 +157,7 @@ class Experiment:
         self._defined(column, measure)
         if column.uncertainty is None:
             raise InputError("no fitted input was resampled: give `input_uncertainty=True`")
-        name = measure if baseline is None else f"change in {measure}"
+        name = name_of(measure) if baseline is None else f"change in {name_of(measure)}"
         return replace(column.uncertainty, name=name)
 
     def to_pandas(self) -> pd.DataFrame:
@@ -267,10 +270,10 @@ class Experiment:
             grids.append(showing.Grid(title, [names[i] for i in others], changes))
         return grids
 
-    def _seen(self, measure: str) -> bool:
+    def _seen(self, measure: str | Measure) -> bool:
         return any(self._column(measure, i).values.any() for i in range(len(self.scenarios)))
 
-    def describe_change(self, measure: str, scenario: Which) -> str:
+    def describe_change(self, measure: str | Measure, scenario: Which) -> str:
         """Return the difference from the baseline as a table shows it."""
         change = self._change(measure, scenario, None)
         if not change.values.any():
@@ -279,7 +282,8 @@ class Experiment:
         mark = " *" if pair and pair.significant else ""
         return showing.cell(change.estimate) + mark
 
-    def _column(self, measure: str, scenario: Which | None) -> Column:
+    def _column(self, measure: str | Measure, scenario: Which | None) -> Column:
+        measure = name_of(measure)
         outputs = self._outputs[position(self.scenarios, scenario)]
         if measure in outputs.columns:
             return outputs.columns[measure]
@@ -292,7 +296,9 @@ class Experiment:
             return self.baseline or 0
         return position(self.scenarios, baseline)
 
-    def _change(self, measure: str, scenario: Which | None, baseline: Which | None) -> Column:
+    def _change(
+        self, measure: str | Measure, scenario: Which | None, baseline: Which | None
+    ) -> Column:
         base = self._base(baseline)
         i = position(self.scenarios, scenario)
         first, second = self._cases[i], self._cases[base]
@@ -307,7 +313,7 @@ class Experiment:
                 for measure in self.measures:
                     yield i, measure, self.comparison(measure, i, base)
 
-    def _defined(self, column: Column, measure: str) -> Estimate:
+    def _defined(self, column: Column, measure: str | Measure) -> Estimate:
         if column.estimate is None:
             raise InputError(f"{measure} is undefined in every replication of that scenario")
         return column.estimate
@@ -319,7 +325,7 @@ class Experiment:
             keys[f"{name} (parameter)" if name in _OWN_COLUMNS else name] = value
         return keys
 
-    def _row(self, i: int, measure: str, estimate: Estimate | None) -> dict[str, Any]:
+    def _row(self, i: int, measure: str | Measure, estimate: Estimate | None) -> dict[str, Any]:
         estimate = estimate or Estimate(math.nan, math.nan, 0)
         numbers = {"mean": estimate.mean, "half_width": estimate.half_width}
         return self._keys(i) | {"measure": measure, **numbers, "count": estimate.count}

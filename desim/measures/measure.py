@@ -160,6 +160,11 @@ class Measure(ReadsAttributes):
         return View(ledger, span, visits, lives)
 
 
+def name_of(measure: str | Measure) -> str:
+    """Return what results call a measure."""
+    return measure.label if isinstance(measure, Measure) else measure
+
+
 def check_periods(every: float | None, cycle: float | None) -> None:
     """Refuse periods that have no length, or that do not fill their cycle."""
     if every is None:

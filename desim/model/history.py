@@ -35,7 +35,7 @@ class Verdict:
     Args:
         leaks: whether a replication depends on those before it, unless it is isolated.
         undoable: whether undoing a run's changes isolates it as well as a process does.
-        repeats: whether a replication gave the same results twice, with no help.
+        repeats: whether equal results show that the model is not random.
         notes: for each trace.
         libraries: those that a run imports. A process loads them before it is forked.
     """

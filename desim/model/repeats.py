@@ -152,7 +152,8 @@ class RepeatCheck:
             return Verdict(repeats=False, notes=(_HIDDEN_GENERATOR,))
         notes = [self._leak_note(changed), *_unsteady_notes(unsteady)]
         notes += filter(None, (change.warning() for change in trial.changes))
-        return Verdict(True, trial.undoable, False, tuple(notes), trial.libraries)
+        repeats = trial.undoable and not unsteady and not any(c.leaps for c in trial.changes)
+        return Verdict(True, trial.undoable, repeats, tuple(notes), trial.libraries)
 
     def _leak_note(self, changed: str) -> Note:
         cause = changed or "something that desim cannot see, perhaps in a library or an iterator"

@@ -10,6 +10,7 @@ import numpy as np
 
 from desim.errors import InputError, unknown_name
 from desim.estimate import Comparison, Estimate, unseen_chance
+from desim.measures.measure import Measure, name_of
 from desim.measures.work import Work, summed
 from desim.model.seeding import FIXED_SEED
 from desim.notes import Note, Weight, arranged, of_kind, tagged
@@ -128,8 +129,9 @@ class Sample:
             return self.gradient_sum / len(self)
         raise InputError("this sample was taken without a gradient")
 
-    def measure(self, name: str) -> Estimate:
+    def measure(self, name: str | Measure) -> Estimate:
         """Return the mean of a measure that is one number a replication, with its interval."""
+        name = name_of(name)
         if name not in self.measures:
             raise unknown_name("measure", name, self.measures)
         if name in self.widened:
@@ -141,8 +143,9 @@ class Sample:
                 raise InputError(f"{name} is undefined in every replication")
         return self._doubting(Estimate.of(values, drew=self.measures_drew))
 
-    def by_period(self, name: str, confidence: float = 0.95) -> list[Estimate | None]:
+    def by_period(self, name: str | Measure, confidence: float = 0.95) -> list[Estimate | None]:
         """Return a measure in each period, pooled over replications; None where it has no cases."""
+        name = name_of(name)
         if name + SUM not in self.measures or self.measures[name + SUM].ndim != 2:
             periodic = (each.removesuffix(SUM) for each in self.measures if each.endswith(SUM))
             raise unknown_name("measure by period", name, periodic)

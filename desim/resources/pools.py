@@ -51,7 +51,6 @@ class Pool:
         managers: set[int],
     ) -> None:
         self._managers = managers
-        self._giving_back: set[int] = set()
         self._visits = visits
         self._lives = lives
         self._declared = declared
@@ -65,9 +64,8 @@ class Pool:
         if has_amounts:  # After the opening, each grant is followed by the level that it left.
             steps = np.abs(np.diff(level))[-len(rows) :]
             amounts[len(rows) - len(steps) :] = steps[: len(rows)]
-        if declared:
-            givers = visits.process[rows][visits.put[rows]]
-            self._giving_back = set(lives.kind[givers[givers >= 0]].tolist())
+        givers = visits.process[rows][visits.put[rows]]
+        self._giving_back = set(lives.kind[givers[givers >= 0]].tolist())
         self.is_one = self._match(rows, amounts)
         self._size = float(level[-1]) + sum(hold.left for hold in self._holds)
         if self.is_one and not declared:
@@ -86,9 +84,21 @@ class Pool:
                 parts = [visits.until[row] * part for row, part in hold.returns]
                 visits.freed[hold.row] = sum(parts, end * hold.left) / hold.amount
                 visits.released[hold.row] = not hold.left
-        added = np.cumsum([0, *(amount for _, amount in self._added)])
-        times = np.append(self._opened, value_of(visits.until[[row for row, _ in self._added]]))
-        return times, self._size - added[-1] + added
+        changes = [(value_of(visits.until[row]), amount) for row, amount in self._added]
+        at_first = self._size - sum(amount for _, amount in changes)
+        for hold in filter(self._is_retired, self._holds):
+            visits.freed[hold.row] = self._lives.until[hold.process]
+            visits.released[hold.row] = True
+            changes.append((value_of(visits.freed[hold.row]), -hold.amount))
+        times, steps = np.array([(self._opened, at_first), *sorted(changes)], float).T
+        return times, np.cumsum(steps)
+
+    def _is_retired(self, hold: _Hold) -> bool:
+        """A unit leaves the pool if one who would have given it back ends without doing so."""
+        if hold.returns or hold.process < 0 or hold.process in self._managers:
+            return False
+        lives = self._lives
+        return bool(lives.ended[hold.process] and lives.kind[hold.process] in self._giving_back)
 
     def _match(self, rows: Array, amounts: Array) -> bool:
         visits = self._visits

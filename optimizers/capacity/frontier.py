@@ -198,7 +198,7 @@ def _allocations(
     try:
         replays = Replays(runner)
         if replays.unread:
-            raise NotReplayableError(f"it computes {replays.unread[0]} itself")
+            raise NotReplayableError(f"a replay cannot give {replays.unread[0]}")
         validation = replays.validation
         if not validation.fault:
             replays.recordings.extend_to(_RECORDINGS)

@@ -14,8 +14,8 @@ from desim.measures.named import OUTPUT, output_table, outputs
 from desim.measures.usage import Usage
 from desim.problem import Problem
 from desim.problem.problem import measure_name
-from desim.problem.readers import NamedReader
-from desim.problem.sample import Sample
+from desim.problem.readers import NamedReader, label_of
+from desim.problem.sample import Sample, is_part
 from desim.replay.recording import Recording, replayed_totals
 from desim.replay.validation import ROUNDING, Validation
 from desim.running import Runner
@@ -49,7 +49,15 @@ class Replays:
             if read is None or self._is_replayed(name, read, real[0], replayed):
                 self._readers[name] = read
             else:
-                self.unread.append(name or measure_name(read) or problem.name)
+                self.unread.append(name or label_of(read) or problem.name)
+
+    @property
+    def obstacle(self) -> str:
+        """Why a replay cannot give the measures that are ``unread``."""
+        names = ", ".join(name for name in self.unread if not is_part(name))
+        if self.problem.wanted:
+            return f"A replay cannot give {names}, since it has no attributes or observers."
+        return f"A replay cannot give {names}, which the model computes."
 
     @property
     def reads_objective(self) -> bool:

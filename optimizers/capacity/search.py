@@ -23,7 +23,7 @@ from desim.problem.capacities import may_have_resources
 from desim.problem.constraints import Constraint
 from desim.problem.limits import Certificate, LimitSample
 from desim.problem.problem import varied
-from desim.problem.sample import Sample, is_part
+from desim.problem.sample import Sample
 from desim.replay.recording import NotReplayableError
 from desim.replay.validation import replay_note
 from desim.running import Runner
@@ -87,8 +87,7 @@ def _by_replay(
     read = [c for c in problem.constraints if not {c.measure, c.per} & set(replays.unread)]
     obstacle = ""
     if replays.unread:
-        unread = [name for name in replays.unread if not is_part(name)]
-        obstacle = f"A replay cannot give {', '.join(unread)}, which the model computes."
+        obstacle = replays.obstacle
     elif replays.validation.fault:
         obstacle = str(replays.validation)
     if not replays.reads_objective or (problem.constraints and not read):

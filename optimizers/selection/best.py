@@ -15,6 +15,7 @@ from desim.estimate import Estimate
 from desim.estimate.shape import Shape, is_constant
 from desim.experiments import Experiment
 from desim.experiments.choosing import ScenarioChoice
+from desim.measures.measure import Measure
 from desim.notes import Note
 from desim.optimizers.selection.doubts import Doubt, describe, doubts
 from desim.optimizers.selection.pairs import deviations, unbeaten
@@ -53,7 +54,7 @@ def select_best(
     confidence: float = 0.95,
     first_stage: int = 20,
     budget: int = BUDGET,
-    measure: str | None = None,
+    measure: str | Measure | None = None,
     maximize: bool | None = None,
     seed: int = 0,
     workers: Workers = 1,

@@ -51,6 +51,7 @@ def test_a_table_by_class_has_what_measures_give_one_by_one():
     named = {"late": Measure("nurse.wait", where={"priority": 10})}
     alone = desim.experiment(MODEL, measures=named, replications=12, workers=2)
     assert alone.estimate("late") == table.estimate("nurse.wait[acuity=10]")
+    assert table.estimate(Measure("nurse.wait", where={"acuity": 10})) == alone.estimate("late")
     counts = [table.estimate(name).mean for name in table.classes("nurse.requests").values()]
     assert sum(counts) == pytest.approx(table.estimate("nurse.requests").mean)
     assert len(plot_classes(table, "nurse.wait").get_xticks()) == 3

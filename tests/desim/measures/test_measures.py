@@ -163,17 +163,27 @@ def test_classes_and_periods_add_up_after_a_warm_up(seed):
         agree(above.sum() / below.sum(), trace.measure(name))
 
 
-def test_littles_law():
-    table = desim.experiment(
-        desim.adopt(clinic),
-        [{"patience": 1e9, "room": 99, "size": 4}],
-        measures=["visit.wip", "visit.throughput", "visit.time"],
-        replications=20,
-    )
-    wip, rate, time = (
-        table.estimate(f"visit.{each}").mean for each in ("wip", "throughput", "time")
-    )
-    assert wip == pytest.approx(rate * time, rel=0.03)
+@pytest.mark.parametrize("seed", range(3))
+def test_littles_law_is_exact_in_a_run_that_empties(seed):
+    def shop(sim):
+        till, rack = desim.Resource(sim, 2), desim.Store(sim)
+        draw = sim.sampler("times", desim.Exponential(1))
+
+        def visit():
+            yield rack.put("coat")
+            with till.request() as turn:
+                yield turn
+                yield sim.timeout(2 * draw())
+            yield rack.get()
+
+        for _ in range(50):
+            yield sim.timeout(draw())
+            sim.process(visit())
+
+    read = desim.simulate(shop, {}, seed=seed).measure
+    agree(read("visit.wip"), read("visit.throughput") * read("visit.time"))
+    agree(read("till.queue"), read("till.throughput") * read("till.wait"))
+    agree(read("rack.level"), read("rack.flow") * read("rack.dwell"))
 
 
 @pytest.mark.parametrize("style", ["store", "container"])
@@ -450,7 +460,7 @@ def test_a_pool_that_a_manager_adds_to_and_takes_from():
 
     named = desim.simulate(desim.adopt(cafe, downtime="manager"))
     agree([named.measure(f"staff.{s}") for s in ("busy", "utilization")], [1.2, 12 / 16])
-    agree(desim.simulate(desim.adopt(cafe, pools="staff")).measure("staff.busy"), 1.4)
+    agree(desim.simulate(desim.adopt(cafe, pools="staff")).measure("staff.busy"), 1.2)
     unsaid = desim.simulate(desim.adopt(cafe))
     assert np.isnan(unsaid.measure("staff.utilization"))
     assert "pools=" in unsaid.notes[0]
@@ -483,3 +493,20 @@ def test_a_bed_is_blocked_while_a_helper_waits_for_the_next():
     agree([trace.measure(f"first.{s}_share") for s in ("busy", "blocked", "idle")], [0.2, 0.3, 0.5])
     assert "nothing counts as down" in trace.notes[0]
     assert "patient" in desim.describe(unit).processes
+
+
+def test_a_server_who_is_not_given_back_has_gone_home():
+    def cafe(sim):
+        staff = desim.Container(sim, init=2)
+
+        def customer(minutes):
+            yield staff.get(1)
+            yield sim.timeout(minutes)
+            if minutes != 4:
+                yield staff.put(1)
+
+        for minutes in (1, 4, 1):
+            sim.process(customer(minutes))
+
+    trace = desim.simulate(cafe, {}, until=10)
+    agree(trace.measure("staff.utilization"), 6 / 14)
