@@ -45,7 +45,8 @@ nav:
   - Ideas: [intervals.md, continuous.md, discrete.md, sample-average.md, papers.md, architecture.md]
   - Reference:
       - problems.md
-      - resources.md, measures.md
+      - resources.md
+      - measures.md
       - simulation.md
       - command-line.md
       - files.md

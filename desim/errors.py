@@ -39,7 +39,7 @@ class UnknownNameError(InputError, ReplicationError):
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a misspelt parameter, measure or the like, with the names that exist."""
-    names = list(known)
+    names = list(dict.fromkeys(known))
     close = difflib.get_close_matches(str(name), names, n=1)
     hint = f"; did you mean {close[0]!r}?" if close else "."
     listed = ", ".join(names[:_NAMES_LISTED]) or "none"

@@ -161,8 +161,8 @@ def describe(
     ...     till = desim.Resource(sim, tills)
     ...     yield till.request()
     >>> found = describe(shop)
-    >>> found.parameters, found.resources["till"]["capacity"]
-    ({'tills': 2}, 2.0)
+    >>> found.parameters, list(found.resources)
+    ({'tills': 2}, ['till'])
     """
     written = "model"
     if inspect.isfunction(model):

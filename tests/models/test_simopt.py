@@ -115,8 +115,8 @@ class TestTheirSolvers:
         result = minimize(bowl(calls=calls), SimOptSolver(solver), budget=600, final_replications=9)
         assert result.significant
         assert result.method == f"simopt-{solver.lower()}"
-        # Beside the budget: five pairs to check the gain, and the final estimates.
-        assert result.replications == len(calls) - 2 * 5 - 2 * 9 <= 600
+        # Beside the budget are only the final estimates, which also check the gain.
+        assert result.replications == len(calls) - 2 * 9 <= 600
 
     @pytest.mark.parametrize("solver", ["ASTRODF", "NELDMD", "ADAM"])
     def test_a_solver_ends_where_it_does_in_simopts_own_harness(self, solver):
