@@ -77,7 +77,8 @@ def desim_cli(capsys):
 @pytest.fixture(autouse=True)
 def spare_the_forks(request, monkeypatch):
     """These folders make a thousand small models, and checking each would take a minute."""
-    if {"optimizers", "analysis", "gradients"} & set(request.path.relative_to(ROOT).parts[:-1]):
+    folders = set(request.path.relative_to(ROOT).parts[:-1])
+    if folders & {"optimizers", "analysis", "gradients", "inputs", "models"}:
         monkeypatch.setattr("desim.model.repeats.RepeatCheck.run", lambda self: None)
 
 

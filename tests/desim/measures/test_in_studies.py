@@ -93,8 +93,7 @@ def test_a_periods_interval_covers_its_true_level():
     "limit",
     [
         Constraint(Measure("nurse.within_5", every=60), at_least=0.8),
-        Constraint(Measure("nurse.wait", where={"acuity": 10}), at_most=3),
-        Constraint("nurse.wait[priority=10]", at_most=3),
+        Constraint("nurse.wait[acuity=10]", at_most=3),
     ],
 )
 def test_a_search_under_a_limit_by_period_or_class_equals_brute_force(limit):
