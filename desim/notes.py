@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum
 from typing import Any, Self
 
+_LISTED = 4
+
 
 class Weight(IntEnum):
     """How much a note matters. Results show the heaviest first."""
@@ -115,3 +117,12 @@ class Hearing:
 
     def __exit__(self, *_: object) -> None:
         _thread.notes = self._outer
+
+
+def listed(names: Iterable[str], separator: str = ", ") -> str:
+    """Return the first few of some names, and how many more there are."""
+    distinct = list(dict.fromkeys(names))
+    text = separator.join(distinct[:_LISTED])
+    if len(distinct) > _LISTED:
+        text += f" and {len(distinct) - _LISTED:,} more"
+    return text

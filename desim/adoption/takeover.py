@@ -51,6 +51,7 @@ class Takeover:
             for name in ("_capacity", "put_queue", "get_queue"):
                 patches.set(BaseResource, name, Reported(name))
             patches.set(simpy.Resource, "users", Reported("users"))
+            patches.set(simpy.Store, "items", Reported("items"))
             for kind in (simpy.Resource, simpy.Container, simpy.Store):
                 patches.set(kind, "__init__", self._resource_init(kind.__init__))
             yield

@@ -9,12 +9,11 @@ from typing import Any
 
 from desim.errors import InfeasibleError, InputError
 from desim.experiments.cases import Case
-from desim.experiments.notes import listed
 from desim.experiments.scenarios import position
 from desim.experiments.table import Experiment
 from desim.experiments.uncertainty import covers_inputs
 from desim.measures.measure import Measure, name_of
-from desim.notes import Note
+from desim.notes import Note, listed
 from desim.problem import Problem
 from desim.problem.levels import VERDICT
 from desim.problem.readers import resolved

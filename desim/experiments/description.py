@@ -17,7 +17,7 @@ from desim.display import aligned
 from desim.estimate import Estimate
 from desim.experiments import showing
 from desim.experiments.cases import Case, as_source
-from desim.experiments.notes import listed
+from desim.experiments.notes import unasked_note
 from desim.experiments.scenarios import Scenario, label
 from desim.experiments.survey import survey
 from desim.io.stored import plain
@@ -25,7 +25,7 @@ from desim.measures.undone import on_top, undone_notes
 from desim.measures.work import summed
 from desim.model import Build, Model
 from desim.model.model import defaults_of, names_used_by, traces_itself
-from desim.notes import Note, arranged
+from desim.notes import Note, arranged, listed
 from desim.problem import Problem
 from desim.problem.sample import DETERMINISTIC, Sample
 from desim.resources.queues import SERVERS
@@ -236,6 +236,16 @@ def _notes(model: Model, sample: Sample, readings: list[Reading]) -> Iterator[st
                 f"{name} is always busy, yet nobody waits for it. If the model keeps a waiting "
                 "list of its own, desim does not see that, and it may grow without end."
             )
+    used = {
+        name
+        for each in readings
+        for kind in each.details["processes"].values()
+        for name in kind["uses"]
+    }
+    if idle := [
+        name for name, pool in first["resources"].items() if pool["serves"] and name not in used
+    ]:
+        yield unasked_note(idle)
     if sample.deterministic:
         yield DETERMINISTIC
     elif sample.identical and sample.measures and not sample.seed_is_fixed:

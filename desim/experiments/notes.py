@@ -9,10 +9,11 @@ import numpy as np
 
 from desim.experiments.columns import Outputs
 from desim.experiments.scenarios import Scenario, label, same
-from desim.notes import Note
+from desim.measures.usage import split_name
+from desim.notes import Note, listed
 from desim.problem.sample import DOUBT
+from desim.resources.groups import family_of
 
-_LISTED = 4
 _WAIT = re.compile(r"(.+\.(?:put_)?)(?:wait|wait_p[\d.]+|within_[\d.]+)")
 _STAY = re.compile(r"(.+\.)time(?:_p[\d.]+)?")
 
@@ -24,12 +25,6 @@ def companion(measure: str) -> str | None:
     if found := _STAY.fullmatch(measure):
         return f"{found[1]}unfinished"
     return None
-
-
-def listed(names: Sequence[str], separator: str = ", ") -> str:
-    """Return the first few names."""
-    more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
-    return separator.join(names[:_LISTED]) + more
 
 
 def undefined(measures: Sequence[str], outputs: Sequence[Outputs]) -> Iterator[str]:
@@ -45,6 +40,30 @@ def undefined(measures: Sequence[str], outputs: Sequence[Outputs]) -> Iterator[s
             f"Undefined in some replications, up to {most:.0%} of a scenario's: {listed(partial)}. "
             "Each mean is over the others, which may not be typical."
         )
+
+
+def unasked(measures: Sequence[str], outputs: Sequence[Outputs]) -> Iterator[str]:
+    """On the servers that show as idle since no run had a request for them."""
+    names = []
+    for name in measures:
+        thing, statistic = split_name(name)
+        waits = [o.columns[f"{thing}.wait"] for o in outputs if f"{thing}.wait" in o.columns]
+        loads = [o.columns[name] for o in outputs if name in o.columns]
+        if statistic != "utilization" or any(each.values.any() for each in loads):
+            continue
+        if family_of(thing) == thing and all(np.isnan(each.values).all() for each in waits):
+            names.append(thing)
+    if names:
+        yield unasked_note(names)
+
+
+def unasked_note(names: Sequence[str]) -> Note:
+    """Return the note on servers that nobody asked for."""
+    text = (
+        f"No run had a request for {listed(names)}. If the model hands it round as an item, or "
+        "keeps its own list of who has it, desim does not see that use, and its 0% is not true."
+    )
+    return Note(text, "untraced")
 
 
 def doubts(measures: Sequence[str], outputs: Sequence[Outputs]) -> Iterator[str]:

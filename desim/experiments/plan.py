@@ -22,7 +22,7 @@ from desim.experiments.table import Experiment
 from desim.inputs.resampling import INPUTS
 from desim.measures.undone import undone_notes, with_undone
 from desim.measures.work import summed
-from desim.notes import Note, arranged, without
+from desim.notes import Note, arranged, listed, without
 from desim.problem.readers import label_of
 from desim.problem.sample import DETERMINISTIC
 from desim.running import Runner
@@ -109,6 +109,7 @@ class Plan:
         limited = runs.cases[0].problem.measures_in_view
         warnings = with_undone(warnings, undone_notes(works, limited=limited))
         every_note = [*warnings, *notes.undefined(measures, outputs)]
+        every_note += notes.unasked(measures, outputs)
         if resampled:
             every_note.append(COVERED)
         if every := runs.cases[0].reader.split.every:
@@ -126,7 +127,9 @@ class Plan:
             seed=runner.seed,
             confidence=self.confidence,
             notes=arranged(every_note),
-            warnings=arranged([*warnings, *notes.undefined(main, outputs)]),
+            warnings=arranged(
+                [*warnings, *notes.undefined(main, outputs), *notes.unasked(main, outputs)]
+            ),
             _cases=runs.cases,
             _outputs=outputs,
         )
@@ -154,7 +157,7 @@ class Plan:
             if not (short := shortfalls(wanted, outputs)):
                 return
             if runs.count >= self.max_replications:
-                missed = notes.listed([f"{name} {wanted[name]}" for name in short])
+                missed = listed([f"{name} {wanted[name]}" for name in short])
                 self._warn(
                     "precision",
                     f"Not reached in {runs.count:,} replications: {missed}. Raise "

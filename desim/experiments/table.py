@@ -18,13 +18,13 @@ from desim.estimate.comparison import share_of
 from desim.experiments import showing
 from desim.experiments.cases import Case
 from desim.experiments.columns import Column, Outputs
-from desim.experiments.notes import companion, listed
+from desim.experiments.notes import companion
 from desim.experiments.scenarios import NAME, Scenario, Which, label, position
 from desim.inputs.spread import InputUncertainty
 from desim.io.stored import plain
 from desim.measures.measure import Measure, name_of
 from desim.measures.undone import UNDONE, on_top
-from desim.notes import of_kind, without
+from desim.notes import listed, of_kind, without
 from desim.problem.levels import ConstraintLevel
 from desim.problem.readers import PooledReader
 

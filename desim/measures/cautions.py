@@ -11,6 +11,7 @@ from desim.dual import value_of
 from desim.measures.undone import UNFINISHED
 from desim.measures.usage import GET, Usage, split_name
 from desim.notes import Note, Weight
+from desim.resources.groups import family_of
 
 MIXED = "mixed users"
 """The kind of note which says that a resource's figures pool unlike kinds of process."""
@@ -74,6 +75,18 @@ def pooled_unlike(usage: Usage, name: str) -> Iterator[Note]:
         yield Note(text, "no pool", Weight.WARNING if is_unbounded else Weight.REMARK)
     if statistic.endswith("_share") and group:
         yield from unseen_downtime(usage)
+    if usage.is_unseen(group, statistic):
+        yield from unseen_releases(usage)
+
+
+def unseen_releases(usage: Usage) -> Iterator[Note]:
+    """Yield a warning for each server whose class takes its units back in a way of its own."""
+    for name in dict.fromkeys(family_of(usage.totals.names[n]) for n in usage.totals.unseen):
+        yield Note.warning(
+            "untraced",
+            f"{name} keeps its own count of those it serves, and was not seen to release any. So "
+            "it has waits, but no utilization or throughput.",
+        )
 
 
 def unseen_downtime(usage: Usage) -> Iterator[Note]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from desim.errors import InputError, UnknownNameError, unknown_name
 from desim.measures.cautions import pooled_unlike
-from desim.measures.usage import Usage
+from desim.measures.usage import Usage, split_name
 from desim.trace import Trace
 from desim.trace.table import Table
 
@@ -32,6 +32,8 @@ def read_measure(trace: Trace, name: str, others: Sequence[str] = ()) -> Any:
         raise UnknownNameError(
             f"{error}. Resources have measures once they are desim's, or adopted"
         )
+    if usage and (thing := split_name(name)[0]) and not usage.members(thing) + usage.kinds(thing):
+        raise UnknownNameError(f"{error}. A pool whose class is not SimPy's has no measures")
     raise error
 
 

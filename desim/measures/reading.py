@@ -6,7 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from desim.measures.cautions import kind_apart, kinds_at, mixed_note, unseen_downtime
+from desim.measures.cautions import (
+    kind_apart,
+    kinds_at,
+    mixed_note,
+    unseen_downtime,
+    unseen_releases,
+)
 from desim.measures.measure import PROCESS, Measure
 from desim.measures.named import add_notes, outputs, read_measure
 from desim.measures.usage import Usage
@@ -32,7 +38,7 @@ def every_measure(trace: Trace) -> dict[str, float]:
     if usage := Usage.of(trace):
         for name in usage.names():
             named.setdefault(name, usage.read(name))
-        add_notes(trace, unseen_downtime(usage))
+        add_notes(trace, [*unseen_downtime(usage), *unseen_releases(usage)])
         for thing in usage.listed():
             if family_of(thing) == thing and (apart := kind_apart(usage, thing)):
                 add_notes(trace, [mixed_note(thing, *apart)])

@@ -43,6 +43,8 @@ class Totals:
     finished: Array
     unfinished: Array
     time_sum: Array
+    unseen: frozenset[int] = frozenset()
+    """The servers whose releases could not be traced."""
 
     def row(self, index: int) -> Totals:
         """One replication's part of totals that have a leading axis for several."""
@@ -108,6 +110,7 @@ def totals_of(view: View) -> Totals:
         finished=by_kind(finished),
         unfinished=by_kind(~lives.ended),
         time_sum=by_kind(finished, lives.until - lives.began),
+        unseen=ledger.unseen,
     )
 
 

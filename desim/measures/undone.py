@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from desim.measures.work import PROCESS, AtResource, OfProcesses, Work
-from desim.notes import Note, of_kind, without
+from desim.notes import Note, listed, of_kind, without
 
 UNDONE = "undone"
 """The kind of note which says that work was left undone. Results show it above their figures."""
@@ -125,8 +125,7 @@ def _note(group: list[_Finding]) -> Note:
     worst = _worst(group)
     text = f"Work is left undone, so times look short. At {worst.decision}, {worst.text}."
     if rest := [each.decision for each in group if each is not worst]:
-        more = f" and {len(rest) - _SHOWN:,} more" if len(rest) > _SHOWN else ""
-        text += f" So too at {'; '.join(rest[:_SHOWN])}{more}."
+        text += f" So too at {listed(rest, '; ')}."
     return Note.warning(UNDONE, text)
 
 

@@ -32,6 +32,7 @@ _OF_BUFFERS = ("level", "wait", "queue", "throughput", "gave_up", "waiting")
 _OF_BOUNDED_BUFFERS = ("put_wait", "put_queue", "put_waiting")
 _OF_PROCESSES = ("time", "finished", "unfinished")
 _STATES = ("busy_share", "idle_share", "blocked_share", "down_share")
+_OF_HOLDS = ("utilization", "busy", "throughput", *_STATES)
 _OUTCOMES = {
     "served_share": SERVED,
     "gave_up_share": GAVE_UP,
@@ -144,6 +145,10 @@ class Usage:
         """Return the numbers of the kinds of process that go by this name."""
         return self._processes.get(thing, [])
 
+    def is_unseen(self, group: list[int], statistic: str) -> bool:
+        """Return whether this needs releases that could not be traced."""
+        return statistic in _OF_HOLDS and not self.totals.unseen.isdisjoint(group)
+
     def if_unused(self, name: str) -> Any:
         """Return what a problem takes for a measure of waits in a run where no request was met.
 
@@ -191,6 +196,8 @@ class Usage:
     def _of_resources(self, group: list[int], statistic: str) -> Ratio | None:
         totals = self.totals
         server, has_level = totals.is_server(group[0]), totals.kinds[group[0]] not in SERVERS
+        if self.is_unseen(group, statistic):
+            return Ratio(math.nan * totals.span)
         if statistic == "utilization":
             held = _sum(totals.held_area, group)
             available = _sum(totals.capacity_area, group) - _sum(totals.down_area, group)

@@ -9,7 +9,9 @@ import pickle
 import select
 import signal
 import stat
+import subprocess
 import sys
+import tempfile
 import traceback
 import warnings
 from collections.abc import Callable
@@ -22,12 +24,22 @@ from desim.randomness.pickling import dumps
 
 _T = TypeVar("_T")
 _STALL_SECONDS = 5.0
+_IN_NEW_PROCESS = """
+import pathlib, pickle, sys
+task = open(sys.argv[1], "rb")
+sys.path[:] = pickle.load(task)
+pathlib.Path(sys.argv[2]).write_bytes(pickle.dumps(pickle.load(task)()))
+"""
 _CHUNK = 2**20
 _SIGNAL_AT_PARENTS_DEATH = 1  # PR_SET_PDEATHSIG
 
 
 class NoForkError(DesimError):
     """This process cannot be copied safely."""
+
+
+class NoNewProcessError(DesimError):
+    """The work cannot be sent to a new process, or fails there."""
 
 
 class CopyDiedError(DesimError):
@@ -73,6 +85,30 @@ def in_copy(work: Callable[[], _T], *, unseen: bool = False) -> _T:
     if not succeeded:
         raise found
     return found  # type: ignore[no-any-return]
+
+
+def in_new_processes(work: Callable[[], _T]) -> list[_T]:
+    """Return what ``work`` returns in each of two new interpreters.
+
+    They lay out their memory differently, so a result that depends on addresses differs.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        task, answer = Path(folder, "task"), Path(folder, "answer")
+        answers = []
+        try:
+            task.write_bytes(pickle.dumps(sys.path) + dumps(work))
+            for allocator in ("default", "malloc"):
+                subprocess.run(
+                    [sys.executable, "-c", _IN_NEW_PROCESS, task, answer],
+                    env=os.environ | {"PYTHONMALLOC": allocator},
+                    stdin=subprocess.DEVNULL,
+                    capture_output=True,
+                    check=True,
+                )
+                answers.append(pickle.loads(answer.read_bytes()))
+        except Exception as error:  # Pickling a model may raise anything.
+            raise NoNewProcessError(str(error)) from None
+    return answers
 
 
 def _answer(pipe: int, child: int) -> bytes:

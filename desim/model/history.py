@@ -7,9 +7,10 @@ import sys
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass, field
 from functools import partial
+from io import StringIO
 from types import CodeType
 from typing import Any, TypeVar
 
@@ -68,7 +69,7 @@ class History:
     residue: list[Change] = field(default_factory=list)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _travelled, (self.verdict, self.seeds)
+        return History, (self.verdict, self.seeds)
 
     @property
     def needs_isolation(self) -> bool:
@@ -96,14 +97,21 @@ class History:
 
     def again(self, work: Callable[[], _T], references: References) -> _T:
         """Return what ``work`` returns from the state before the first run, and keep no change."""
+        with held(), suppress(NoForkError):
+            return self.from_the_start(work, references, forks=True)
+        return self.from_the_start(work, references, forks=False)
 
-        def from_the_start() -> _T:
+    def from_the_start(self, work: Callable[[], _T], references: References, forks: bool) -> _T:
+        """Do the same in a forked process, or else in this one. What it prints is dropped."""
+
+        def undone() -> _T:
             undo(self.residue)
             return work()
 
-        with held(), suppress(NoForkError):
-            return in_copy(partial(self.as_isolated, from_the_start), unseen=True)
-        return self.undoing(from_the_start, references)
+        if forks:
+            return in_copy(partial(self.as_isolated, undone), unseen=True)
+        with redirect_stdout(StringIO()):
+            return self.undoing(undone, references)
 
     def as_isolated(self, work: Callable[[], _T]) -> _T:
         """Return what ``work`` returns. The caller sees to it that its changes are not kept."""
@@ -163,7 +171,3 @@ def shared_history(owner: Any, options: Hashable, code: set[CodeType]) -> Histor
         if len(_shared) > _SHARED:
             _shared.popitem(last=False)
     return history
-
-
-def _travelled(verdict: Verdict, seeds: SeedLog) -> History:
-    return History(verdict, seeds)

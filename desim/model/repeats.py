@@ -5,11 +5,10 @@ from __future__ import annotations
 import gc
 import hashlib
 import sys
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import redirect_stdout
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from io import StringIO
 from itertools import compress
 from types import CodeType
 from typing import Any, TypeAlias
@@ -19,14 +18,19 @@ from numpy.random import BitGenerator
 
 from desim.errors import InputError
 from desim.measures.named import OUTPUT
-from desim.model.forking import CopyDiedError, NoForkError, in_copy
+from desim.model.forking import (
+    CopyDiedError,
+    NoForkError,
+    NoNewProcessError,
+    in_new_processes,
+)
 from desim.model.generators import GENERATORS, fingerprint, is_generator
 from desim.model.history import History, Verdict
 from desim.model.ownership import is_users
 from desim.model.references import References
 from desim.model.seeding import FIXED_SEED, SeedLog, held
 from desim.model.snapshot import KEPT_STATE, Change, Snapshot, undo
-from desim.notes import Note
+from desim.notes import Note, listed
 from desim.trace import Trace
 
 Digest: TypeAlias = dict[str, bytes]
@@ -36,8 +40,8 @@ UNREPEATABLE = "unrepeatable"
 _ERROR = "its error"
 _EVENTS = "the times of its events"
 _FIELD = "field "
+_UNSEEN = "something that desim cannot see, perhaps in a library or an iterator"
 _MOST_FAILED = 3
-_LISTED = 3
 
 
 def digest_of(trace: Trace | None, readings: Mapping[str, Any]) -> Digest:
@@ -136,14 +140,15 @@ class RepeatCheck:
         else:
             twin, hidden = self._afresh(self._run_and_look_for_generators)
         unsteady = _differences(trial.first, twin)
-        changed = _listed(change.label for change in trial.changes)
+        changed = listed(change.label for change in trial.changes)
         if hidden:
             return Verdict(repeats=False, notes=(_HIDDEN_GENERATOR,))
-        stuck = _listed(change.label for change in trial.changes if not change.undo)
-        if unsteady and stuck and not self._forks:
+        stuck = listed(change.label for change in trial.changes if not change.undo)
+        if unsteady and not self._forks and (stuck or self._leaks_unseen()):
             raise InputError(
                 f"a replication of this model depends on those before it, since it uses up "
-                f"{stuck}, and no process can be forked for each. Make that inside the model"
+                f"{stuck or _UNSEEN}, and no process can be forked for each. Make that inside the "
+                "model"
             )
         leaking = [name for name in differing if name not in unsteady]
         if unsteady and not (leaking and changed and _EVENTS not in unsteady):
@@ -156,7 +161,7 @@ class RepeatCheck:
         return Verdict(True, trial.undoable, repeats, tuple(notes), trial.libraries)
 
     def _leak_note(self, changed: str) -> Note:
-        cause = changed or "something that desim cannot see, perhaps in a library or an iterator"
+        cause = changed or _UNSEEN
         remedy = "starts each in a copy of this process, which takes some milliseconds"
         if not self._forks:
             remedy = "undoes that after each"
@@ -175,20 +180,22 @@ class RepeatCheck:
         return Note(text, KEPT_STATE)
 
     def _afresh(self, work: Callable[[], Any]) -> Any:
-        history = self.history
-        if self._forks:
-            return in_copy(partial(history.as_isolated, partial(self._undone, work)), unseen=True)
-        seeds = history.seeds
-        try:
-            with redirect_stdout(StringIO()):
-                return history.undoing(partial(self._undone, work), self.references)
-        finally:
-            history.seeds = seeds
+        def with_no_seeds_known() -> Any:
+            self.history.seeds = SeedLog()
+            return work()
 
-    def _undone(self, work: Callable[[], Any]) -> Any:
-        undo(self.history.residue)
-        self.history.seeds = SeedLog()
-        return work()
+        seeds = self.history.seeds
+        try:
+            return self.history.from_the_start(with_no_seeds_known, self.references, self._forks)
+        finally:
+            self.history.seeds = seeds
+
+    def _leaks_unseen(self) -> bool:
+        """Whether new processes agree on a replication that differs from run to run in this one."""
+        with suppress(NoNewProcessError):
+            first, second = in_new_processes(partial(_attempt, self.first))
+            return bool(first == second and _ERROR not in first)
+        return False
 
     def _three_runs(self) -> _Trial:
         modules = len(sys.modules)
@@ -245,7 +252,7 @@ _HIDDEN_GENERATOR = Note.warning(
 
 def _unsteady_notes(names: list[str]) -> tuple[Note, ...]:
     """An event's field may be an address or a unique id, which harms nothing."""
-    shown = _listed(name for name in names if not name.startswith(_FIELD))
+    shown = listed(name for name in names if not name.startswith(_FIELD))
     if not shown:
         return ()
     text = (
@@ -265,14 +272,6 @@ def _attempt(run: Callable[[], Digest]) -> Digest:
 
 def _differences(first: Digest, second: Digest) -> list[str]:
     return [name for name in first | second if first.get(name) != second.get(name)]
-
-
-def _listed(names: Iterable[str]) -> str:
-    distinct = list(dict.fromkeys(names))
-    text = ", ".join(distinct[:_LISTED])
-    if len(distinct) > _LISTED:
-        text += f" and {len(distinct) - _LISTED} more"
-    return text
 
 
 def _hashed(value: Any) -> bytes:

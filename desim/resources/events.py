@@ -67,6 +67,12 @@ class ResourceReleased(_Numbers):
     preempted: bool
 
 
+class ReleasesUnseen(_Numbers):
+    """At the end of a run: a resource took its units back in some way that is not traced."""
+
+    resource: int
+
+
 class ResourceLevel(_Numbers):
     """What a store or container holds, when it opens and after each change."""
 

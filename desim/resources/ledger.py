@@ -48,6 +48,7 @@ class Ledger:
 
     Attributes:
         serves: a mask of the resources that are used and given back, as against filled and emptied.
+        unseen: the servers whose releases could not be traced.
     """
 
     def __init__(self, whole: Trace) -> None:
@@ -57,6 +58,7 @@ class Ledger:
         opened = whole[events.ResourceOpened]
         self._opened = opened = opened[np.argsort(opened.resource)]
         self._resized = whole[events.ResourceResized]
+        self.unseen = frozenset(whole[events.ReleasesUnseen].resource.tolist())
         self.levels = whole[events.ResourceLevel]
         self.names: list[str] = opened.name.tolist()
         self.kinds: list[str] = opened.kind.tolist()

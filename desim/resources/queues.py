@@ -15,12 +15,12 @@ from typing import TYPE_CHECKING, Any
 import simpy
 
 from desim.notes import tell
+from desim.resources.watched import unheard, watched_type
 
 if TYPE_CHECKING:
     from desim.resources.tracer import Tracer
 
 SERVERS = ("PreemptiveResource", "PriorityResource", "Resource")
-_PLAIN = ("simpy.", "desim.")
 _KINDS = (*SERVERS, "Container", "FilterStore", "PriorityStore", "Store")
 
 
@@ -38,13 +38,14 @@ class Watch:
         self.is_open = False
         self._level: Any = None
         self._compared: _Compared | None = None
+        self._own_count: _OwnCount | None = None
         if self.kind in SERVERS and self.capacity < math.inf and self.capacity % 1:
             tell(
                 "A Resource has a capacity that is not whole, which SimPy rounds up. If it is a "
                 "decision, make it an Integer."
             )
         self._watch_lists()
-        if self.kind.endswith("Store") and not type(resource).__module__.startswith(_PLAIN):
+        if self.kind.endswith("Store"):
             self._watch_items()
         resource._watch = self
 
@@ -57,6 +58,8 @@ class Watch:
         """The run is over."""
         if self._compared:
             self._compared.update()
+        if self._own_count:
+            self._own_count.close()
         self.note_level()
 
     def resized(self, capacity: float) -> None:
@@ -66,14 +69,16 @@ class Watch:
 
     def replaced(self, name: str, old: Any) -> None:
         """The model has put a list of its own in the place of one of the resource's."""
-        if name in self.lists() and self._compared is None:
+        if name == "items":
+            self.note_level()
+        elif name in self.lists() and self._compared is None:
             self._compared = _Compared(self, name, old)
 
     def lists(self) -> dict[str, tuple[Callable[[Any], None], Callable[[Any], None]]]:
         """For each list that is followed, what to call when a request joins it, and leaves."""
         if self.kind in SERVERS:
             return {
-                "users": (_ignore, self.released),
+                "users": (unheard, self.released),
                 "put_queue": (self.requested, self.left_queue),
             }
         return {
@@ -107,8 +112,17 @@ class Watch:
         write = self.tracer.on_grant if request.triggered else self.tracer.on_abandon
         write((now, self.number, request.desim_number, now - request._since))
         del request._since  # Should it join again, that is a new request.
-        if request.triggered:
+        if not request.triggered:
+            return
+        if self.kind not in SERVERS:
             self.note_level()
+        elif self._compared is None and request not in reversed(self.resource.users):
+            self.held_apart(request)
+
+    def held_apart(self, request: Any) -> None:
+        """A request has been met, and is not among the ``users``."""
+        self._own_count = self._own_count or _OwnCount(self)
+        self._own_count.holders.add(request)
 
     def released(self, request: Any) -> None:
         """A unit comes back. With no release under way, it was taken from its holder."""
@@ -118,7 +132,7 @@ class Watch:
             (self.env.now, self.number, getattr(request, "desim_number", -1), preempted)
         )
 
-    def note_level(self) -> None:
+    def note_level(self, _: object = None) -> None:
         """Emit what a store or container holds, if that has changed."""
         if self.kind in SERVERS or not self.is_open:
             return
@@ -129,15 +143,15 @@ class Watch:
             self.tracer.on_level((self.env.now, self.number, level))
 
     def _watch_items(self) -> None:
-        """A subclass may fill and empty its list by methods of its own."""
-        items = self.resource.items = _watched_type(list)(self.resource.items)
-        items._joined = items._left = lambda _: self.note_level()
+        """Models fill and empty a store's list by hand, and subclasses by their own methods."""
+        items = self.resource.items = watched_type(list)(self.resource.items)
+        items._joined = items._left = self.note_level
 
     def _watch_lists(self) -> None:
         own = vars(self.resource)
         for name, (joined, left) in self.lists().items():
             plain = own[name]
-            watched = own[name] = _watched_type(type(plain))()  # type: ignore[arg-type]
+            watched = own[name] = watched_type(type(plain))()  # type: ignore[arg-type]
             watched.extend(plain)
             watched._joined = joined
             watched._left = left
@@ -145,6 +159,37 @@ class Watch:
                 vars(watched).update(getattr(plain, "__dict__", {}))
             if own.get("queue") is plain:
                 own["queue"] = watched
+
+
+class _OwnCount:
+    """Follows servers that grant a request without listing it in ``users``, by their releases."""
+
+    def __init__(self, watch: Watch) -> None:
+        self.holders: set[Any] = set()
+        self._watch = watch
+        self._has_released = False
+        own = vars(watch.resource)
+        releases = own["get_queue"] = watched_type(list)(own["get_queue"])
+        releases._left = self._released
+
+    def close(self) -> None:
+        """Say how far its figures can be trusted."""
+        watch = self._watch
+        if self._has_released:
+            tell(
+                f"{type(watch.resource).__name__} keeps its own count of those it serves. Its "
+                "utilization takes each request for one unit, from its grant to its release."
+            )
+        else:
+            watch.tracer.lost(watch)
+
+    def _released(self, release: Any) -> None:
+        request = getattr(release, "request", None)
+        if release.triggered and request in self.holders:
+            self.holders.remove(request)
+            self._has_released = True
+            watch = self._watch
+            watch.tracer.on_release((watch.env.now, watch.number, request.desim_number, False))
 
 
 class _Compared:
@@ -157,7 +202,7 @@ class _Compared:
         self._held: dict[str, list[Any]] = {}
         for name in watch.lists():
             silenced = old if name == replaced else getattr(resource, name)
-            silenced._joined = silenced._left = _ignore
+            silenced._joined = silenced._left = unheard
             self._held[name] = list(silenced)
             for request in silenced:
                 self._follow(request)
@@ -231,67 +276,3 @@ class Reported:
 def kind_of(kind: type) -> str:
     """Return the name of the SimPy class that a class of resource is or extends."""
     return next(name for name in _KINDS if issubclass(kind, getattr(simpy, name)))
-
-
-def _ignore(_: Any) -> None:
-    pass
-
-
-def _unwatched(kind: Any, items: list[Any], attributes: dict[str, Any]) -> Any:
-    plain = kind()
-    plain.extend(items)
-    for name, value in attributes.items():
-        setattr(plain, name, value)
-    return plain
-
-
-@lru_cache(maxsize=32)
-def _watched_type(base: Any) -> Any:
-    class Watched(base):  # type: ignore[misc]
-        __slots__ = ("_joined", "_left")
-
-        def __init__(self, *arguments: Any) -> None:
-            base.__init__(self, *arguments)
-            self._joined = self._left = _ignore
-
-        def append(self, request: Any) -> None:
-            base.append(self, request)
-            self._joined(request)
-
-        def insert(self, index: int, request: Any) -> None:
-            base.insert(self, index, request)
-            self._joined(request)
-
-        def pop(self, *index: int) -> Any:
-            request = base.pop(self, *index)
-            self._left(request)
-            return request
-
-        def remove(self, request: Any) -> None:
-            base.remove(self, request)
-            self._left(request)
-
-        def __delitem__(self, index: int | slice) -> None:
-            gone = self[index] if isinstance(index, slice) else [self[index]]
-            base.__delitem__(self, index)
-            for request in gone:
-                self._left(request)
-
-        def __setitem__(self, index: int | slice, value: Any) -> None:
-            # To set one place is as a rule half of a swap, in which nobody leaves.
-            before = self[index] if isinstance(index, slice) else []
-            base.__setitem__(self, index, value)
-            present = set(self) if before else ()
-            for request in before:
-                if request not in present:
-                    self._left(request)
-
-        def clear(self) -> None:
-            while self:
-                self.pop()
-
-        def __reduce_ex__(self, _: object) -> tuple[Any, ...]:
-            """A copy is a plain list: what happens to it does not happen to the resource."""
-            return _unwatched, (base, list(self), getattr(self, "__dict__", {}))
-
-    return Watched

@@ -177,10 +177,11 @@ class RuledShortcut(Shortcut):
             _pop(queue, 0)
             tracer.on_grant((now, self.number, number, 0))
             del event._since
-            if self.is_open:
-                resource = self.resource
-                self._level = resource._level if self._has_amounts else len(resource.items)
-                tracer.on_level((now, self.number, self._level))
+            resource = self.resource
+            level = resource._level if self._has_amounts else len(resource.items)
+            if level != self._level and self.is_open:
+                self._level = level
+                tracer.on_level((now, self.number, level))
         return event
 
     def _serve(self, queue: Any, rule: Any) -> None:
@@ -197,10 +198,10 @@ class RuledShortcut(Shortcut):
                 now = self.env._now
                 self.tracer.on_grant((now, self.number, event.desim_number, now - event._since))
                 del event._since
-                if self._has_level and self.is_open:
-                    resource = self.resource
-                    self._level = resource._level if self._has_amounts else len(resource.items)
-                    self.tracer.on_level((now, self.number, self._level))
+                if self._has_level:
+                    self.note_level()
+                elif event not in reversed(self.resource.users):
+                    self.held_apart(event)
             if not proceed:
                 break
 

@@ -40,6 +40,8 @@ class _Servers(Traced, simpy.Resource):
 
 
 class _Items(Traced, simpy.Store):
+    items: Any = Reported("items")
+
     def __init__(
         self, env: simpy.Environment, capacity: float = math.inf, name: str | None = None
     ) -> None:

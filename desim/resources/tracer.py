@@ -103,6 +103,10 @@ class Tracer:
         since = self.env.now if time is None else time
         self._emit(events.ResourceResized, since, watch.number, capacity)
 
+    def lost(self, watch: Watch) -> None:
+        """Note that there is no telling when a resource's units come back."""
+        self._emit(events.ReleasesUnseen, self.env.now, watch.number)
+
     def rules_changed(self, watch: Watch) -> None:
         """Hear that the model has given a resource a rule or a list of its own."""
 

@@ -334,6 +334,13 @@ def test_without_forking_what_cannot_be_undone_is_named(load, monkeypatch):
         table_of(desim.adopt(load(LEAKS["generator of ids"])))
 
 
+def test_without_forking_a_leak_in_a_library_is_refused(monkeypatch):
+    monkeypatch.setattr(forking, "can_fork", lambda: False)
+    problem = desim.Problem.from_function(lambda x, streams: int(threading.Thread().name[7:]))
+    with pytest.raises(desim.InputError, match="cannot see"):
+        desim.evaluate(problem, [], replications=2)
+
+
 @forks
 def test_a_model_that_needs_a_thread_is_checked_in_this_process(monkeypatch):
     monkeypatch.setattr(forking, "_STALL_SECONDS", 0.1)
