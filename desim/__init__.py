@@ -33,6 +33,7 @@ from desim.randomness.distributions import (
     Uniform,
 )
 from desim.randomness.streams import Streams
+from desim.resources.schedules import Breakdowns, Schedule
 from desim.resources.stock import (
     Stock,
     StockAttempt,
@@ -81,6 +82,7 @@ keep_old_paths()
 
 __all__ = [
     "Beta",
+    "Breakdowns",
     "BudgetExhaustedError",
     "Checkpoint",
     "Comparison",
@@ -126,6 +128,7 @@ __all__ = [
     "Roster",
     "Runner",
     "Sample",
+    "Schedule",
     "ServerDuty",
     "ServerGroup",
     "ServerPool",

@@ -30,7 +30,7 @@ from desim.optimizers.selection import (
     select_subset,
 )
 from desim.optimizers.spaces import Allocation, Box, FixedSum, Polytope
-from desim.optimizers.spaces.parameters import Choice, Integer, Parameters, Real, Total
+from desim.optimizers.spaces.parameters import Choice, Headcount, Integer, Parameters, Real, Total
 from desim.optimizers.spaces.stock_allocation import StockAllocation
 from desim.optimizers.staffing import CuttingPlanes, LagrangianSearch, MarginalSearch
 from desim.optimizers.surrogate import SurrogateSearch
@@ -52,6 +52,7 @@ __all__ = [
     "FixedSum",
     "Frontier",
     "Gap",
+    "Headcount",
     "Hyperbox",
     "Integer",
     "KestenSteps",

@@ -19,15 +19,18 @@ from desim.errors import InputError
 from desim.model.patches import Patches
 from desim.notes import Note, tell
 from desim.resources.queues import Reported
+from desim.resources.schedules import Schedule
 from desim.resources.traced import Traced
 from desim.resources.tracer import Tracer
 from desim.simulation import Simulation
 from desim.simulation.hooks import (
     attributes_wanted,
     become_loop,
+    changes_wanted,
     tracer_of,
     tracer_type_of,
     want_attributes,
+    want_changes,
 )
 from desim.simulation.loop import EventLoop
 from desim.trace import Trace
@@ -107,16 +110,23 @@ class Takeover:
         """Trace an environment. Only the first one's events reach the observers."""
         sim = self._sim if not self._runs else type(self._sim)()
         sim._now = env._now
+        sim.streams = self._sim.streams
         want_attributes(sim, attributes_wanted(self._sim))
+        want_changes(sim, changes_wanted(self._sim))
         recorder = sim.attach(Recorder())
         self._runs.append(((tracer_type_of(self._sim) or Tracer)(env, sim), recorder))
 
     def _resource_init(self, original: Callable[..., None]) -> Callable[..., None]:
         @wraps(original)
         def __init__(resource: Any, *arguments: Any, **keywords: Any) -> None:
-            original(resource, *arguments, **keywords)
+            schedule = keywords.get("capacity", arguments[-1] if arguments else None)
+            if isinstance(schedule, Schedule) and isinstance(resource, simpy.Resource):
+                original(resource, arguments[0] if arguments else keywords["env"])
+            else:
+                schedule = None
+                original(resource, *arguments, **keywords)
             tracer = tracer_of(resource._env)
             if tracer is not None and not isinstance(resource, Traced):
-                tracer.watch(resource)
+                tracer.watch(resource, schedule=schedule)
 
         return __init__

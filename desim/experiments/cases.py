@@ -22,6 +22,7 @@ from desim.measures.work import work_of
 from desim.model import Build, Model, as_model
 from desim.model.arguments import Arguments
 from desim.model.model import default_of, takes_vector
+from desim.model.outside import Outside
 from desim.notes import Note
 from desim.problem import Problem
 from desim.problem.problem import varied
@@ -119,7 +120,7 @@ class Case:
         values = {**parameters, **scenario.parameters}
         if not isinstance(source, Problem):
             x = np.atleast_1d(_take_vector(source, values, ()))
-            source.check_parameters(values)
+            Outside(source).check_parameters(values)
             problem = Problem(source, _nothing, warmup=warmup, parameters=values)
             return cls(problem, x, ScenarioReader(scenario.name, None, readers, split=split))
         x = _take_decision(source, values)
@@ -207,6 +208,6 @@ def _take_decision(problem: Problem, values: dict[str, Any]) -> Array:
     for name in values:
         if name.startswith(f"{VECTOR}[") and name not in space.names:
             raise unknown_name("variable", name, space.names)
-    if given := {name: values.pop(name) for name in space.names if name in values}:
+    if given := {name: values.pop(name) for name in space.keywords if name in values}:
         return problem.decision(space.decode(x) | given)
     return x

@@ -104,7 +104,8 @@ def totals_of(view: View) -> Totals:
         preempted=ending(released & visits.preempted),
         held_area=np.where(ledger.serves, in_use, level_area),
         level_area=level_area,
-        down_area=held(ledger.visits, ledger.holds & ledger.visits.downtime),
+        down_area=held(ledger.visits, ledger.holds & ledger.visits.downtime)
+        + under(ledger.outages),
         capacity_area=under(ledger.capacities),
         process_names=ledger.process_names,
         finished=by_kind(finished),

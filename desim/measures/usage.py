@@ -181,7 +181,8 @@ class Usage:
 
     def _with_further(self, group: list[int], usual: tuple[str, ...]) -> tuple[str, ...]:
         if self.totals.is_server(group[0]):
-            return usual + _STATES if self.view.ledger.roles.downtime else usual
+            ledger = self.view.ledger
+            return usual + _STATES if ledger.roles.downtime or len(ledger.outages.value) else usual
         if self._is_bypassed(group):
             return ("level", "flow", "dwell")
         return (*usual, "flow" if self.totals.kinds[group[0]] == "Container" else "dwell")

@@ -37,6 +37,9 @@ class FunctionModel(Model):
         if not self._arguments.wants_vector(names):
             self._arguments.check(names, supplied=["streams"])
 
+    def _is_own(self, name: str) -> bool:
+        return True
+
     @property
     def _builder(self) -> Build:
         return self.function

@@ -53,6 +53,7 @@ class History:
     """One model's runs in this process.
 
     Attributes:
+        sites: what trial runs have shown of its resources, under each set of roles.
         checks: what has been checked: the code that read the traces, and whether decisions varied.
         residue: what the first run changed. If the model is found to leak, that is undone.
         stateless: whether the check saw the model change nothing at all.
@@ -60,6 +61,7 @@ class History:
 
     verdict: Verdict = field(default_factory=Verdict)
     seeds: SeedLog = field(default_factory=SeedLog)
+    sites: dict[Hashable, dict[str, Any]] = field(default_factory=dict)
     checks: set[tuple[frozenset[CodeType], bool]] = field(default_factory=set)
     stateless: bool = False
     code: set[CodeType] = field(default_factory=set)
@@ -69,7 +71,7 @@ class History:
     residue: list[Change] = field(default_factory=list)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return History, (self.verdict, self.seeds)
+        return History, (self.verdict, self.seeds, self.sites)
 
     @property
     def needs_isolation(self) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Mapping
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -18,6 +18,7 @@ from desim.measures.measure import PRIORITY
 from desim.measures.wanted import NOTHING, Wanted, wanted_now, wanting
 from desim.model.arguments import Arguments, with_names
 from desim.model.history import History, shared_history
+from desim.model.outside import Outside
 from desim.model.references import References, mentions
 from desim.model.repeats import Digest, RepeatCheck
 from desim.model.seeding import Memory, Replication, SeedLog
@@ -28,7 +29,7 @@ from desim.resources.events import ProcessKind
 from desim.resources.groups import groups_of
 from desim.resources.roles import Roles
 from desim.simulation import Simulation
-from desim.simulation.hooks import tracer_of, want_attributes
+from desim.simulation.hooks import tracer_of, want_attributes, want_changes
 from desim.trace import Trace
 from desim.trace.observers import Observer
 from desim.trace.recorder import Recorder
@@ -81,7 +82,8 @@ class Model(ABC):
         """Simulate one replication. ``"auto"`` takes a kernel if there is one and no observer."""
         x, observers = np.asarray(x), list(observers)
         sim = None
-        if not self._takes_kernel(engine, observed=bool(observers or wanted_now().observers)):
+        changed = self._outside.prepare(x, parameters or {})
+        if not self._takes_kernel(engine, bool(observers or wanted_now().observers or changed)):
             sim = Simulation(seed, replication, observers=observers, initial_time=self.start_time)
         run = partial(self._replicate, sim or Streams(seed, replication), x, parameters or {})
         trace = run() if observers else isolated(self, run)
@@ -159,9 +161,13 @@ class Model(ABC):
         wanted, observers = wanted_now(), {}
         if isinstance(within, Simulation):
             within.parameters = own
+            given = x.copy()
+            if changes := self._outside.take_from(own):
+                want_changes(within, changes)
+                given = given if own or self._takes_vector() else given[:0]
             want_attributes(within, wanted.attributes)
             observers = {o.key: within.attach(o.fresh(wanted.warmup)) for o in wanted.observers}
-            streams, simulate = within.streams, partial(self._record, within, x.copy())
+            streams, simulate = within.streams, partial(self._record, within, given)
         else:
             streams, simulate = within, partial(self._compute, x.copy(), own, within)
         # What is wanted of this run is not wanted of those that it makes itself.
@@ -171,7 +177,7 @@ class Model(ABC):
                 trace.drew = True
             else:
                 trace = Replication(self._memory, log, streams, **draws).run(simulate)
-        trace.notes = (*told, *trace.notes)
+        trace.notes = (*told, *self._outside.notes(parameters), *trace.notes)
         trace.observed = {key: each.as_measure() for key, each in observers.items()}
         if wanted or self._roles is not _NO_ROLES:
             trace.tables |= self._roles.tables()
@@ -179,6 +185,13 @@ class Model(ABC):
         trace.x = x
         trace.parameters = own | dict(parameters)
         return trace
+
+    def _is_own(self, name: str) -> bool:
+        """Whether a name that could be a change from outside is a parameter of the model's."""
+        with suppress(InputError):
+            if isinstance(self._default(name), int | float):
+                return True
+        return self._mentions(name)
 
     def _check_names(self, trace: Trace) -> None:
         """Refuse a name that this run lacks, if the model's code does not have it either."""
@@ -195,6 +208,10 @@ class Model(ABC):
     def _mentions(self, name: str) -> bool:
         code = self._memory.references.code
         return not code or any(mentions(each, name) for each in code)
+
+    @property
+    def _outside(self) -> Outside:
+        return Outside(self)
 
     @property
     def _builder(self) -> Build:
@@ -311,6 +328,7 @@ def replicate(
     **draws: Any,
 ) -> Trace:
     """Return the trace of one replication in the caller's own simulation, or on its streams."""
+    model._outside.prepare(x, parameters)
     return model._replicate(within, x, parameters, **draws)
 
 

@@ -9,11 +9,12 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from desim.errors import InputError, unknown_name
+from desim.errors import InputError
 from desim.measures.wanted import Wanted, wanting
 from desim.model import Build, Model, as_model
 from desim.model.function import FunctionModel
 from desim.model.model import isolated
+from desim.model.outside import Outside
 from desim.problem.constraints import Constraint
 from desim.problem.gradient import Gradient
 from desim.problem.readers import (
@@ -193,6 +194,13 @@ class Problem:
         """What its measures need of a run, beside the events."""
         return Wanted.by([self.objective, *self.measures.values()], self.warmup)
 
+    def prepare(self, x: Array) -> None:
+        """Make the trial runs that changes from outside need, so that workers need not."""
+        outside = Outside(self.model)
+        named = self._space.keywords if self._space and self._space.named else ()
+        if outside.among([*self.parameters, *named]):
+            outside.prepare(x, self.arguments(x))
+
     def settle_periods(self) -> None:
         """Fix the number of each measure's periods by a run at the start, since runs may differ."""
         pooled = [each for each in self.measures.values() if isinstance(each, PooledReader)]
@@ -266,16 +274,14 @@ class Problem:
     def _unit_costs(self, costs: Decision) -> Array:
         if not isinstance(costs, Mapping):
             return np.asarray(costs, dtype=float)
-        names = self.space.names
+        space = self.space
         for name in costs:
-            if name not in names:
-                raise unknown_name("parameter", name, names)
-            if self.space.categorical[names.index(name)]:
+            if name in space.names and space.categorical[space.names.index(name)]:
                 raise InputError(
                     f"{name} is a Choice, which has no unit to price. Put its cost in the "
                     f"objective, as in lambda trace: ... + prices[trace.parameters[{name!r}]]"
                 )
-        return np.array([costs.get(name, 0.0) for name in names], float)
+        return space.weights(costs)
 
     def _validate(self) -> None:
         if self.objective is None and self.costs is None:
@@ -284,11 +290,11 @@ class Problem:
             raise InputError(f"gradient takes an instance: write {self.gradient.__name__}()")
         if self._space and self.costs is not None and self.costs.shape != (self._space.size,):
             raise InputError(f"there are {self.costs.size} costs for {self._space.size} variables")
-        decided = self._space.names if self._space and self._space.named else ()
+        decided = self._space.keywords if self._space and self._space.named else ()
         if both := [name for name in decided if name in self.parameters]:
             raise InputError(f"{', '.join(both)} cannot be both a decision and a fixed parameter")
         if decided or self.parameters:
-            self.model.check_parameters([*decided, *self.parameters])
+            Outside(self.model).check_parameters([*decided, *self.parameters])
 
 
 def varied(problem: _P, *, start: Array | None = None, **attributes: Any) -> _P:

@@ -34,6 +34,26 @@ class Space(ABC):
         return tuple(f"x[{i}]" for i in range(self.size))
 
     @property
+    def keywords(self) -> dict[str, list[int]]:
+        """The variables behind each name that ``decode`` gives. A rota has one for each shift."""
+        return {name: [place] for place, name in enumerate(self.names)}
+
+    def weights(self, by_name: Mapping[str, Any]) -> Array:
+        """Return a number for each variable, and 0 if it has none. A rota may have one for all."""
+        places = {name: [place] for place, name in enumerate(self.names)} | self.keywords
+        weights = np.zeros(self.size)
+        for name, given in by_name.items():
+            if name not in places:
+                raise unknown_name("parameter", name, self.keywords)
+            try:
+                weights[places[name]] = given
+            except (TypeError, ValueError):
+                count = len(places[name])
+                either = f", or one for each of its {count} shifts" if count > 1 else ""
+                raise InputError(f"{name} needs a number{either}, not {given!r}") from None
+        return weights
+
+    @property
     def whole(self) -> Array:
         """A mask of the variables that are whole numbers, choices included."""
         return np.full(self.size, self.integer)

@@ -106,6 +106,11 @@ class _Recorder(Tracer):
             return self._has_end and not self.env._queue
         return bool(self.env._now >= self._until)
 
+    def settle(self) -> None:
+        super().settle()
+        if any(each.control and not each.control.is_constant for each in self.watches):
+            _refuse("it has a schedule, breakdowns or a pool that is changed from outside")
+
     def started(self, process: Any) -> None:
         super().started(process)
         process._generator = _Followed(process._generator, process.desim_number, self)
@@ -206,7 +211,7 @@ class _Recorder(Tracer):
         resource._do_put = _always_room(resource)
         return Watch
 
-    def _emit(self, kind: type[Event], *row: Any) -> None:
+    def emit(self, kind: type[Event], *row: Any) -> None:
         """It keeps no rows."""
 
     def _actor(self) -> int:
@@ -296,6 +301,9 @@ class _AmpleWatch(QuickWatch):
         super().__init__(tracer, resource, number)
         self.capacity = math.inf
         self.priority = 0
+
+    def offer(self, capacity: float) -> None:
+        vars(self.resource)["_capacity"] = capacity
 
     def request_by_priority(self, priority: Any = 0, preempt: bool = True) -> Any:
         self.priority = priority

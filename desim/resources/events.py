@@ -21,10 +21,31 @@ class ResourceOpened(Event):
 
 
 class ResourceResized(_Numbers):
-    """The model changed a resource's capacity."""
+    """A resource's capacity changed."""
 
     resource: int
     capacity: float
+
+
+class PoolResized(_Numbers):
+    """A store or container is given this number of servers from outside."""
+
+    resource: int
+    size: float
+
+
+class ResourceDown(_Numbers):
+    """So many of a resource's units are now being repaired, under ``Breakdowns``."""
+
+    resource: int
+    units: float
+
+
+class RequestAmount(_Numbers):
+    """What a request has put or taken, in a container whose level does not show that."""
+
+    request: int
+    amount: float
 
 
 class ResourceRequested(_Numbers):

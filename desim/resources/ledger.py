@@ -58,6 +58,8 @@ class Ledger:
         opened = whole[events.ResourceOpened]
         self._opened = opened = opened[np.argsort(opened.resource)]
         self._resized = whole[events.ResourceResized]
+        self._down = whole[events.ResourceDown]
+        self._imposed = whole[events.PoolResized]
         self.unseen = frozenset(whole[events.ReleasesUnseen].resource.tolist())
         self.levels = whole[events.ResourceLevel]
         self.names: list[str] = opened.name.tolist()
@@ -110,27 +112,34 @@ class Ledger:
     @cached_property
     def capacities(self) -> Stretches:
         """What each resource has. One who finishes a job after the end of a shift still counts."""
-        opened, resized = self._opened, self._resized
-        if not len(resized) and not self._pool_sizes:
+        opened = self._opened
+        changing = {*self._resized.resource.tolist(), *self._pool_sizes}
+        if not changing:
             ends = np.array([self.end] * len(opened))
             return Stretches(opened.resource, np.asarray(opened.time), ends, opened.capacity)
-        steps = [
-            (each.resource, np.asarray(each.time), np.asarray(each.capacity))
-            for each in (opened, resized)
-        ]
+        kept = opened[~np.isin(opened.resource, list(changing))]
+        steps = [(kept.resource, np.asarray(kept.time), np.asarray(kept.capacity))]
+        for number in sorted(changing):
+            times, sizes = self.sizes(number)
+            if self.serves[number]:
+                times, sizes = self._with_overtime(number, times, sizes)
+            steps.append((np.full(len(times), number), times, sizes))
         resource, time, size = (np.concatenate(parts) for parts in zip(*steps, strict=True))
-        changing = {
-            n for n in resized.resource.tolist() if self.serves[n]
-        } - self._pool_sizes.keys()
-        own = {
-            n: self._with_overtime(n, time[resource == n], size[resource == n]) for n in changing
-        }
-        if own := own | self._pool_sizes:
-            kept = ~np.isin(resource, list(own))
-            steps = [(resource[kept], time[kept], size[kept])]
-            steps += [(np.full(len(times), n), times, sizes) for n, (times, sizes) in own.items()]
-            resource, time, size = (np.concatenate(parts) for parts in zip(*steps, strict=True))
         return Stretches.of_steps(resource, time, size, self.end)
+
+    @cached_property
+    def outages(self) -> Stretches:
+        """How many units of each resource are being repaired, under ``Breakdowns``."""
+        down = self._down
+        return Stretches.of_steps(down.resource, down.time, down.units, self.end)
+
+    def sizes(self, resource: int) -> tuple[Array, Array]:
+        """Return when a resource's capacity, or a pool's size, is set, and to what."""
+        if resource in self._pool_sizes:
+            return self._pool_sizes[resource]
+        opened, later = self._opened, self._resized.resource == resource
+        times = np.append(opened.time[resource], self._resized.time[later])
+        return times, np.append(opened.capacity[resource], self._resized.capacity[later])
 
     def _with_overtime(self, resource: int, times: Array, sizes: Array) -> tuple[Array, Array]:
         visits = self.visits[self.holds & (self.visits.resource == resource)]
@@ -141,7 +150,8 @@ class Ledger:
         return moments[order], np.maximum(sizes[latest], np.cumsum(jumps[order]))
 
     def _find_pools(self) -> None:
-        declared = self._declared_pools()
+        imposed = self._imposed
+        declared = {**self._declared_pools(), **dict.fromkeys(imposed.resource.tolist(), True)}
         buffers = np.flatnonzero(~self.serves)
         if not buffers.size:
             return
@@ -155,19 +165,23 @@ class Ledger:
         at_start = value_of(levels.time) <= value_of(self._opened.time)[levels.resource]
         at_start[[each[0] for each in stocks if each.size]] = True
         filled = set(levels.resource[at_start & (value_of(levels.level) > 0)].tolist())
+        filled -= set(visits.resource[visits.put & visits.waiting].tolist())  # A pool has room.
         managers: set[int] = set()
         for kind, _ in self.roles.downtime or ():
             managers.update(np.flatnonzero(self._with_helpers(kind)).tolist())
         for number in buffers.tolist():
             if not declared.get(number, number in filled) or not stocks[number].size:
                 continue
-            has_amounts = self.kinds[number] == "Container"
+            is_imposed = imposed.resource == number
+            has_amounts = self.kinds[number] == "Container" and not is_imposed.any()
             own = levels[stocks[number]]
             is_declared = number in declared
             pool = Pool(visits, self.lives, rows[number], own, has_amounts, is_declared, managers)
             if pool.is_one:
                 self.serves[number] = True
                 self._pool_sizes[number] = pool.apply(self.end)
+            if is_imposed.any():
+                self._pool_sizes[number] = imposed.time[is_imposed], imposed.size[is_imposed]
 
     def _declared_pools(self) -> Mapping[int, bool]:
         declared = {}

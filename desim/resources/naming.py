@@ -89,6 +89,10 @@ class Namer:
             self._named.append((names[-1], None if each.name else _maker(each.frames)))
         return names
 
+    def maker_of(self, resource: int) -> str | None:
+        """Return the class or function that made a resource which has been named."""
+        return self._named[resource][1]
+
     def final_names(self) -> list[str]:
         """Every name, if two classes or functions gave the same one. Each then leads its own."""
         makers = defaultdict(set)

@@ -35,6 +35,7 @@ class Pool:
     Args:
         rows: its granted visits, in order.
         levels: its rows of ``ResourceLevel``.
+        has_amounts: whether the amount of each is to be read from those levels.
         declared: the user has said that it is one. Then anyone may give back for a kind of process
             that never does so itself, and any other put adds a unit.
         managers: the processes of downtime. They may add units to any pool.
@@ -60,7 +61,7 @@ class Pool:
         self._added: list[tuple[int, float]] = []
         self._parents: list[int] = []
         level = value_of(levels.level)
-        amounts = np.ones(len(rows))
+        amounts = visits.amount[rows]
         if has_amounts:  # After the opening, each grant is followed by the level that it left.
             steps = np.abs(np.diff(level))[-len(rows) :]
             amounts[len(rows) - len(steps) :] = steps[: len(rows)]

@@ -18,6 +18,8 @@ from desim.notes import tell
 from desim.resources.watched import unheard, watched_type
 
 if TYPE_CHECKING:
+    from desim.resources.controls import Control
+    from desim.resources.schedules import Schedule
     from desim.resources.tracer import Tracer
 
 SERVERS = ("PreemptiveResource", "PriorityResource", "Resource")
@@ -36,6 +38,8 @@ class Watch:
         self.made_at = self.env.now
         self.capacity = self.first_capacity = resource._capacity
         self.is_open = False
+        self.schedule: Schedule | None = None
+        self.control: Control | None = None
         self._level: Any = None
         self._compared: _Compared | None = None
         self._own_count: _OwnCount | None = None
@@ -64,8 +68,14 @@ class Watch:
 
     def resized(self, capacity: float) -> None:
         """The model has set the capacity."""
+        if self.control and capacity != self.capacity:
+            raise self.control.refusal("the model changes its capacity during the run")
         self.capacity = capacity
         self.tracer.resized(self, capacity)
+
+    def offer(self, capacity: float) -> None:
+        """Set the capacity on behalf of a control, which sees to the trace."""
+        self.capacity = vars(self.resource)["_capacity"] = capacity
 
     def replaced(self, name: str, old: Any) -> None:
         """The model has put a list of its own in the place of one of the resource's."""

@@ -154,7 +154,8 @@ class RuledShortcut(Shortcut):
         """What SimPy's ``Put`` and ``Get`` do as they are made."""
         env, tracer = self.env, self.tracer
         if not self.is_open and env.has_run:
-            tracer.settle()
+            tracer.settle()  # That may put the resource under a control, with rules of its own.
+            rule = self.resource._do_put if queue is self._puts else self.resource._do_get
         event.env = env
         event.callbacks = [then]
         event._value = PENDING

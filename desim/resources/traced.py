@@ -7,7 +7,9 @@ from typing import Any
 
 import simpy
 
+from desim.errors import InputError
 from desim.resources.queues import Reported
+from desim.resources.schedules import Schedule
 from desim.resources.tracer import Tracer
 from desim.simulation import Simulation
 from desim.simulation.hooks import tracer_of, tracer_type_of
@@ -20,12 +22,16 @@ class Traced:
     put_queue: Any = Reported("put_queue")
     get_queue: Any = Reported("get_queue")
 
-    def _trace(self, env: simpy.Environment, name: str | None) -> None:
+    def _trace(
+        self, env: simpy.Environment, name: str | None, schedule: Schedule | None = None
+    ) -> None:
         tracer = tracer_of(env)
         if tracer is None and isinstance(env, Simulation):
             tracer = (tracer_type_of(env) or Tracer)(env, env)
         if tracer is not None:  # In a plain Environment there is nobody to tell.
-            tracer.watch(self, name)
+            tracer.watch(self, name, schedule)
+        elif schedule:
+            raise InputError("a Schedule needs a desim.Simulation, or a model that is adopted")
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(capacity={self._capacity})"
@@ -34,9 +40,15 @@ class Traced:
 class _Servers(Traced, simpy.Resource):
     users: Any = Reported("users")
 
-    def __init__(self, env: simpy.Environment, capacity: int = 1, name: str | None = None) -> None:
-        super().__init__(env, capacity)
-        self._trace(env, name)
+    def __init__(
+        self, env: simpy.Environment, capacity: int | Schedule = 1, name: str | None = None
+    ) -> None:
+        if isinstance(capacity, Schedule):
+            super().__init__(env)
+            self._trace(env, name, capacity)
+        else:
+            super().__init__(env, capacity)
+            self._trace(env, name)
 
 
 class _Items(Traced, simpy.Store):
@@ -52,8 +64,9 @@ class _Items(Traced, simpy.Store):
 class Resource(_Servers):
     """``simpy.Resource``, with measures such as ``NAME.wait`` and ``NAME.utilization``.
 
-    Without ``name`` it is called after the variable or attribute that holds it. From the first
-    traced resource on, a simulation also emits the start and end of each process.
+    Its capacity may be a ``Schedule``. Without ``name`` it is called after the variable or
+    attribute that holds it. From the first traced resource on, a simulation also emits the start
+    and end of each process.
 
     >>> import desim
     >>> def shop(sim):

@@ -12,13 +12,15 @@ import simpy
 
 from desim.resources import events
 from desim.resources.attributes import AttributeReader
+from desim.resources.changes import Changes
 from desim.resources.computed import ComputedCapacity
 from desim.resources.naming import Namer
 from desim.resources.queues import Watch
 from desim.resources.quick import QuickWatch
+from desim.resources.schedules import Schedule
 from desim.resources.shortcut import BufferShortcut, PreemptiveShortcut
 from desim.simulation import Simulation
-from desim.simulation.hooks import attributes_wanted, schedules_directly, set_tracer
+from desim.simulation.hooks import attributes_wanted, changes_wanted, schedules_directly, set_tracer
 from desim.simulation.loop import EventLoop
 from desim.trace import Table, Trace
 from desim.trace.events import Event
@@ -44,6 +46,9 @@ class Tracer:
         if names := attributes_wanted(sim):
             self.attributes = AttributeReader(names)
         self._unnamed: list[Watch] = []
+        self._changes: Changes | None = None
+        if changes := changes_wanted(sim):
+            self._changes = Changes(env, changes)
         self._has_plain_clock = schedules_directly(env)
         set_tracer(env, self)
         for process in _processes_in(env):
@@ -61,12 +66,20 @@ class Tracer:
         self._on_start = self._writer(events.ProcessStarted)
         self._on_end = self._writer(events.ProcessEnded)
 
-    def watch(self, resource: Any, name: str | None = None) -> None:
-        """Trace a resource that has just been made."""
+    def watch(
+        self, resource: Any, name: str | None = None, schedule: Schedule | None = None
+    ) -> None:
+        """Trace a resource that has just been made, perhaps with a schedule for a capacity."""
         watch = self._watch_type(resource)(self, resource, len(self.watches))
         self.watches.append(watch)
         self._unnamed.append(watch)
         self.namer.made(resource, name)
+        if schedule:
+            watch.schedule = schedule
+            watch.offer(schedule.at(self.env.now))
+            self._changes = self._changes or Changes(self.env, {})
+        if self._changes and self.env.has_run:  # A change cannot wait for the first request.
+            self._changes.timetable.add(self.env.now, self.settle)
 
     def started(self, process: Any) -> None:
         """Trace a process that has just been made."""
@@ -76,7 +89,7 @@ class Tracer:
         kind = self._kinds.get(function)
         if kind is None:
             kind = self._kinds[function] = len(self._kinds)
-            self._emit(events.ProcessKind, now, kind, function.rpartition("<locals>.")[2])
+            self.emit(events.ProcessKind, now, kind, function.rpartition("<locals>.")[2])
         parent = getattr(env._active_proc, "desim_number", -1)
         number = process.desim_number = next(self._process_numbers)
         process.desim_kind = kind
@@ -88,6 +101,8 @@ class Tracer:
 
     def running_until(self, until: Any) -> None:
         """Hear of each call of ``run``."""
+        if self._changes:
+            self._changes.timetable.wake()
 
     def settle(self) -> None:
         """Open the resources made since the last time. By now the model has stored them."""
@@ -95,17 +110,19 @@ class Tracer:
             return
         watches, self._unnamed = self._unnamed, []
         for watch, name in zip(watches, self.namer.names(), strict=True):
+            if self._changes:
+                self._changes.impose(watch, name, self.namer.maker_of(watch.number))
             self._on_open((watch.made_at, watch.number, name, watch.kind, watch.first_capacity))
             watch.open()
 
     def resized(self, watch: Watch, capacity: float, time: float | None = None) -> None:
         """Note a new capacity, from now or from an earlier time."""
         since = self.env.now if time is None else time
-        self._emit(events.ResourceResized, since, watch.number, capacity)
+        self.emit(events.ResourceResized, since, watch.number, capacity)
 
     def lost(self, watch: Watch) -> None:
         """Note that there is no telling when a resource's units come back."""
-        self._emit(events.ReleasesUnseen, self.env.now, watch.number)
+        self.emit(events.ReleasesUnseen, self.env.now, watch.number)
 
     def rules_changed(self, watch: Watch) -> None:
         """Hear that the model has given a resource a rule or a list of its own."""
@@ -142,7 +159,8 @@ class Tracer:
         now = env._now if self._has_plain_clock else env.now
         self._on_end((now, process.desim_number, process.desim_kind, now - process.desim_began))
 
-    def _emit(self, kind: type[Event], *row: Any) -> None:
+    def emit(self, kind: type[Event], *row: Any) -> None:
+        """Emit an event that is too rare to have a writer of its own."""
         self._writer(kind)(row)
 
     def _writer(self, kind: type[Event]) -> RowHandler:

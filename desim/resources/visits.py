@@ -44,6 +44,7 @@ class Visits:
         asked = trace[events.ResourceRequested]
         granted, abandoned = trace[events.ResourceGranted], trace[events.ResourceAbandoned]
         released, ranked = trace[events.ResourceReleased], trace[events.RequestPriority]
+        amounts = trace[events.RequestAmount]
         released = released[released.request >= 0] if (released.request < 0).any() else released
         size, dtype = len(asked), _time_type(trace, asked, granted, abandoned, released)
         until = _placed(size, dtype, trace.end, granted.request, granted.time)
@@ -54,7 +55,7 @@ class Visits:
             process=asked.process,
             put=asked.put,
             priority=_placed(size, ranked.priority.dtype, 0, ranked.request, ranked.priority),
-            amount=np.ones(size),
+            amount=_placed(size, float, 1, amounts.request, amounts.amount),
             asked=began,
             until=until,
             freed=_placed(size, dtype, trace.end, released.request, released.time),

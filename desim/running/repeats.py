@@ -18,6 +18,7 @@ _STEP = 0.05  # Of a real variable's range.
 def check_problem(cases: Sequence[tuple[Problem, Array]], seed: int, replication: int) -> None:
     """Check the first of the problems and decisions that are about to be run, against another."""
     problem, x = cases[0]
+    problem.prepare(x)
     others = (case for case in reversed(cases) if case[0].model is problem.model)
     other, y = next(others)
     if other is problem and np.array_equal(x, y):

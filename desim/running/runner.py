@@ -280,6 +280,8 @@ class Runner:
 
     def _check(self, cases: Sequence[tuple[Problem, Array]], replication: int) -> None:
         """Prove once for each model that a replication repeats, or else have it isolated."""
+        for problem, x in cases:
+            problem.prepare(x)
         for first, (problem, _) in enumerate(cases):
             if id(problem.model) not in self._account.checked:
                 self._account.checked.add(id(problem.model))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -40,6 +40,16 @@ def attributes_wanted(sim: Simulation) -> Collection[str]:
 def want_attributes(sim: Simulation, names: Collection[str]) -> None:
     """Have the tracers that are made from now on read these attributes."""
     sim._attributes = names
+
+
+def changes_wanted(sim: Simulation) -> Mapping[str, Any]:
+    """Return what a tracer is to impose on the resources of some names."""
+    return sim._changes
+
+
+def want_changes(sim: Simulation, changes: Mapping[str, Any]) -> None:
+    """Have the tracers that are made from now on impose these changes."""
+    sim._changes = changes
 
 
 def schedules_directly(env: EventLoop) -> bool:

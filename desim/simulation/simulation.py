@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from heapq import heappush
+from types import MappingProxyType
 from typing import Any, TypeVar
 
 import simpy
@@ -27,6 +28,7 @@ class Simulation(EventLoop):
     _loop: type[EventLoop] = EventLoop  # What an adopted model's own environment becomes.
     _tracer_type: Any = None  # A replay's recorder takes the place of the usual tracer.
     _attributes: Collection[str] = ()  # Those that a tracer is to read from each process.
+    _changes: Mapping[str, Any] = MappingProxyType({})  # What it is to impose on resources.
 
     def __init__(
         self,

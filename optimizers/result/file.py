@@ -18,6 +18,7 @@ from desim.optimizers.selection.clean_up import Cleaned
 from desim.optimizers.selection.verdicts import storable
 from desim.problem.levels import ConstraintLevel
 from desim.problem.sample import Sample, restored_notes
+from desim.server_pool.rota import Rota
 
 if TYPE_CHECKING:
     from desim.optimizers.result import Result
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 _ORIGIN = ("drew", "costs_only", "notes")
 _PLAIN = ("method", "replications", "seed", "objective", "interrupted", "reason")
-_ADDED_LATER = ("maximize", "parameters", "start_parameters", "remarks")
+_ADDED_LATER = ("maximize", "remarks")
 
 
 def stored(result: Result) -> dict[str, Any]:
@@ -101,7 +102,12 @@ def read_fields(path: str | PathLike[str]) -> dict[str, Any]:
         "input_uncertainty": WithInputError.from_dict(body.get("input_uncertainty")),
         **{key: body[key] for key in _PLAIN},
         **{key: body[key] for key in _ADDED_LATER if key in body},
+        **{key: _parameters(body.get(key, {})) for key in ("parameters", "start_parameters")},
     }
+
+
+def _parameters(stored: dict[str, Any]) -> dict[str, Any]:
+    return {k: Rota.from_dict(v) if isinstance(v, dict) else v for k, v in stored.items()}
 
 
 def _sample(body: dict[str, Any], tags: dict[str, Any] | None) -> Sample:

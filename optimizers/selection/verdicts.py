@@ -10,6 +10,7 @@ from desim.display import keywords, text_and_table
 from desim.estimate import Estimate
 from desim.measures.undone import on_top
 from desim.problem.sample import DETERMINISTIC
+from desim.server_pool.rota import Rota
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -141,6 +142,8 @@ def storable(parameters: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in parameters.items():
         if isinstance(value, str | int | float | None):
             stored[name] = value
+        elif isinstance(value, Rota):
+            stored[name] = value.to_dict()
         else:
             stored[name] = getattr(value, "__name__", None) or repr(value)
     return stored

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from desim.errors import InputError, unknown_name
+from desim.errors import InputError
 from desim.optimizers.spaces import Polytope
+from desim.server_pool.roster import Shift
+from desim.server_pool.rota import Rota, cover_of
 from desim.types import Array
 
 
@@ -57,6 +59,59 @@ class Choice:
         return f"Choice({list(self.options)})"
 
 
+class Headcount:
+    """A rota: a whole number of people on each of some shifts. The model receives a ``Schedule``.
+
+    It suits ``NAME.capacity``, and any parameter that becomes the capacity of a ``Resource``. In a
+    start, a cost or a ``Total``, one number stands for all its shifts, and a list for each.
+
+    Args:
+        most: on one shift, or a list with a number for each. So is ``least``.
+        cycle: the time after which the shifts repeat. They may then run over its end.
+
+    >>> from desim import Shift
+    >>> space = Parameters(nurses=Headcount([Shift(8, 20), Shift(18, 32)], most=5, cycle=24))
+    >>> rota = space.decode(space.encode({"nurses": [3, 1]}))["nurses"]
+    >>> rota.staff, rota.at(19), rota.at(27)
+    ([3, 1], 4, 1)
+    """
+
+    def __init__(
+        self,
+        shifts: Sequence[Shift],
+        *,
+        most: float | Sequence[float] = math.inf,
+        least: float | Sequence[float] = 0,
+        cycle: float | None = None,
+    ) -> None:
+        self.shifts = tuple(shifts) if isinstance(shifts, Iterable) else ()
+        if not self.shifts or not all(isinstance(each, Shift) for each in self.shifts):
+            raise InputError(f"a Headcount takes a list of desim.Shift, not {shifts!r}")
+        self.cycle = cycle
+        self.least = self.for_each_shift(least, "`least=`")
+        self.most = self.for_each_shift(most, "`most=`")
+        if min(self.least) < 0:
+            raise InputError(f"a Headcount cannot have `least={least!r}` people on a shift")
+        cover_of(self.shifts, cycle)
+
+    def for_each_shift(self, given: Any, what: str) -> list[float]:
+        """Return a number for each shift, from one number, a list or a rota."""
+        count = len(self.shifts)
+        try:
+            numbers = np.asarray(given.staff if isinstance(given, Rota) else given, float)
+            return list(np.broadcast_to(numbers, count).tolist())
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{what} needs a number, or one for each of {count} shifts, not {given!r}"
+            ) from None
+
+    def __repr__(self) -> str:
+        return f"Headcount({len(self.shifts)} shifts)"
+
+
+Kind: TypeAlias = Integer | Real | Choice | Headcount
+
+
 @dataclass(frozen=True)
 class Total:
     """A linear limit on some ``Parameters``: on their sum or, given a mapping, a weighted sum.
@@ -65,7 +120,7 @@ class Total:
     {'nurses': 1.0, 'doctors': 1.0}
     """
 
-    of: Sequence[str] | Mapping[str, float]
+    of: Sequence[str] | Mapping[str, Any]
     _: KW_ONLY
     at_least: float | None = None
     at_most: float | None = None
@@ -78,12 +133,15 @@ class Total:
             raise InputError("a Total needs at_least, at_most or exactly")
 
     @property
-    def weights(self) -> dict[str, float]:
+    def weights(self) -> dict[str, Any]:
         """What one unit of each parameter adds to the total."""
         return dict(self.of) if isinstance(self.of, Mapping) else dict.fromkeys(self.of, 1.0)
 
     def __str__(self) -> str:
-        terms = [name if w == 1 else f"{w:g} × {name}" for name, w in self.weights.items()]
+        terms = []
+        for name, weight in self.weights.items():
+            shown = str(weight) if np.ndim(weight) else f"{weight:g}"
+            terms.append(name if shown == "1" else f"{shown} × {name}")
         return " + ".join(terms)
 
 
@@ -92,7 +150,8 @@ class Parameters(Polytope):
 
     Arguments before the keywords are ``Total`` limits, or mappings for names such as
     ``"g.nurses"`` that cannot be keywords. To an optimiser a decision is still a vector, in this
-    order, in which a ``Choice`` is the position of its option.
+    order, in which a ``Choice`` is the position of its option, and a ``Headcount`` a number for
+    each shift.
 
     >>> limit = Total(["day", "night"], at_most=9)
     >>> space = Parameters(limit, day=Integer(1, 8), night=Integer(1, 8))
@@ -105,10 +164,10 @@ class Parameters(Polytope):
     def __init__(
         self,
         /,
-        *limits: Total | Mapping[str, Integer | Real | Choice],
-        **variables: Integer | Real | Choice,
+        *limits: Total | Mapping[str, Kind],
+        **variables: Kind,
     ) -> None:
-        self.variables: dict[str, Integer | Real | Choice] = {}
+        self.variables: dict[str, Kind] = {}
         self.limits: list[Total] = []
         for given in (*limits, variables):
             if isinstance(given, Total):
@@ -119,27 +178,44 @@ class Parameters(Polytope):
                 raise InputError(f"Parameters takes Total limits and name=kind, not {given!r}")
         if not self.variables:
             raise InputError("Parameters needs at least one, such as nurses=Integer(1, 8)")
-        lower, upper = zip(*map(_bounds, self.names, self.variables.values()), strict=True)
-        whole = [not isinstance(kind, Real) for kind in self.variables.values()]
+        self._kinds: dict[str, Integer | Real | Choice] = {}
+        self._keywords: dict[str, list[int]] = {}
+        for name, kind in self.variables.items():
+            first = len(self._kinds)
+            self._kinds |= _single_variables(name, kind)
+            self._keywords[name] = list(range(first, len(self._kinds)))
+        lower, upper = zip(*map(_bounds, self.names, self._kinds.values()), strict=True)
+        whole = [not isinstance(kind, Real) for kind in self._kinds.values()]
+        self.lower = np.array(lower)  # The limits need the size.
         super().__init__(lower, upper, integer=whole, **self._linear_limits())
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(self.variables)
+        return tuple(self._kinds)
+
+    @property
+    def keywords(self) -> dict[str, list[int]]:
+        return self._keywords
 
     @property
     def logarithmic(self) -> Array:
-        return np.array([getattr(kind, "log", False) for kind in self.variables.values()])
+        return np.array([getattr(kind, "log", False) for kind in self._kinds.values()])
 
     @property
     def categorical(self) -> Array:
-        return np.array([isinstance(kind, Choice) for kind in self.variables.values()])
+        return np.array([isinstance(kind, Choice) for kind in self._kinds.values()])
 
     def decode(self, x: Array) -> dict[str, Any]:
-        values = super().decode(x)
+        numbers = list(super().decode(x).values())
+        values = {}
         for name, kind in self.variables.items():
-            if isinstance(kind, Choice):
-                values[name] = kind.options[int(values[name])]
+            own = [numbers[place] for place in self._keywords[name]]
+            if isinstance(kind, Headcount):
+                values[name] = Rota(kind.shifts, own, kind.cycle)
+            elif isinstance(kind, Choice):
+                values[name] = kind.options[int(own[0])]
+            else:
+                values[name] = own[0]
         return values
 
     def encode(self, values: Mapping[str, Any]) -> Array:
@@ -149,6 +225,9 @@ class Parameters(Polytope):
                 if values[name] not in kind.options:
                     raise InputError(f"{name} is one of {kind.options}, not {values[name]!r}")
                 numbers[name] = kind.options.index(values[name])
+            if isinstance(kind, Headcount) and name in values:
+                staff = kind.for_each_shift(numbers.pop(name), name)
+                numbers = dict(zip(_single_variables(name, kind), staff, strict=True)) | numbers
         return super().encode(numbers)
 
     def violation(self, x: Array) -> str | None:
@@ -175,11 +254,9 @@ class Parameters(Polytope):
 
     def _row(self, limit: Total) -> Array:
         for name in limit.weights:
-            if name not in self.variables:
-                raise unknown_name("parameter", name, self.names)
-            if isinstance(self.variables[name], Choice):
+            if isinstance(self.variables.get(name), Choice):
                 raise InputError(f"{name} is a Choice, so it cannot be part of a Total")
-        return np.array([limit.weights.get(name, 0.0) for name in self.names])
+        return self.weights(limit.weights)
 
     def _linear_limits(self) -> dict[str, Any]:
         rows: dict[str, list[Array]] = {"A_ub": [], "A_eq": []}
@@ -190,15 +267,23 @@ class Parameters(Polytope):
                 if bound is not None:
                     rows[f"A_{side}"].append(sign * self._row(limit))
                     bounds[f"b_{side}"].append(sign * bound)
-        size = len(self.variables)
-        return {name: np.reshape(each, (-1, size)) for name, each in rows.items()} | bounds
+        return {name: np.reshape(each, (-1, self.size)) for name, each in rows.items()} | bounds
+
+
+def _single_variables(name: str, kind: Kind) -> dict[str, Integer | Real | Choice]:
+    if not isinstance(kind, Headcount):
+        return {name: kind}
+    bounds = zip(kind.least, kind.most, strict=True)
+    return {f"{name}[{shift}]": Integer(*each) for shift, each in enumerate(bounds)}
 
 
 def _bounds(name: str, kind: Integer | Real | Choice) -> tuple[float, float]:
     if isinstance(kind, Choice):
         return 0, len(kind.options) - 1
     if not isinstance(kind, Integer | Real):
-        raise InputError(f"{name} must be an Integer, a Real or a Choice, not {kind!r}")
+        raise InputError(
+            f"{name} must be an Integer, a Real, a Choice or a Headcount, not {kind!r}"
+        )
     return kind.low, kind.high
 
 
