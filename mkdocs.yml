@@ -30,6 +30,7 @@ nav:
       - experiments.md
       - selection.md
       - capacity.md
+      - rotas.md
       - staffing.md
       - choosing.md
       - stocks.md

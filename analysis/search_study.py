@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from desim.analysis.capacity import plot_rota
 from desim.analysis.landscape import plot_landscape, survey
 from desim.analysis.report import Report, Study
 from desim.errors import DesimError
+from desim.estimate import IntervalWarning
 from desim.io.stored import to_csv
 from desim.problem import Problem
 from desim.running.workers import Workers
+from desim.server_pool.rota import SHIFT_COLUMNS, rotas_in, shift_rows, staff_name
 
 _VALUES_IN_THE_ANSWER = 8
 
@@ -44,19 +48,29 @@ class SearchStudy(Study):
         return self.result.to_pandas()
 
     def files(self) -> dict[str, str | bytes]:
-        return {"plan.csv": to_csv(["variable", "start", "value"], self._plan())}
+        files: dict[str, str | bytes] = {
+            "plan.csv": to_csv(["variable", "start", "value"], self._plan())
+        }
+        if shifts := self._shifts():
+            files["shifts.csv"] = to_csv(SHIFT_COLUMNS, shifts)
+        return files
 
     def report(self) -> Report:
         problem, result, space = self.problem, self.result, self.problem.space
         aim = "Maximising" if result.maximize else "Minimising"
         report = Report.of_search(f"{aim} {problem.name}", self._answer(), result)
+        if shifts := self._shifts():
+            self._add_rotas(report, shifts)
         rows = []
+        rotas = [i for name in rotas_in(result.parameters) for i in space.keywords[name]]
         for i, row in enumerate(self._plan()):
             bounds = [space.lower[i], space.upper[i]]
             shown = [b if np.isfinite(b) and not space.categorical[i] else None for b in bounds]
-            rows.append([*row, *shown])
+            if i not in rotas:
+                rows.append([*row, *shown])
         header = ["variable", "start", "solution", "lower bound", "upper bound"]
-        report.add_table("The decision", header, rows)
+        if rows:
+            report.add_table("The decision", header, rows)
         report.add_list("Constraints", result.describe_constraints())
         rows = [[name, m.first, m.second, -m.difference] for name, m in result.measures.items()]
         if rows:
@@ -80,6 +94,9 @@ class SearchStudy(Study):
             decision = f"x = ({', '.join(f'{value:.4g}' for value in result.solution)})"
         if not result.feasible:
             return "No decision was found that meets the constraints."
+        if rotas := rotas_in(result.parameters):
+            shifts = (f"{sum(rota.staff)} for {staff_name(name)}" for name, rota in rotas.items())
+            return f"The best rota found has these numbers of shifts: {', '.join(shifts)}."
         if result.significant or self.problem.constraints:
             return f"The best decision found is {decision}."
         return f"The decision found is {decision}, but it is not shown to beat the start."
@@ -87,7 +104,27 @@ class SearchStudy(Study):
     def _plan(self) -> list[list[Any]]:
         space, result = self.problem.space, self.result
         start, best = (space.decode(x) for x in (result.start_solution, result.solution))
+        for name in rotas_in(best):
+            for place in space.keywords[name]:
+                start[space.names[place]] = int(result.start_solution[place])
+                best[space.names[place]] = int(result.solution[place])
         return [[name, _cell(start[name]), _cell(best[name])] for name in space.names]
+
+    def _shifts(self) -> list[list[Any]]:
+        return shift_rows(self.result.start_parameters, self.result.parameters)
+
+    def _add_rotas(self, report: Report, shifts: list[list[Any]]) -> None:
+        result = self.result
+        if not result.interrupted:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", IntervalWarning)  # The result has them as notes.
+                figure = plot_rota(
+                    self.problem, result.solution, seed=result.seed, workers=self.workers
+                )
+            caption = "Demand is the staff that the requests of each period would keep busy."
+            report.add_plot("Staff, demand and service", figure.axes[0], caption)
+        rows = [[name, label, *staff] for name, label, _, _, *staff in shifts]
+        report.add_table("Shifts", ["resource", "shift", "at the start", "staff"], rows)
 
 
 def _cell(value: Any) -> Any:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from desim.adoption.adopt import adopt
 from desim.adoption.definitions import defined_in
@@ -15,6 +15,14 @@ from desim.experiments.files import parse_value, split_commas
 from desim.model import Model
 from desim.problem import Problem
 from desim.problem.problem import varied
+
+ModelFile = Annotated[
+    str, Argument(metavar="FILE.py:model", help="A function, a model or a problem; or a script.")
+]
+Parameters = Annotated[
+    list[str] | None, Option(metavar="NAME=VALUE,...", help="Values for the model's parameters.")
+]
+Warmup = Annotated[float | None, Option(metavar="TIME", help="Measures count from this time on.")]
 
 
 def source_file(spec: str) -> Path:

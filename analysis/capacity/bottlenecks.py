@@ -2,97 +2,66 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from desim.analysis.capacity.effects import Bottlenecks as Bottlenecks
+from desim.analysis.capacity.effects import Effect as Effect
+from desim.analysis.capacity.main_flow import headlines, turned_away
 from desim.analysis.capacity.subject import first_trace, problem_and_decision
-from desim.display import aligned, text_and_table
-from desim.errors import InputError
+from desim.errors import InputError, UnknownNameError
 from desim.estimate import Estimate
+from desim.measures.cautions import left_out
 from desim.measures.measure import Measure
-from desim.measures.named import outputs
+from desim.measures.reading import read_any
+from desim.measures.undone import undone_notes
 from desim.measures.usage import Usage
 from desim.measures.wanted import Wanted, wanting
+from desim.measures.work import summed, work_of
 from desim.model import Build, Model
-from desim.model.model import replicate
-from desim.notes import arranged
+from desim.model.outside import Outside
+from desim.model.sites import CAPACITY, Site, Survey
+from desim.notes import Note, arranged, listed
 from desim.problem import Problem
 from desim.problem.readers import by_name
 from desim.problem.sample import Sample, compare_measures
-from desim.replay.recording import NotReplayableError
+from desim.replay.alone.demand import Demand
+from desim.replay.alone.features import Feature
+from desim.replay.alone.site import Timing, requests_at
 from desim.replay.validation import replay_note
-from desim.resources.events import ResourceOpened
-from desim.resources.tracer import Tracer
+from desim.resources.groups import family_of
+from desim.resources.schedules import Schedule
 from desim.running import Runner
 from desim.running.readings import Reading, sample_of
-from desim.running.recordings import Recordings, usual_measures
 from desim.running.workers import Workers
-from desim.simulation import Simulation
-from desim.simulation.hooks import set_tracer_type
-from desim.trace import Table, Trace
+from desim.trace import Trace
 from desim.types import Array, Decision
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-_MOST_RESOURCES = 100  # More are made one for each customer, and are no capacity to decide.
+_MOST_SIMULATED = 12  # Resources.
+_ALWAYS = Timing(np.array([-np.inf]), np.zeros(1, int))
 
 
 @dataclass(frozen=True)
-class Effect:
-    """The change in a measure from one ``more`` of a resource, and from one ``fewer`` if any."""
+class _Lever:
+    """A resource, the parameter that sets its capacity, and that parameter's value."""
 
     resource: str
     capacity: float
-    measure: str
-    more: Estimate
-    fewer: Estimate | None
+    parameter: str
+    value: Any
+    note: str | None = None
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Bottlenecks:
-    """The ``effects`` of every resource on every measure, and the measures' present ``levels``.
-
-    Printed, it shows the ``headline`` measure, with the resource that changes it most first.
-    """
-
-    effects: list[Effect]
-    levels: dict[str, Estimate]
-    headline: str
-    notes: list[str]
-
-    def to_pandas(self) -> pd.DataFrame:
-        """Return a row for each resource and measure, with both changes and their half-widths."""
-        import pandas as pd
-
-        rows = []
-        for effect in self.effects:
-            row: dict[str, Any] = {"resource": effect.resource, "capacity": effect.capacity}
-            row |= {"measure": effect.measure, "level": self.levels[effect.measure].mean}
-            for side, change in [("one_more", effect.more), ("one_fewer", effect.fewer)]:
-                row[side] = change.mean if change else np.nan
-                row[f"{side}_half_width"] = change.half_width if change else np.nan
-            rows.append(row)
-        return pd.DataFrame(rows)
-
-    def __repr__(self) -> str:
-        shown = [effect for effect in self.effects if effect.measure == self.headline]
-        rows: list[list[object]] = [["resource", "capacity", "in use", "one more", "one fewer"]]
-        for effect in sorted(shown, key=lambda effect: -abs(effect.more.mean)):
-            used = self.levels.get(f"{effect.resource}.utilization")
-            share = f"{used.mean:.0%}" if used else ""
-            changes = [effect.more, effect.fewer or ""]
-            rows.append([effect.resource, f"{effect.capacity:g}", share, *changes])
-        opening = f"{self.headline} is {self.levels[self.headline]}. It changes by:"
-        return "\n".join([opening, *aligned(rows), *self.notes])
-
-    def _repr_html_(self) -> str:
-        table = self.to_pandas()
-        return text_and_table("\n".join(self.notes), table[table.measure == self.headline])
+    def moved(self, step: int) -> dict[str, Any]:
+        if not isinstance(self.value, Schedule):
+            return {self.parameter: self.value + step}
+        sizes = [size and max(size + step, 0) for size in self.value.capacities]
+        return {self.parameter: Schedule(sizes, times=self.value.times, cycle=self.value.cycle)}
 
 
 def bottlenecks(
@@ -100,23 +69,25 @@ def bottlenecks(
     x: Decision | None = None,
     *,
     measures: Sequence[str | Measure] | None = None,
+    resources: Sequence[str] | None = None,
     replications: int = 100,
     until: float | None = None,
     warmup: float | None = None,
     seed: int = 0,
     workers: Workers = 1,
 ) -> Bottlenecks:
-    """Estimate what one more and one fewer of each traced resource does, on the same customers.
+    """Estimate what one more and one fewer of each traced resource does, by paired real runs.
 
-    The model needs no parameter for its capacities. Each replication is recorded once and then
-    replayed. If real runs disagree with the replay, or a measure is the model's own, every change
-    is simulated in earnest, and the notes say so.
+    A change goes through the model's own parameter for that capacity, if it has one, so that
+    whatever else depends on the number follows. Otherwise it is made from outside.
 
     Args:
         subject: a model or a problem.
         x: the model's parameters by name, or the problem's decision; by default its start.
         measures: names, of which the first is printed. By default the usual ones, led by the time
-            in system of the commonest process or, if none ends, by the model's own outputs.
+            or the output of the model's main flow.
+        resources: those to change. By default all or, of more than twelve, the twelve of which one
+            more saves most waiting in a replay.
 
     Returns:
         A ``Bottlenecks`` table, with paired 95% intervals.
@@ -124,119 +95,153 @@ def bottlenecks(
     problem, x = problem_and_decision(subject, x, until, warmup)
     with Runner(problem, seed=seed, workers=workers) as runner:
         first = problem.after_warmup(first_trace(runner, x))
-        opened = _resources(first)
-        names = _names(measures) or _usual(first)
-        for name in names:
-            first.measure(Measure(name).name if name not in first.measures() else name)
-        simulate, method = _quickest(runner, x, names, replications, opened.capacity)
-        base = simulate(opened.capacity)
-        effects = []
-        units = np.eye(len(opened))
-        for unit, name, capacity in zip(units, opened.name, opened.capacity, strict=True):
-            if capacity == np.inf:
-                continue
-            more = _changes(simulate(opened.capacity + unit), base)
-            fewer = _changes(simulate(opened.capacity - unit), base) if capacity > 1 else {}
-            effects += [Effect(name, capacity, k, v, fewer.get(k)) for k, v in more.items()]
+        levers, notes = _levers(problem, x, first, resources)
+        leading = _given(measures, first) or headlines(first)
+        names = _measured(first, leading, levers, usual=not measures)
+
+        def simulate(change: Mapping[str, Any], numbers: range) -> list[Reading]:
+            return runner.map(f"with {change}", partial(_read, names, change), x, numbers)
+
+        readings = simulate({}, range(replications))
+        base, effects = sample_of(readings), []
+        for lever in levers:
+            sides: list[dict[str, Estimate]] = [{}, {}]
+            for side, step in enumerate([1, -1] if lever.capacity > 1 else [1]):
+                changed = simulate(lever.moved(step), range(1))
+                if "error" not in changed[0].details:
+                    changed += simulate(lever.moved(step), range(1, replications))
+                if errors := [each.details["error"] for each in changed if "error" in each.details]:
+                    words = "more" if step > 0 else "fewer"
+                    notes.append(f"{lever.resource}: the model rejects one {words} ({errors[0]}).")
+                else:
+                    sides[side] = _changes(sample_of(changed), base)
+            more, fewer = sides
+            effects += [
+                Effect(
+                    lever.resource,
+                    lever.capacity,
+                    name,
+                    more.get(name),
+                    fewer.get(name),
+                    lever.parameter,
+                )
+                for name in base.estimates
+            ]
     levels = base.estimates
-    if not levels:
-        raise InputError(f"no replication defines {', '.join(names)}")
-    return Bottlenecks(effects, levels, next(iter(levels)), arranged([*runner.notes, method]))
+    defined = [name for name in leading if name in levels]
+    if not defined:
+        raise InputError(f"no replication defines {listed(leading) or 'any measure'}")
+    moving = {each.measure for each in effects if each.is_moved}
+    headline = defined[0] if measures else next((n for n in defined if n in moving), defined[0])
+    beside = [name for name in turned_away(first, headline) if name in moving]
+    if measures:
+        effects = [each for each in effects if each.measure in (*leading, *beside)]
+    notes += undone_notes({"present": summed(each.details["work"] for each in readings)})
+    notes += [note for each in readings for note in each.details["cautions"].get(headline, ())]
+    notes.append(
+        Note.remark("method", f"95% intervals from {replications} paired runs of each change.")
+    )
+    return Bottlenecks(effects, levels, headline, arranged([*base.notes, *notes]), beside)
 
 
-def _resources(trace: Trace) -> Table:
-    opened = trace.whole[ResourceOpened]
-    if not 0 < len(opened) <= _MOST_RESOURCES or not np.isfinite(opened.capacity).any():
-        raise InputError(
-            f"bottlenecks needs 1 to {_MOST_RESOURCES} traced resources with capacities, and the "
-            f"model has {len(opened)}: adopt it, or use desim.Resource"
-        )
-    return opened[np.argsort(opened.resource)]
+def _levers(
+    problem: Problem, x: Array, trace: Trace, wanted: Sequence[str] | None
+) -> tuple[list[_Lever], list[str]]:
+    """The resources to change, and what to say of them."""
+    usage = Usage.of(trace)
+    if usage is None or not usage.totals.names:
+        raise InputError("the model has no traced resource: adopt it, or use desim.Resource")
+    given = problem.arguments(x)
+    survey = Outside(problem.model).survey(x, given)
+    notes: list[str] = []
+    names = [wanted] if isinstance(wanted, str) else list(wanted or _resources(survey, usage))
+    if not names:
+        raise InputError("none of the model's resources has a finite capacity that could change")
+    if not wanted and len(names) > _MOST_SIMULATED:
+        names.sort(key=lambda name: -_waiting_saved(trace, usage, name))
+        text = f"Left out, as a replay shows less to gain: {listed(names[_MOST_SIMULATED:])}."
+        notes.append(replay_note(text, "`resources=` names others."))
+        del names[_MOST_SIMULATED:]
+    levers = [_lever(name, survey.site(name), survey.values, given) for name in names]
+    return levers, notes + [each.note for each in levers if each.note]
 
 
-def _names(measures: Sequence[str | Measure] | None) -> list[str]:
+def _resources(survey: Survey, usage: Usage) -> Iterator[str]:
+    """Each by its name or, if one parameter sets a whole list of them, by the list's."""
+    sites = survey.plain.sites
+    members = dict.fromkeys(member for site in sites.values() for member in site.members)
+    for family in dict.fromkeys(map(family_of, members)):
+        own = [name for name in members if family_of(name) == family]
+        if len(own) > 1 and survey.site(family).parameter:
+            own = [family]
+        for name in own:
+            is_stock = sites[name].is_pool and not usage.read(f"{name}.requests")
+            if max(sites[name].capacities) < math.inf and not is_stock:
+                yield name
+
+
+def _lever(name: str, site: Site, values: Mapping[str, Any], given: Mapping[str, Any]) -> _Lever:
+    if (imposed := given.get(name + CAPACITY)) is not None:
+        most = max(imposed.capacities) if isinstance(imposed, Schedule) else imposed
+        return _Lever(name, most, name + CAPACITY, imposed)
+    if site.parameter:
+        return _Lever(name, values[site.parameter], site.parameter, values[site.parameter])
+    return _Lever(name, site.capacities[0], name + CAPACITY, site.capacities[0], site.note)
+
+
+def _waiting_saved(trace: Trace, usage: Usage, name: str) -> float:
+    """By one more in a replay of this run. For a buffer, it is all the waiting for room."""
+    if not usage.totals.is_server(usage.members(name)[0]):
+        return float(usage.read(f"{name}.put_queue") * usage.totals.span)
+    features = [Feature("wait")]
+    demand = Demand([requests_at(trace, name, _ALWAYS, features, pooled=True)], features)
+    return float(demand.counts[0] * (demand.replayed(np.zeros(1)) - demand.replayed(np.ones(1)))[0])
+
+
+def _given(measures: Sequence[str | Measure] | None, trace: Trace) -> list[str]:
     given = by_name(measures)
-    for each in given.values():
+    for name, each in given.items():
         if not isinstance(each, str | Measure) or (isinstance(each, Measure) and each.every):
             raise InputError(f"bottlenecks takes names, and measures of one class, not {each!r}")
+        trace.measure(name if name in trace.measures() else Measure(name).name)
     return list(given)
 
 
-def _usual(trace: Trace) -> list[str]:
+def _measured(trace: Trace, leading: list[str], levers: list[_Lever], usual: bool) -> list[str]:
     usage = Usage.of(trace)
     assert usage is not None
-    totals = usage.totals
-    names = list(usage.names(of_totals=True))
-    if totals.finished.any():
-        return [f"{totals.process_names[int(np.argmax(totals.finished))]}.time", *names]
-    own = [name for name in trace.measures() if name in outputs(trace)]
-    return [*own, f"{totals.names[-1]}.throughput", *names]
+    names = [*leading, *(other for name in leading for other in turned_away(trace, name))]
+    names += [f"{each.resource}.utilization" for each in levers]
+    return list(dict.fromkeys([*names, *(usage.names(of_totals=True) if usual else ())]))
 
 
-def _quickest(
-    runner: Runner, x: Array, names: list[str], count: int, capacities: Array
-) -> tuple[Callable[[Array], Sample], str]:
-    """What gives the measures under any capacities, and a sentence on it."""
-
-    wanted = Wanted.by(map(Measure, names))
-
-    def run(sizes: Array, numbers: range, read: Callable[[Trace], Reading]) -> list[Reading]:
-        return runner.map(f"capacities {sizes}", partial(_read, read, wanted, sizes), x, numbers)
-
-    def simulate(sizes: Array) -> Sample:
-        return sample_of(run(sizes, range(count), partial(_named, names)))
-
-    def replay(sizes: Array) -> Sample:
-        return replace(
-            real, values=np.zeros(count), measures=recordings.measures(sizes, count, names)
-        )
-
+def _read(
+    names: list[str],
+    change: Mapping[str, Any],
+    problem: Problem,
+    x: Array,
+    seed: int,
+    replication: int,
+) -> Reading:
+    options: dict[str, Any] = {"seed": seed, "replication": replication, "engine": problem.engine}
     try:
-        recordings = Recordings(runner, x)
-        recordings.extend_to(1)
-        usage = recordings.items[0].usage(capacities)
-        if unread := [name for name in names if usage.read(name) is None]:
-            raise NotReplayableError(f"a replay cannot give {unread[0]}")
-        # With one fewer of each there are queues to look at, even where x leaves none.
-        tighter = np.where(capacities > 1, capacities - 1, capacities)
-        validation, readings = recordings.validate(tighter, partial(run, tighter, read=_usual_ones))
-        if not validation.fault:
-            real = sample_of(readings)  # It knows whether the model is random.
-            recordings.extend_to(count)
-            return replay, replay_note(f"From replays of {count} runs.", validation)
-        obstacle = str(validation)
-    except NotReplayableError as error:
-        obstacle = f"The model is not replayed, since {error}."
-    return simulate, replay_note(obstacle, f"Each change was simulated {count} times.")
-
-
-def _named(names: list[str], trace: Trace) -> Reading:
-    return Reading({name: trace.measure(name) for name in names})
-
-
-def _usual_ones(trace: Trace) -> Reading:
-    return Reading(details=usual_measures(trace))
-
-
-def _read(read: Callable[[Trace], Reading], wanted: Wanted, sizes: Array, *run: Any) -> Reading:
-    with wanting(wanted):
-        trace = _resized(sizes, *run)
-    return replace(read(trace), notes=trace.notes, drew=trace.drew)
-
-
-def _resized(sizes: Array, problem: Problem, x: Array, seed: int, replication: int) -> Trace:
-    """A real run in which each resource is made with the capacity given here."""
-
-    class Resizing(Tracer):
-        def watch(self, resource: Any, name: str | None = None) -> None:
-            size = sizes[len(self.watches)] if len(self.watches) < len(sizes) else np.inf
-            if size < np.inf:
-                resource._capacity = type(resource._capacity)(size)
-            super().watch(resource, name)
-
-    sim = Simulation(seed, replication, initial_time=problem.model.start_time)
-    set_tracer_type(sim, Resizing)
-    return problem.after_warmup(replicate(problem.model, sim, x, problem.arguments(x)))
+        with wanting(Wanted.by(map(Measure, names))):
+            trace = problem.model.run(x, parameters={**problem.arguments(x), **change}, **options)
+        trace = problem.after_warmup(trace)
+    except Exception as error:
+        if not change:
+            raise
+        return Reading(details={"error": str(error).partition("\n")[0] or type(error).__name__})
+    notes, usage = trace.notes, Usage.of(trace)
+    found, cautions = {}, {}
+    for name in names:
+        trace.notes = ()
+        with suppress(UnknownNameError):  # A kind of process may be missing from one run.
+            found[name] = read_any(trace, name)
+        if usage and not change:
+            cautions[name] = [*trace.notes, *left_out(usage, name)]
+    details = {} if change else {"work": work_of(trace), "cautions": cautions}
+    return Reading(found, notes, trace.drew, details)
 
 
 def _changes(after: Sample, before: Sample) -> dict[str, Estimate]:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option, Typer
+from typer import Option, Typer
 
 import desim
 from desim.analysis.experiments import ExperimentStudy
@@ -15,7 +15,7 @@ from desim.cli import options
 from desim.cli.inputs import with_inputs
 from desim.cli.output import Output
 from desim.cli.searching import checkpoint_in, connected, finish, resumable
-from desim.cli.user_code import Adopting, name_and_value, named_values, split_all
+from desim.cli.user_code import Adopting, ModelFile, Warmup, name_and_value, named_values, split_all
 from desim.errors import InputError
 from desim.estimate import IntervalWarning
 from desim.experiments.files import load_scenarios, parse_values, split_commas
@@ -29,10 +29,7 @@ def register(app: Typer) -> None:
 
 @with_inputs
 def experiment(
-    source: Annotated[
-        str,
-        Argument(metavar="FILE.py:model", help="A function, a model or a problem; or a script."),
-    ],
+    source: ModelFile,
     adopting: Adopting,
     reading: options.Reading,
     vary: Annotated[
@@ -65,9 +62,7 @@ def experiment(
     cycle: Annotated[
         float | None, Option(metavar="TIME", help="The time after which those periods repeat.")
     ] = None,
-    warmup: Annotated[
-        float | None, Option(metavar="TIME", help="Measures count from this time on.")
-    ] = None,
+    warmup: Warmup = None,
     replications: Annotated[int, Option(min=2, help="For each scenario.")] = 50,
     precision: Annotated[
         str | None,

@@ -34,6 +34,10 @@ class Span:
         """Return a mask of the times that are not in the warm-up."""
         return np.asarray(times >= self.start, bool)
 
+    def period_of(self, times: Array) -> Array:
+        """Return the period to which each time belongs."""
+        return np.zeros(len(times), int)
+
     def total(self, times: Array, groups: Array, size: int, values: Array | None = None) -> Array:
         """Return the sum of values, or the number of rows, that belong to these times."""
         return _sum_by(groups, values, size)
@@ -90,8 +94,11 @@ class Periods(Span):
     def length(self) -> Any:
         return np.bincount(self._places, np.diff(self._edges), self.count)
 
+    def period_of(self, times: Array) -> Array:
+        return np.asarray(self._places[self._period(times)])
+
     def total(self, times: Array, groups: Array, size: int, values: Array | None = None) -> Array:
-        cells = self._places[self._period(times)] * size + groups
+        cells = self.period_of(times) * size + groups
         return _sum_by(cells, values, self.count * size).reshape(self.count, size)
 
     def area(
@@ -114,7 +121,7 @@ class Periods(Span):
         return areas
 
     def quantile(self, times: Array, values: Array, share: float) -> Any:
-        places = self._places[self._period(times)]
+        places = self.period_of(times)
         return np.array([_quantile(values[places == i], share) for i in range(self.count)])
 
     def _period(self, times: Array) -> Array:

@@ -36,7 +36,8 @@ class View:
             visits = ~ledger.visits.downtime if visits is None else visits & ~ledger.visits.downtime
         self.visits = ledger.visits if visits is None else ledger.visits[visits]
         self.lives = ledger.lives if lives is None else ledger.lives[lives]
-        self._life_rows = slice(None) if lives is None else lives
+        self.visit_mask = np.ones(len(ledger.visits), bool) if visits is None else visits
+        self.life_mask = np.ones(len(ledger.lives), bool) if lives is None else lives
 
     def wait_quantile(self, group: list[int], side: int, share: float) -> Any:
         """Return a quantile of the waits of those who were served."""
@@ -118,7 +119,7 @@ class View:
     @cached_property
     def outcomes(self) -> Array:
         """For each process, ``SERVED``, ``GAVE_UP``, ``BALKED`` or ``UNFINISHED``."""
-        return _outcomes(self.ledger)[self._life_rows]
+        return _outcomes(self.ledger)[self.life_mask]
 
     @cached_property
     def did_not_stay(self) -> Array:

@@ -46,7 +46,7 @@ def record_at(problem: Problem, x: Array, seed: int, replication: int) -> Record
 def may_have_resources(problem: Problem) -> bool:
     """Whether probing is worth its runs, as far as the model's code tells."""
     model = problem.model
-    if model.has_kernel or model.streams_only or not problem.space.integer:
+    if model.has_kernel or model.streams_only:
         return False
     if type(model).run is not Model.run or type(problem).run is not Problem.run:
         return False

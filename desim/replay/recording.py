@@ -152,7 +152,9 @@ def replayed_totals(
         end, _ = recording._play(capacities, warmup, sums, row, _NO_LOG)
         span[row] = end - recording._counts_from(warmup)
     lines = sums.lines.reshape(len(recordings), -1, 2)
-    fields = {name: table[name] for table in (lines, sums.sites, sums.kinds) for name in _of(table)}
+    fields: dict[str, Any] = {
+        name: table[name] for table in (lines, sums.sites, sums.kinds) for name in _of(table)
+    }
     return Totals(
         span=span,
         names=first.names,

@@ -62,4 +62,4 @@ class Validation:
 
 def replay_note(*sentences: object) -> Note:
     """Return a remark on the use of a replay."""
-    return Note.remark(REPLAY, " ".join(map(str, sentences)))
+    return Note.remark(REPLAY, " ".join(map(str, sentences)).strip())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections import Counter
+from collections import defaultdict
 from typing import Any, NoReturn
 
 import simpy
@@ -31,7 +31,7 @@ class PoolControl(Control):
             raise self.refusal("its class has rules of its own for what is put and taken")
         self._has_amounts = watch.kind == "Container"
         self._is_filling = True
-        self._held: Counter[Any] = Counter()
+        self._held: dict[Any, float] = defaultdict(float)
         self._in_use: float = 0
         self._reserve: list[Any] = []
         self._made: list[Any] = [] if self._has_amounts else list(resource.items)

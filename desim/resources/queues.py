@@ -194,7 +194,7 @@ class _OwnCount:
             watch.tracer.lost(watch)
 
     def _released(self, release: Any) -> None:
-        request = getattr(release, "request", None)
+        request: Any = getattr(release, "request", None)
         if release.triggered and request in self.holders:
             self.holders.remove(request)
             self._has_released = True

@@ -9,10 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from desim.display import aligned
 from desim.errors import InputError
 from desim.resources.schedules import Schedule
 from desim.server_pool.roster import Shift
 from desim.types import Array
+
+SHIFT_COLUMNS = ["resource", "shift", "from", "to", "start", "staff"]
 
 
 class Rota(Schedule):
@@ -51,6 +54,37 @@ class Rota(Schedule):
 def shift_label(shift: Shift) -> str:
     """Return what tables call a shift."""
     return shift.name or f"{shift.start:g} to {shift.end:g}"
+
+
+def rotas_in(values: Mapping[str, Any]) -> dict[str, Rota]:
+    """Return the rotas among some parameters."""
+    return {name: each for name, each in values.items() if isinstance(each, Rota)}
+
+
+def shift_rows(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[list[Any]]:
+    """Return the ``SHIFT_COLUMNS`` of each shift in the rotas among two sets of parameters."""
+    rows = []
+    for name, rota in rotas_in(after).items():
+        for shift, *staff in zip(rota.shifts, before[name].staff, rota.staff, strict=True):
+            rows.append([staff_name(name), shift_label(shift), shift.start, shift.end, *staff])
+    return rows
+
+
+def shift_table(values: Mapping[str, Any]) -> list[str]:
+    """Return the lines of a table for each set of shifts, each after an empty one."""
+    alike: dict[tuple[str, ...], dict[str, list[int]]] = {}
+    for name, rota in rotas_in(values).items():
+        alike.setdefault(tuple(map(shift_label, rota.shifts)), {})[staff_name(name)] = rota.staff
+    lines = []
+    for labels, staff in alike.items():
+        rows = zip(labels, *staff.values(), strict=True)
+        lines += ["", *aligned([["shift", *staff], *rows, ["in all", *map(sum, staff.values())]])]
+    return lines
+
+
+def staff_name(parameter: str) -> str:
+    """Return what tables call the people of a rota."""
+    return parameter.removesuffix(".capacity")
 
 
 def cover_of(shifts: Sequence[Shift], cycle: float | None) -> tuple[Array, Array]:

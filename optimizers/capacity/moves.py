@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from itertools import permutations
+from itertools import combinations, permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -136,7 +136,10 @@ class CapacityMoves:
         return None if x is first else x
 
     def _exchanges(self, x: Array) -> Iterator[Array]:
-        """One more of something for all that it makes needless, and one fewer made up for."""
+        """One more of something for all that it makes needless, and one fewer made up for.
+
+        Then one more, or fewer, of two things, since a job may need both at once.
+        """
         units = np.eye(len(x), dtype=x.dtype)
         for index, unit in enumerate(units):
             others = np.delete(units, index, axis=0)
@@ -144,6 +147,8 @@ class CapacityMoves:
                 yield self._greedy(x + unit, -others)
             if self.is_allowed(x - unit):
                 yield self._greedy(x - unit, others, limit=x)
+        for first, second in combinations(units, 2):
+            yield from (x + first + second, x - first - second)
 
     def _greedy(self, x: Array, moves: Array, limit: Array | None = None) -> Array:
         """Take the best of these moves while one helps, judging by a quarter of the sample."""

@@ -18,6 +18,7 @@ from desim.problem.readers import NamedReader, label_of
 from desim.problem.sample import Sample, is_part
 from desim.replay.recording import Recording, replayed_totals
 from desim.replay.validation import ROUNDING, Validation
+from desim.resources import events
 from desim.running import Runner
 from desim.running.readings import Reading
 from desim.running.recordings import Recordings, probe_capacities, stacked, usual_measures
@@ -163,7 +164,7 @@ class _Watched(Trace):
 
     def __getitem__(self, kind: Any) -> Any:
         name = kind if isinstance(kind, str) else kind.__name__
-        if name != "ResourceResized":
+        if name not in vars(events):  # A replay has these, or else refuses the model.
             self.asked.add(name)
         return super().__getitem__(kind)
 

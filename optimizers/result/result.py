@@ -26,6 +26,7 @@ from desim.optimizers.selection.clean_up import Cleaned
 from desim.problem import Problem
 from desim.problem.levels import VERDICT, ConstraintLevel, relative_shortfall, verdict_notes
 from desim.problem.sample import DOUBT, Sample, cautions, compare_measures, exactness
+from desim.server_pool.rota import SHIFT_COLUMNS, shift_rows, shift_table
 from desim.types import Array
 
 if TYPE_CHECKING:
@@ -208,6 +209,18 @@ class Result:
             return keywords(self.parameters)
         return np.array2string(self.solution, precision=4, separator=", ", threshold=24)
 
+    def shifts(self) -> pd.DataFrame:
+        """Return a row for each shift of each rota, with its staff at the start and now."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            shift_rows(self.start_parameters, self.parameters), columns=SHIFT_COLUMNS
+        )
+
+    def describe_shifts(self) -> list[str]:
+        """Return a table of the staff on each shift. Rotas with the same shifts share one."""
+        return shift_table(self.parameters)
+
     def describe_measures(self) -> list[str]:
         """Return a short table of the measures that differ between the start and the solution."""
         return describe_changes(self.measures)
@@ -228,11 +241,13 @@ class Result:
         return pd.DataFrame(rows)[["measure", *_COLUMNS]]
 
     def _repr_html_(self) -> str:
-        return text_and_table("\n".join(self._summary()), self.to_pandas(), most_rows=None)
+        lines = [*self._summary(), *self.describe_shifts()]
+        return text_and_table("\n".join(lines), self.to_pandas(), most_rows=None)
 
     def __repr__(self) -> str:
         measures = self.describe_measures()
-        return "\n".join(self._summary() + (["", *measures] if measures else []))
+        lines = [*self._summary(), *self.describe_shifts()]
+        return "\n".join(lines + (["", *measures] if measures else []))
 
     def _summary(self) -> list[str]:
         lines = [

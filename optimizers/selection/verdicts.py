@@ -138,7 +138,7 @@ def labelled(name: Any, parameters: Mapping[Any, Mapping[str, Any]]) -> str:
 
 def storable(parameters: Mapping[str, Any]) -> dict[str, Any]:
     """Return parameters for JSON. A choice that JSON cannot hold is kept as its name."""
-    stored = {}
+    stored: dict[str, Any] = {}
     for name, value in parameters.items():
         if isinstance(value, str | int | float | None):
             stored[name] = value

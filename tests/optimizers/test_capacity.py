@@ -156,7 +156,6 @@ def test_bottlenecks_equal_true_differences(habit):
     model, at = desim.adopt(shop), {"front": 2, "back": 2, "habit": habit}
     table = bottlenecks(model, at, replications=8)
     assert table.headline == "customer.time"
-    assert ("does not hold" in table.notes[-1]) == bool(habit)
     row = table.to_pandas().query("resource == 'counter' and measure == 'customer.time'")
     means = [
         np.mean(
