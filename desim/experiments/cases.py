@@ -145,6 +145,8 @@ class Case:
             return known[name]
         if name == VECTOR:
             return self.x.tolist()
+        if Outside(problem.model).among([name]):
+            return None
         return default_of(problem.model, name)
 
 

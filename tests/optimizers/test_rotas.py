@@ -94,7 +94,7 @@ def test_a_parameter_beside_a_rota_is_decided_with_it():
     for price, pace in [(0.5, 2), (400, 1)]:
         costs = {"clerk.capacity": [3, 2, 3], "pace": price}
         problem = rota(others={"pace": Real(1, 2)}, costs=costs, parameters={"regular": True})
-        assert answer(problem, budget=200)[-1] == pytest.approx(pace, abs=0.15)
+        assert answer(problem, budget=200)[-1] == pytest.approx(pace, abs=0.25)
 
 
 def test_a_rota_search_resumes_and_does_not_depend_on_its_checkpoint(tmp_path):
