@@ -14,9 +14,10 @@ from desim.display import aligned, keywords, text_and_table
 from desim.errors import InputError, unknown_name
 from desim.estimate import Estimate
 from desim.inputs.families import FAMILIES, Family
-from desim.inputs.laws import EMPIRICAL, Member, Tabled
+from desim.inputs.laws import EMPIRICAL, NEVER, Member, Tabled
 from desim.inputs.observations import Observations
 from desim.inputs.resampling import FromData, Refit
+from desim.notes import Note
 from desim.randomness.distributions import Distribution
 from desim.types import Array
 
@@ -27,8 +28,6 @@ _REJECTED_BELOW = 0.01
 # A family this far behind in AIC is a twentieth as likely, and seldom wins on resampled data.
 _RIVAL_WITHIN = 6.0
 _MOST_RIVALS = 3
-# A negative duration stops SimPy, and an experiment can draw this many values.
-_NEVER = 1e-9
 _FEW = 30
 _MUCH_UNSEEN = 0.2
 _LARGEST_COUNT = 100_000  # Counts are drawn from a table.
@@ -42,12 +41,15 @@ class Candidate:
     aic: float
     p_value: float
     goes_negative: bool
+    mismatch: str
 
     @property
     def verdict(self) -> str:
         if self.p_value < _REJECTED_BELOW:
             return "rejected"
-        return "can be negative" if self.goes_negative else "fits"
+        if self.goes_negative:
+            return "can be negative"
+        return "unlike the data" if self.mismatch else "fits"
 
 
 class Fitted(Distribution, FromData[Member | Tabled]):
@@ -64,6 +66,12 @@ class Fitted(Distribution, FromData[Member | Tabled]):
         self._counts = data.whole and discrete is not False
         law = self._best_of([each.member for each in self._rivals[:1]], data)
         doubts = data.doubts()
+        if family is not None and self._rivals and (mismatch := self._rivals[0].mismatch):
+            text = (
+                f"The {family} fit is unlike its data: {mismatch}. "
+                '`family="empirical"` draws the observed values themselves.'
+            )
+            doubts.append(Note.warning("unlike the data", text))
         if isinstance(law, Tabled) and np.ptp(data.values) and Estimate.of(data.values).doubt:
             doubts.append(
                 "A few large values dominate, and no draw exceeds them. Larger ones may have been "
@@ -191,6 +199,12 @@ class Fitted(Distribution, FromData[Member | Tabled]):
             remarks.append("All the values are the same.")
         elif family is None:
             remarks.append("No family fits, so draws are the observed values themselves.")
+            if passed := [each for each in self._candidates if each.verdict == "unlike the data"]:
+                name = passed[0].member.name
+                remarks.append(
+                    f"The {name} family passes the test of fit, but {passed[0].mismatch}. "
+                    f'`family="{name}"` takes it all the same.'
+                )
         if isinstance(law, Tabled) and data.censored[data.values == data.values.max()].any():
             remarks.append(
                 "The largest value is censored and no draw exceeds it, so the mean is too low."
@@ -240,8 +254,9 @@ def fit(
 ) -> Fitted:
     """Fit a distribution to observations, by maximum likelihood for most families.
 
-    Of the families that a test of fit does not reject, the one of lowest AIC (Akaike 1974) is
-    chosen. If all are rejected, the empirical distribution is. Print the result for the ranking.
+    Of the families that pass a test of fit and have the data's mean, spread and sign, the one of
+    lowest AIC (Akaike 1974) is chosen. If none does, the empirical distribution is. Print the
+    result for the ranking.
 
     Args:
         values: the observations, in the order made, so that correlation and drift can be seen.
@@ -266,7 +281,10 @@ def fit(
     data = Observations.of(values, censored)
     if discrete and not data.whole:
         raise InputError("`discrete=True` needs whole numbers, none negative")
-    return Fitted(data, family, discrete, str(name or getattr(values, "name", None) or ""))
+    fitted = Fitted(data, family, discrete, str(name or getattr(values, "name", None) or ""))
+    if unused := np.size(values) - len(data):
+        fitted.notes.append(f"Left out as masked, or as censored at 0: {unused:,}.")
+    return fitted
 
 
 def _rank(data: Observations, family: str | None, discrete: bool | None) -> list[Candidate]:
@@ -296,8 +314,9 @@ def _candidates(families: list[Family], data: Observations) -> list[Candidate]:
     for family in families:
         member = Member.fit(family, data)
         if member and math.isfinite(aic := member.aic(data)):
-            negative = data.values.min() >= 0 and not family.counts and member.cdf(0) > _NEVER
-            found.append(Candidate(member, aic, member.p_value(data), bool(negative)))
+            negative = data.values.min() >= 0 and not family.counts and member.cdf(0) > NEVER
+            p_value = member.p_value(data)
+            found.append(Candidate(member, aic, p_value, bool(negative), member.mismatch(data)))
     return sorted(found, key=lambda each: (each.verdict != "fits", each.aic))
 
 

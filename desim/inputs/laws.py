@@ -14,6 +14,8 @@ from desim.inputs.observations import Observations
 from desim.types import Array
 
 EMPIRICAL = "empirical"
+# A negative duration stops SimPy, and an experiment can draw this many values.
+NEVER = 1e-9
 
 # A hundredth of a unit of log-likelihood is about a seventh of a standard error.
 _CLOSE_ENOUGH = 0.01
@@ -22,6 +24,11 @@ _POSITIONS = ("low", "mode", "high")
 _NEGLIGIBLE_TAIL = 1e-12
 _SAME = 1e-6  # Values that differ by less than this share defeat the estimates of a shape.
 _SMOOTH_TERMS = 6
+# A mean or variance is off if it is beyond both chance and these shares. A variance has a long
+# upper tail, so it is given more room.
+_STANDARD_ERRORS = np.array([2, 5])
+_MEAN_WITHIN = 0.05
+_VARIANCE_WITHIN = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,6 +146,33 @@ class Member:
         statistic = len(x) * (2 * orders + 1) @ terms**2
         estimated = [name for name in self.family.parameters if name not in ("low", "high")]
         return float(stats.chi2.sf(statistic, _SMOOTH_TERMS - len(estimated)))
+
+    def mismatch(self, data: Observations) -> str:
+        """How draws would plainly differ from the data, which ``p_value`` can miss; or nothing.
+
+        That test sees only cumulative chances, so one far value or a coarse grid hardly moves it.
+        """
+        x = data.values
+        if data.few_values and not self.family.counts:
+            return f"the data have only {len(np.unique(x))} distinct values"
+        if x.max() <= 0 and self.cdf(0) < 1 - NEVER:
+            return "it can be positive, and no value is"
+        if data.censored.any():
+            return ""
+        with np.errstate(all="ignore"):
+            variance, kurtosis = self.family.scipy.stats(*self.arguments, moments="vk")
+        sd = math.sqrt(variance)
+        if data.coarse and not self.family.counts:
+            variance += data.step**2 / 12  # Sheppard's correction.
+        errors = np.sqrt(np.array([x.var(), variance**2 * (kurtosis + 2)]) / len(x))
+        gaps = np.abs([x.mean() - self.mean, x.var() - variance])
+        large = np.array([_MEAN_WITHIN * np.abs(x).mean(), _VARIANCE_WITHIN * variance])
+        if not (gaps > np.maximum(_STANDARD_ERRORS * errors, large)).any():
+            return ""
+        return (
+            f"it has a mean of {self.mean:.3g} and a standard deviation of {sd:.3g}, where the "
+            f"data, from {x.min():.4g} to {x.max():.4g}, have {x.mean():.3g} and {x.std():.3g}"
+        )
 
     def _log_chances(self, values: Array, step: float) -> Array:
         below, above = self.cdf(values + np.array([[-0.5], [0.5]]) * step)

@@ -20,6 +20,7 @@ _FALSE_ALARM = 0.005
 # In a long series even a harmless effect is significant, so it must be this large too.
 _LEAST_CORRELATION = 0.05
 _LEAST_DRIFT = 0.005
+_FEW_VALUES = 5
 _LAGS = 3
 _PARTS = 4
 
@@ -38,9 +39,13 @@ class Observations:
 
     @classmethod
     def of(cls, given: ArrayLike, censored: ArrayLike | None) -> Observations:
-        """Check a user's values, and find how they were rounded."""
+        """Check a user's values, leave out those that say nothing, and find the rounding."""
         values = _numbers(given)
         flags = _flags(censored, values.size)
+        used = np.isfinite(values) & unmasked(given)
+        if (values[used & ~flags] > 0).all():  # To be larger than 0 is then no news.
+            used &= ~flags | (values > 0)
+        values, flags = values[used], flags[used]
         if (complete := int((~flags).sum())) < 2:
             raise InputError(f"a fit needs at least 2 complete observations, not {complete}")
         step = _step(values)
@@ -55,6 +60,12 @@ class Observations:
     def whole(self) -> bool:
         """Whether the values could be counts."""
         return bool(self.values.min() >= 0 and not (self.values % 1).any())
+
+    @property
+    def few_values(self) -> bool:
+        """Whether a handful of values come again and again, as the lengths of slots do."""
+        distinct = len(np.unique(self.values))
+        return distinct <= _FEW_VALUES and len(self) >= _FEW_VALUES * distinct
 
     def take(self, rows: Array) -> Observations:
         """Return the observations at these positions."""
@@ -113,12 +124,18 @@ class Observations:
         return doubts
 
 
+def unmasked(given: ArrayLike) -> Array:
+    """Return which entries a masked array leaves in; of anything else, one True for all."""
+    return np.asarray(~np.ravel(np.ma.getmask(given)))
+
+
 def _correlations(centred: Array) -> Array:
     if not centred.any():
         return np.zeros(_LAGS)
     products = [centred[lag:] @ centred[:-lag] for lag in range(1, _LAGS + 1)]
     # Taking out the parts' means leaves each correlation this much too low.
-    return np.asarray(np.array(products) / (centred @ centred) + _PARTS / len(centred))
+    raised = np.array(products) / (centred @ centred) + _PARTS / len(centred)
+    return np.asarray(np.minimum(raised, 1.0))
 
 
 def _numbers(given: ArrayLike) -> Array:
@@ -135,7 +152,7 @@ def _numbers(given: ArrayLike) -> Array:
         values = values[:, 0]
     if values.ndim != 1:
         raise InputError(f"a fit needs one list of observations, not shape {values.shape}")
-    if (missing := ~np.isfinite(values)).any():
+    if (missing := ~np.isfinite(values) & unmasked(given)).any():
         first = int(np.argmax(missing))
         raise InputError(
             f"observation {first} (counting from 0) is {values[first]}: drop the {missing.sum():,} "

@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from desim.display import aligned, text_and_table
-from desim.errors import InputError, unknown_name
 from desim.inputs.resampling import FromData, Refit
-from desim.inputs.timestamps import MINUTES_IN, Cycles, count_cycles
+from desim.inputs.timestamps import Cycles, count_cycles
 from desim.randomness.arrivals import PoissonArrivals
 from desim.randomness.distributions import source_of
 from desim.types import Array
@@ -213,15 +212,7 @@ def fit_arrivals(
     >>> fit_arrivals(stamps)
     <FittedArrivals 144 arrivals a day in 24 periods, from 7 days>
     """
-    if unit not in MINUTES_IN:
-        raise unknown_name("unit", unit, MINUTES_IN)
-    period = MINUTES_IN["h"] / MINUTES_IN[unit] if period is None else period
-    cycle = MINUTES_IN["d"] / MINUTES_IN[unit] if cycle is None else cycle
-    if not 0 < period <= cycle < math.inf or not math.isclose(
-        cycle / period, round(cycle / period)
-    ):
-        raise InputError(f"`period={period:g}` must go evenly into the cycle of {cycle:g} {unit}")
-    cycles = count_cycles(times, period, cycle, unit, days)
+    (cycles,) = count_cycles(times, period, cycle, unit, days)
     return FittedArrivals(cycles, str(name or getattr(times, "name", None) or "arrivals"))
 
 

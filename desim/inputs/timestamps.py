@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from desim.errors import InputError
+from desim.errors import InputError, unknown_name
+from desim.inputs.observations import unmasked
 from desim.io.days import WEEKDAYS, on_days, weekday_of
+from desim.notes import Note
 from desim.types import Array
 
 MINUTES_IN = {"s": 1 / 60, "min": 1.0, "h": 60.0, "d": 1440.0}
@@ -44,21 +48,41 @@ class Cycles:
 
 
 def count_cycles(
-    given: ArrayLike, period: float, cycle: float, unit: str, days: str | None
-) -> Cycles:
-    """Count the arrivals, leaving out cycles that the record misses wholly or in part."""
+    given: ArrayLike,
+    period: float | None,
+    cycle: float | None,
+    unit: str,
+    days: str | None,
+    classes: Sequence[Array] = (),
+) -> list[Cycles]:
+    """Count the arrivals, leaving out cycles that the record misses wholly or in part.
+
+    Returns:
+        The counts of each mask in ``classes`` over the same cycles, or without any those of all.
+    """
+    period, cycle = _lengths(period, cycle, unit)
     times, dated = _times(given, unit)
     word, periods = _word(cycle * MINUTES_IN[unit]), round(cycle / period)
-    if dated and cycle * MINUTES_IN[unit] <= 1440 and period < cycle:
+    day = MINUTES_IN["d"] / MINUTES_IN[unit]
+    if dated and cycle <= day and period < cycle:
         _require_time_of_day(times, unit)
     # A time on the edge of a period must not fall into the one before by a rounding.
     cells = np.floor(times / period + 1e-9).astype(np.int64)
-    first = cells.min() // periods
-    size = (cells.max() // periods - first + 1) * periods
+    origin = cells.min() // periods * periods
+    long = dated and cycle > day
+    if long:  # Weeks are cut from the record's first midnight, so that only the last is short.
+        origin = int(times.min() // day * day / period + 1e-9)
+    cells -= origin
+    size = (cells.max() // periods + 1) * periods
     if size > _MOST_CELLS:
         raise InputError(f"the times span {size // periods:,} {word}s: is one of them wrong?")
-    counts = np.bincount(cells - first * periods, minlength=size).reshape(-1, periods)
-    dates = _MONDAY + first + np.arange(len(counts))
+
+    def count(chosen: Array) -> Array:
+        return np.bincount(cells[chosen], minlength=size).reshape(-1, periods)
+
+    used = np.ones(len(times), bool)
+    counts = count(used)
+    dates = _MONDAY + origin // periods + np.arange(len(counts))
     daily = dated and word == "day"
     kept = np.ones(len(counts), bool)
     if days is not None:
@@ -68,12 +92,47 @@ def count_cycles(
         if not counts[kept].any():
             raise InputError(f'no arrival came on `days="{days}"`')
     notes = _drop_empty(counts, kept, word)
-    notes += _drop_partial(
-        counts, kept, word, np.array([times.min(), times.max()]) % cycle / period
-    )
+    before, after = _unseen(counts, kept, cells.min(), cells.max() % periods + 1)
+    in_part = {"first": before > _NOT_BY_CHANCE, "last": after > _NOT_BY_CHANCE}
+    if len(kept) == kept.sum() == 2 and (all(in_part.values()) or np.ptp(times) < cycle):
+        # As from noon to noon: the two parts make one cycle.
+        used = times < times.min() + cycle
+        cells %= periods
+        kept[1] = False
+        if not used.all():
+            notes.append(f"Left out the arrivals after one whole {word}: {(~used).sum():,}.")
+    else:
+        if long:
+            midnight = int(np.ceil((times.max() // day + 1) * day / period - 1e-9)) - origin
+            in_part["last"] |= _unseen(counts, kept, 0, midnight - size + periods)[1] > 0
+        for row, which in ((0, "first"), (-1, "last")):
+            if in_part[which] and kept.sum() > 1:
+                kept[row] = False
+                notes.append(
+                    f"Left out the {which} {word}, which seems to be recorded only in part."
+                )
+    if long and (covered := np.ptp(times // day) + 1) < round(cycle / day):
+        text = (
+            f"The record covers {covered:.0f} of the {word}'s {cycle / day:g} days, and the others "
+            "get no arrivals. If they have some, leave out `cycle=` to fit one day."
+        )
+        notes.append(Note.warning("short record", text))
     weekend = weekday_of(dates[kept]) >= WEEKDAYS.index("saturday")
     mixed = bool(daily and weekend.any() and not weekend.all())
-    return Cycles(counts[kept], period, unit, notes, mixed)
+    tables = (np.roll(count(used & mask)[kept], origin, axis=1) for mask in classes or [used])
+    return [Cycles(table, period, unit, notes, mixed) for table in tables]
+
+
+def _lengths(period: float | None, cycle: float | None, unit: str) -> tuple[float, float]:
+    if unit not in MINUTES_IN:
+        raise unknown_name("unit", unit, MINUTES_IN)
+    period = MINUTES_IN["h"] / MINUTES_IN[unit] if period is None else period
+    cycle = MINUTES_IN["d"] / MINUTES_IN[unit] if cycle is None else cycle
+    if not 0 < period <= cycle < math.inf or not math.isclose(
+        cycle / period, round(cycle / period)
+    ):
+        raise InputError(f"`period={period:g}` must go evenly into the cycle of {cycle:g} {unit}")
+    return period, cycle
 
 
 def _word(minutes: float) -> str:
@@ -83,6 +142,7 @@ def _word(minutes: float) -> str:
 def _times(given: ArrayLike, unit: str) -> tuple[Array, bool]:
     """The times as numbers in ``unit``, and whether they were timestamps."""
     raw = np.asarray(given).ravel()
+    raw = raw[np.broadcast_to(unmasked(given), raw.shape)]
     if raw.dtype.kind in "OUS":
         raw = _parsed(raw)
     dated = raw.dtype.kind == "M"
@@ -127,18 +187,13 @@ def _drop_empty(counts: Array, kept: Array, word: str) -> list[str]:
     return [f"Left out as closed or not recorded, {word}s with no arrival: {empty.sum():,}."]
 
 
-def _drop_partial(counts: Array, kept: Array, word: str, ends: Array) -> list[str]:
-    """``ends`` are the first and last arrivals' places in their cycles, in periods."""
-    notes = []
-    for row, which, place in [(0, "first", ends[0]), (len(counts) - 1, "last", ends[1])]:
+def _unseen(counts: Array, kept: Array, start: int, end: int) -> tuple[float, float]:
+    """The arrivals that other cycles have before the first's period ``start``, and from the last's
+    period ``end``. Only whole periods count, since the doors may open in the middle of one.
+    """
+    usual = []
+    for row, periods in ((0, slice(start)), (-1, slice(end, None))):
         others = kept.copy()
         others[row] = False
-        if not kept[row] or not counts[others].any():
-            continue
-        # Only whole periods count, since the doors may open in the middle of one.
-        usual = counts[others].mean(axis=0)
-        unseen = usual[: int(place)] if which == "first" else usual[int(place) + 1 :]
-        if unseen.sum() > _NOT_BY_CHANCE:
-            kept[row] = False
-            notes.append(f"Left out the {which} {word}, which seems to be recorded only in part.")
-    return notes
+        usual.append(kept[row] * counts[others, periods].sum() / max(others.sum(), 1))
+    return usual[0], usual[1]

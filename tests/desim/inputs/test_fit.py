@@ -183,3 +183,53 @@ def test_bad_arrivals_are_named():
         fit_arrivals(["2025-01-01", "2025-01-02"])
     with pytest.raises(InputError, match="fit_file"):
         fit_arrivals(["01/02/2025 09:00", "01/02/2025 10:00"])
+
+
+def test_a_fit_that_is_unlike_its_data_gives_way_or_warns():
+    rng = np.random.default_rng(0)
+    slots = rng.choice([15.0, 30.0], 300)
+    assert fit(slots).sample(rng, 5000).std() == pytest.approx(7.5, rel=0.03)
+    for _ in range(5):
+        values = rng.permutation(np.append(rng.lognormal(1, 0.5, 299), 300))
+        assert fit(values).mean == pytest.approx(values.mean())
+        assert "unlike its data" in str(fit(values, "lognormal").notes)
+    assert fit(-rng.normal(10, 2.8, 200)).quantile(1 - 1e-12) <= 0
+
+
+def test_a_true_family_is_seldom_called_unlike_its_data():
+    rng = np.random.default_rng(0)
+    fits = [fit(rng.lognormal(0, 1, size), "lognormal") for size in [30, 300] * 30]
+    assert sum("unlike" in str(each.notes) for each in fits) <= 4
+
+
+def test_masked_values_and_those_censored_at_zero_say_nothing():
+    rng = np.random.default_rng(0)
+    values, cut = 100 * rng.weibull(2, 200), rng.random(200) < 0.3
+    padded = np.append(values, [0] * 50)
+    expected = fit(values, "weibull", censored=cut).parameters
+    assert fit(padded, "weibull", censored=np.append(cut, [True] * 50)).parameters == expected
+    masked = np.ma.masked_invalid(np.append(values, np.nan))
+    masked[0] = np.ma.masked
+    assert fit(masked, "exponential").mean == pytest.approx(values[1:].mean())
+    assert fit_arrivals(np.ma.masked_equal([10.0, 20, 9999], 9999)).expected == 2
+
+
+@pytest.mark.parametrize("hours", [[11], [9, 10, 11, 15, 16]])
+def test_any_run_of_whole_days_gives_the_weeks_rates(hours):
+    week = np.zeros((7, 24))
+    week[:, hours] = np.array([1, 2, 1, 3, 1, 2, 1])[:, None]
+    for first in range(7):
+        for days in (7, 8, 10, 14, 20):
+            counts = np.tile(week, (4, 1)).astype(int)
+            counts[:first] = counts[first + days :] = 0
+            times = np.repeat(np.arange(counts.size), counts.ravel()).astype("m8[h]")
+            fitted = fit_arrivals(np.datetime64("2025-03-03T00:30") + times, cycle=7 * 1440)
+            assert np.allclose(60 * fitted.rates, week.ravel()), (first, days)
+
+
+def test_a_record_from_noon_to_noon_and_one_short_of_a_week():
+    noon = np.datetime64("2025-03-06T12:05")
+    for hours in (24, 30, 72):
+        times = noon + np.arange(0, 60 * hours, 10).astype("m8[m]")
+        assert np.allclose(fit_arrivals(times).rates, 0.1)
+    assert "covers 4 of the week's 7 days" in fit_arrivals(times, cycle=7 * 1440).notes[0]
