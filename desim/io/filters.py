@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from desim.io.rows import Rows
 
 SOME_FILTER = '`where={"COLUMN": "VALUE"}`'
-_MOST_VALUES = 25  # A column with more is no classification of rows.
+MOST_VALUES = 25  # A column with more is no classification of rows.
 _ANY_COLUMN = {
     "outbound calls": r"out ?(bound|going)( .*)?|(\w+ )?(saliente|efetuada|ausgehend|sortant)",
     "trips by staff": r"(\w+ ){0,2}(maint(enance)? ?\d*|rebalanc\w*|mechanic)( .*)?",
@@ -110,13 +110,13 @@ def suggest_filters(sheet: Rows, settled: Sequence[str] = ()) -> list[str]:
     notes: list[str] = []
     for name in sheet.names:
         values = set(sheet.sample(name))
-        if key(name) in skipped or len(values) > _MOST_VALUES:
+        if key(name) in skipped or len(values) > MOST_VALUES:
             continue
         counts = sheet.tally(name)
         for what, pattern in _suspects(name):
             odd = [each for each in counts if re.fullmatch(pattern, " ".join(words(each)))]
             share = sum(counts[each] for each in odd) / max(counts.total(), 1)
-            if odd and share < 1 and len(odd) <= _MOST_VALUES:
+            if odd and share < 1 and len(odd) <= MOST_VALUES:
                 text = (
                     f"{name!r} is {' or '.join(map(repr, odd))} in {share:.1%} of rows. If these "
                     f"are {what}, leave them out with "

@@ -140,9 +140,8 @@ def by_words(
     exact = by_name(free, phrases)
     for group in closest(free, phrases, without):
         fitting = holding(sheet, group, *kinds)
-        if whole := by_name(fitting, phrases):
-            return whole
-        if len({tuple(sheet.sample(name)) for name in fitting}) > 1:
+        whole = by_name(fitting, phrases)
+        if not whole and len({tuple(sheet.sample(name)) for name in fitting}) > 1:
             choices = " or ".join(naming(role, name) for name in fitting)
             neither = "" if required else f", or use none with {naming(role, None)}"
             raise InputError(
@@ -150,7 +149,12 @@ def by_words(
                 f"choose with {choices}{neither}"
             )
         if fitting:
-            return fitting[0]
+            found = whole or fitting[0]
+            if {"number", "count", "duration"} & set(kinds):
+                said = [bool(ranked([found], [phrase], without)) for phrase in phrases]
+                better = phrases[: [*said, True].index(True)]
+                _doubt(sheet, role, found, holding(sheet, ranked(free, better, without), *kinds))
+            return found
     if exact is None:
         return None
     cells = sheet.sample(exact)
@@ -161,3 +165,13 @@ def by_words(
     text = f"Did not use {exact!r} for {role}: it has such as {cells[0][:40]!r}, not {wanted}."
     sheet.notes.append(Note(text, passed_over(exact)))
     return None
+
+
+def _doubt(sheet: Sheet, role: str, found: str, rivals: Sequence[str]) -> None:
+    """Warn of a column that has a better word for the role, and lost only by its longer name."""
+    if rival := next((name for name in rivals if sheet.sample(name) != sheet.sample(found)), None):
+        text = (
+            f"Warning: took {found!r} for {role}, but {rival!r} fits too. Choose with "
+            f"{naming(role, found)} or {naming(role, rival)}."
+        )
+        sheet.notes.append(Note.warning(passed_over(rival), text))

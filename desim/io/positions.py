@@ -10,8 +10,9 @@ import numpy as np
 
 from desim.types import Array
 
-_DEGREES = r"[-+]?\d{1,3}(?:\.\d+)?"
-_DECIMAL = r"[-+]?\d{1,3}\.\d+"
+_SMALL = r"[-+]?\d(?:\.\d+)?[eE]-\d+"  # As programs write a place near Greenwich or the equator.
+_DEGREES = rf"(?:{_SMALL}|[-+]?\d{{1,3}}(?:\.\d+)?)"
+_DECIMAL = rf"(?:{_SMALL}|[-+]?\d{{1,3}}\.\d+)"
 _LABELLED = re.compile(
     rf"(?=.*\blat\w*\W+?(?P<lat>{_DECIMAL}))(?=.*\b(?:lon|lng)\w*\W+?(?P<lon>{_DECIMAL}))",
     re.IGNORECASE | re.DOTALL,

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from desim.errors import InputError
-from desim.io.checks import Fault, check_readable, listed
+from desim.io.checks import WARN_FROM, Fault, check_readable, listed
 from desim.io.decoding import decode, is_missing, key, tidy
 from desim.io.filters import chosen_rows
 from desim.io.grid import Body, Grid, read_body
 from desim.io.matching import by_name
 from desim.io.options import ReadOptions
+from desim.io.stacked import check_headers
 from desim.io.workbooks import RECALCULATE
 from desim.notes import Note
 from desim.types import Array
@@ -35,6 +36,7 @@ class Rows:
         self._wanted: set[int] = set()
         self._loaded: Body | None = None
         self._kept: Array | None = None
+        self._coded: dict[str, Array] = {}
         self._repeated: set[str] = set()
         self.names = self._names()
         self.titles = grid.titles
@@ -111,6 +113,19 @@ class Rows:
             counts[tidy(each["values"].decode(errors="replace"))] += each["counts"]
         return counts
 
+    def coded(self) -> dict[str, Array]:
+        """Each column with a number for each distinct cell; none of a large file. It uses none."""
+        if self._small and not self._coded:
+            for name, cells in zip(self.names, self._body().columns.values(), strict=True):
+                self._coded[name] = cells.combine_chunks().dictionary_encode().indices.to_numpy()
+        return self._coded
+
+    def peek(self, column: str) -> Array:
+        """The text of one of the ``coded`` columns, for a message. It stays unused."""
+        codes, cells = self.coded()[column], self._body().columns[self._index(column)]
+        first = cells.take(np.unique(codes, return_index=True)[1]).to_pylist()
+        return np.array([tidy(cell.decode(errors="replace")) for cell in first], object)[codes]
+
     def sample(self, column: str) -> list[str]:
         """The first cells of a column that are not empty, without reading the whole file."""
         j = self._index(column)
@@ -131,14 +146,19 @@ class Rows:
         value = self._shown(column, row)
         raise InputError(f"{self.where(row)}, column {column!r}: {value} {fault}{more}")
 
-    def drop(self, rows: Array, reason: str) -> None:
+    def drop(self, rows: Array, reason: str, advice: str = "") -> None:
         """Take the mask ``rows`` out of ``kept``. A row counts under its first reason only.
 
-        The other methods go on giving every row, so that arrays stay aligned.
+        The other methods go on giving every row, so that arrays stay aligned. If the rows might
+        belong after all, ``advice`` says how to keep them, in a warning from a tenth of the rows.
         """
         if count := int((rows & self.kept).sum()):
             self.dropped[reason] += count
             self._kept = self.kept & ~rows
+            if advice and count >= WARN_FROM * len(self):
+                share = f"{count:,} of {len(self):,} rows of {self.label}"
+                text = f"Warning: left out {share}, with {reason}. {advice}"
+                self.notes.append(Note.warning("rows left out", text))
 
     def reject(self, rows: Array, reason: str, column: str = "", advice: str = "") -> None:
         """As ``drop``, for rows that cannot be read, which ``check`` holds against the file.
@@ -160,6 +180,8 @@ class Rows:
 
         Rows that were dropped on purpose count on neither side.
         """
+        used = self._wanted & self._body().columns.keys()
+        self.notes += check_headers(self._grid, self._body(), sorted(used))
         rows = int(self.kept.sum()) + sum(fault.count for fault in self._faults)
         self.notes += check_readable(self.label, rows, self._faults, self.unused)
         if len(self) and not rows:

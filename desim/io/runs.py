@@ -5,9 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from desim.errors import InputError
-from desim.io.filters import argument
+from desim.io.filters import SOME_FILTER, argument
+from desim.io.kinds import splitting_column
 from desim.io.matching import naming
 from desim.io.sheet import Sheet
+from desim.notes import Note
 from desim.types import Array
 
 VALUES = ("value", "values", "output", "observation value", "response", "result", "y")
@@ -33,9 +35,27 @@ def groups(sheet: Sheet, column: str) -> dict[str, Array]:
 
 
 def reading_notes(sheet: Sheet) -> list[str]:
-    """What the reader assumed, and the rows that it left out."""
-    dropped = (f"Rows left out, {reason}: {count:,}." for reason, count in sheet.dropped.items())
-    return [*sheet.notes, *dropped]
+    """What the reader assumed, what it doubts of the values, and the rows that it left out."""
+    return [*sheet.notes, *_mixed_values(sheet), *dropped_notes(sheet)]
+
+
+def dropped_notes(sheet: Sheet) -> list[str]:
+    """A sentence for each reason for which rows were left out."""
+    return [f"Rows left out, {reason}: {count:,}." for reason, count in sheet.dropped.items()]
+
+
+def _mixed_values(sheet: Sheet) -> list[str]:
+    """A long table may hold several measures in its one column of values."""
+    if "value" not in sheet.roles:
+        return []
+    scenario = sheet.roles.get("scenario")
+    parts = groups(sheet, scenario).values() if scenario else [np.arange(len(sheet))]
+    rows = np.isin(np.arange(len(sheet)), max(parts, key=len))
+    values = np.where(rows, sheet.numbers(sheet.roles["value"], strict=False), np.nan)
+    if not (found := splitting_column(sheet, values)):
+        return []
+    text = f"{found[1]} If they are different measures, choose one with {SOME_FILTER}."
+    return [Note(text, "unlike kinds")]
 
 
 def varies(sheet: Sheet, column: str) -> bool:

@@ -18,8 +18,8 @@ _WORDS = {
     "lat": ["latitude", "latitud", "breitengrad"],
 }
 _AXES = {
-    "lon": ["x", "x coord", "x coordinate", "point x", "xcoord"],
-    "lat": ["y", "y coord", "y coordinate", "point y", "ycoord"],
+    "lon": ["geometry.x", "x", "x coord", "x coordinate", "point x", "xcoord"],
+    "lat": ["geometry.y", "y", "y coord", "y coordinate", "point y", "ycoord"],
 }
 _CELLS = ["position", "location", "point", "geometry", "geom", "coordinates", "latitude longitude"]
 _NOT_THE_CALL = ["destination", "hospital", "station", "base", "unit", "vehicle", "ambulance"]
@@ -72,7 +72,8 @@ def position_columns(sheet: Sheet, prefix: str = "") -> dict[str, str]:
         return found
     # X and Y come last, since they are often those of a projection.
     for role, names in _AXES.items():
-        column = choose(sheet, prefix + role, axes[role]) or by_name(sheet.names, names)
+        inner = [name for name in sheet.names if name.lower().endswith(f".{names[1]}")]
+        column = choose(sheet, prefix + role, axes[role]) or by_name(sheet.names, [*names, *inner])
         if column is None:
             return {}
         found[prefix + role] = column

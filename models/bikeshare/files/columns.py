@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from desim.errors import InputError
 from desim.io import Sheet
+from desim.io.checks import listed
 from desim.io.contents import hold
 from desim.io.decoding import key, words
 from desim.io.matching import by_name, candidates, choose, find_position, holding, naming
@@ -120,6 +121,14 @@ def trip_columns(sheet: Sheet, need_positions: bool = False) -> TripColumns:
     end = TimeColumns()
     if not sheet.options.switched_off("end"):
         end = find_time(sheet, timed["end"], "end", "end_time")
+    if start.date is None and start.clock:
+        advice = "Add a column of dates"
+        if not sheet.options.named("start"):
+            advice += f", or name it with {naming('start')}"
+        raise InputError(
+            f"{sheet.label}, column {start.clock!r} has times of day but no date, so the number of "
+            f"days is not known. {advice}. The columns are: {listed(sheet.names)}"
+        )
     if start.date is None:
         raise _unrecognised(sheet, "the date and time of the start", "start", sided["start"])
     if duration is None and end == TimeColumns():

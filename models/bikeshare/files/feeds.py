@@ -42,12 +42,14 @@ def station_records(document: Any, depth: int = 0) -> list[Record] | None:
 def flatten(record: Record) -> Record:
     """Return a station with GeoJSON's layers, translations and places by type made plain."""
     flat = dict(record)
-    for layer in ("properties", "position"):
+    for layer in ("properties", "attributes", "position"):
         if isinstance(record.get(layer), dict):
             flat |= flat.pop(layer)
     match record.get("geometry"):
         case {"type": "Point", "coordinates": [lon, lat, *_]}:
             flat = {"lon": lon, "lat": lat} | flat
+        case {"x": lon, "y": lat}:  # As ArcGIS writes it.
+            flat = {"x": lon, "y": lat} | flat
     for field in ("name", "short_name"):
         match flat.get(field):
             case [{"text": text}, *others]:

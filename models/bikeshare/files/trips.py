@@ -15,6 +15,7 @@ from desim.io.checks import Fault, check_readable
 from desim.io.filters import suggest_filters
 from desim.io.matching import naming
 from desim.io.reader import sheets_of
+from desim.io.repeats import drop_copies
 from desim.io.sources import Location, find_sources
 from desim.models.bikeshare.files.columns import TripColumns, is_trip_table, trip_columns
 from desim.models.bikeshare.files.joining import BLANK, UNKNOWN, Directory, Join
@@ -71,6 +72,10 @@ class TripFile:
                 positions = station_positions(sheet, columns.origin, origins, count)
         times = TripTimes(sheet, columns)
         doubled = _doubled(sheet, identity, [origins, destinations, times.start.milliseconds])
+        advice = f"If each is a trip of its own, give {naming('trip_id', None)}."
+        sheet.drop(doubled, "the same trip id again", advice)
+        drop_copies(sheet, "trip_id")
+        sheet.check()
         sheet.notes += suggest_filters(sheet)
         rows = sheet.row_numbers
         return cls(
@@ -78,7 +83,7 @@ class TripFile:
             origins,
             destinations,
             sheet.overlong,
-            doubled,
+            ~sheet.kept,
             rows,
             joined,
             sheet.unused,
@@ -248,7 +253,6 @@ def _sift(
     }
     kept = ~file.doubled
     faults = []
-    dropped["the same trip id again"] += int(file.doubled.sum())
     for reason, rows in faulty.items():
         if count := int((rows & kept).sum()):
             dropped[reason] += count

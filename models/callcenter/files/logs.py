@@ -6,7 +6,7 @@ import numpy as np
 
 from desim.errors import InputError
 from desim.io import Sheet
-from desim.io.checks import WARN_FROM, listed
+from desim.io.checks import listed
 from desim.io.decoding import is_missing, key
 from desim.io.filters import SOME_FILTER
 from desim.io.matching import first_of, naming
@@ -18,7 +18,6 @@ from desim.models.callcenter.files.durations import read_durations, whole_handle
 from desim.models.callcenter.files.outcomes import Signs, find_outcomes, read_answered
 from desim.models.callcenter.files.times import Starts, seconds_after
 from desim.models.callcenter.records import Records
-from desim.notes import Note
 from desim.types import Array
 
 _NOBODY = {"", "noserver", "noagent", "none", "na", "nan", "null", "unknown", "unassigned"}
@@ -70,7 +69,10 @@ def read_log(sheet: Sheet, starts: Starts, types: Array, within_seconds: float) 
     _leave_out_odd(sheet, handle, wait)
     earlier = _merge_legs(sheet, starts, answered)
     wait = wait + earlier
-    _leave_out_unqueued(sheet, ~answered & (wait == 0))
+    advice = ""
+    if column := sheet.roles.get("wait"):
+        advice = f"If {column!r} is not their wait, give {naming('wait', None)}."
+    sheet.drop(~answered & (wait == 0), "a caller who hung up before joining the queue", advice)
     day, second = np.divmod(DAY * starts.day + starts.second - earlier, DAY)
     return Records.of_calls(
         day,
@@ -147,17 +149,6 @@ def _leave_out_midnights(sheet: Sheet, starts: Starts) -> None:
     if starts.step < 60 and midnight.sum() > max(_BY_CHANCE * len(sheet), 3):
         advice = f"Name a column that has every call's time with {naming('start')}."
         sheet.reject(midnight, "a time of exactly midnight", sheet.roles["start"], advice)
-
-
-def _leave_out_unqueued(sheet: Sheet, rows: Array) -> None:
-    count = int((rows & sheet.kept).sum())
-    if count >= WARN_FROM * len(sheet) and "wait" in sheet.roles:
-        text = (
-            f"Warning: left out {count:,} abandoned calls with a wait of 0, as never queued. If "
-            f"{sheet.roles['wait']!r} is not their wait, give {naming('wait', None)}."
-        )
-        sheet.notes.append(Note.warning("unqueued calls", text))
-    sheet.drop(rows, "a caller who hung up before joining the queue")
 
 
 def _leave_out_odd(sheet: Sheet, handle: Array, wait: Array) -> None:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
 from desim.errors import unknown_name
 from desim.io import Sheet
+from desim.io.checks import WARN_FROM
 from desim.io.contents import NO, flag
 from desim.io.decoding import is_missing, key, words
-from desim.io.filters import argument, matching
+from desim.io.filters import MOST_VALUES, argument, matching
 from desim.io.matching import candidates, naming
 from desim.io.names import in_full, says
 from desim.models.callcenter.files import columns
@@ -37,6 +39,12 @@ _NOT_INBOUND = re.compile(
     r"o|out|int|(outbound|outgoing|internal|manual|preview|autodial|saliente|saida|ausgehend"
     r"|sortant)( .*)?"
 )
+_A_CALL = re.compile(r"\b(inbound|incoming|calls?|voice|(tele)?phone)\b")
+_OTHER_WORK = re.compile(
+    r"\b(out ?(bound|going)|saliente|e ?mails?|(web)?chat(bot)?s?|sms|whats ?app|fax)\b"
+    r"|^(social( media)?|web( form)?)$"
+)
+_AFTERWARDS = ("preferred", "follow", "next", "survey", "reason", "topic", "issue", "resolution")
 _WORDS_LISTED = 8
 _ODD_HANG_UPS = 0.25  # Some callers hang up just as an agent answers, but not this share.
 
@@ -83,6 +91,34 @@ def keep_inbound(sheet: Sheet) -> None:
                 f"are not inbound; {naming('direction', None)} keeps them."
             )
         return
+
+
+def doubt_other_work(sheet: Sheet) -> list[str]:
+    """Warn of a column that names calls in some rows, and other work in many of the rest.
+
+    Returns:
+        That column, if there is one.
+    """
+    chosen = set(map(key, [*sheet.options.where, *sheet.options.where_not]))
+    for name, codes in sheet.coded().items():
+        if codes.max() >= MOST_VALUES or key(name) in chosen or says(name, *_AFTERWARDS):
+            continue
+        if name not in sheet.unused or sheet.options.switched_off("direction"):
+            continue
+        counts = Counter(sheet.peek(name)[sheet.kept].tolist())
+        others = [kind for kind in counts if _OTHER_WORK.search(in_full(kind))]
+        calls = [kind for kind in counts if kind not in others and _A_CALL.search(in_full(kind))]
+        share = sum(counts[kind] for kind in others) / max(counts.total(), 1)
+        most = 2 * sum(counts[kind] for kind in (*calls, *others)) > counts.total()
+        if calls and most and share >= WARN_FROM:
+            text = (
+                f"Warning: every row counts as an inbound call, but {name!r} is "
+                f"{_listed(others)} in {share:.0%} of them. Keep the calls alone with "
+                f"{argument('where', {name: '|'.join(calls)})}."
+            )
+            sheet.notes.append(Note.warning("other work", text))
+            return [name]
+    return []
 
 
 def find_outcomes(sheet: Sheet) -> None:
@@ -145,7 +181,8 @@ def read_answered(sheet: Sheet, signs: Signs) -> Array:
         if signs.reached is not None:
             idle = ~signs.reached & ~(signs.handle > 0)
         if (answered & ~idle).any():
-            sheet.drop(answered & idle, "a call that was neither abandoned nor handled")
+            advice = f"If they hung up, give {naming(role, None)}."
+            sheet.drop(answered & idle, "a call that was neither abandoned nor handled", advice)
     return answered
 
 

@@ -9,13 +9,16 @@ import numpy as np
 from desim.errors import InputError
 from desim.io import Sheet
 from desim.io.checks import Interpretation, not_used
-from desim.io.filters import suggest_filters
+from desim.io.filters import SOME_FILTER, suggest_filters
+from desim.io.kinds import splitting_column
 from desim.io.matching import by_name, first_of, holding, naming
 from desim.io.names import in_full, says
+from desim.io.repeats import doubt_ids, drop_copies
 from desim.io.runs import require_rows
+from desim.io.times import DAY
 from desim.models.callcenter.files import columns
 from desim.models.callcenter.files.logs import read_log
-from desim.models.callcenter.files.outcomes import keep_inbound
+from desim.models.callcenter.files.outcomes import doubt_other_work, keep_inbound
 from desim.models.callcenter.files.queue_log import is_queue_log, read_queue_log
 from desim.models.callcenter.files.reports import (
     day_columns,
@@ -32,6 +35,7 @@ _SHORTEST_INTERVAL = 300  # Seconds. Logs are often stamped to the minute, and r
 _FEWEST_INTERVALS = 3
 _FEWEST_NUMBERED = 5  # Fewer volumes may rise in steps of one by chance.
 _OF_ONE_CALL = (columns.AGENT, columns.CALL_ID, columns.OUTCOME, columns.WAS_ANSWERED)
+_LENGTHS = (columns.HANDLE, columns.DURATION, columns.ENDED_AT)
 OF_CALLS = (
     *("call", "agent", "queue", "aht", "asa", "abandon", "offered", "handle", "talk", "billsec"),
     *("wait", "volume", "contact", "answered", "service", "direction"),
@@ -102,6 +106,14 @@ def _is_about_calls(sheet: Sheet) -> bool:
 
 
 def _read(sheet: Sheet, within_seconds: float) -> _Reading:
+    reading = _by_layout(sheet, within_seconds)
+    if not is_queue_log(sheet):
+        settled = [sheet.roles.get("direction", ""), *doubt_other_work(sheet)]
+        sheet.notes += suggest_filters(sheet, settled)
+    return reading
+
+
+def _by_layout(sheet: Sheet, within_seconds: float) -> _Reading:
     require_rows(sheet)
     if is_queue_log(sheet):
         records = read_queue_log(sheet, within_seconds)
@@ -112,27 +124,43 @@ def _read(sheet: Sheet, within_seconds: float) -> _Reading:
         records = read_intervals(sheet, times)
         sheet.check()
         return _Reading(records, "a day, with a column for each interval")
+    days = day_columns(sheet)
     starts = read_starts(sheet)
     if 2 * sheet.kept.sum() < len(sheet):
         sheet.check()
     keep_inbound(sheet)
     types = columns.call_types(sheet)
     interval = f"an interval of {starts.step / 60:g} minutes" if starts.step else "an interval"
-    if not starts.dated and (days := day_columns(sheet)):
+    if not starts.dated and days:
+        records = read_days(sheet, starts, types, days)
         sheet.check()
-        return _Reading(read_days(sheet, starts, types, days), f"{interval}, with a column a day")
+        return _Reading(records, f"{interval}, with a column a day")
     if _is_report(sheet, starts, types):
         records = read_report(sheet, starts, types, within_seconds)
         row = interval
     else:
-        records = read_log(sheet, starts, types, within_seconds)
+        records = _checked_log(sheet, starts, types, within_seconds)
         row = "a call"
         if _on_the_clock(starts) and len(sheet) > 2 * np.unique(starts.second).size:
             row += f", timed only to {starts.step / 60:g} minutes"
     sheet.check()
-    direction = sheet.roles.get("direction")
-    sheet.notes += suggest_filters(sheet, settled=[direction] if direction else [])
     return _Reading(records[sheet.kept], row)
+
+
+def _checked_log(sheet: Sheet, starts: Starts, types: Array, within_seconds: float) -> Records:
+    moments = DAY * starts.day + starts.second
+    # Two calls seldom share both their second and their length.
+    timed = starts.step < 60 and any(each.candidates(sheet) for each in _LENGTHS)
+    drop_copies(sheet, "call_id", [moments] * timed)
+    records = read_log(sheet, starts, types, within_seconds)
+    doubt_ids(sheet, moments, "call_id", sheet.kept)
+    if found := splitting_column(sheet, np.where(records.handle > 0, records.handle, np.nan)):
+        name, sentence = found
+        sheet.notes.append(
+            f"By handle time, {sentence} Fit them apart with {naming('type', name)}, or choose "
+            f"with {SOME_FILTER}."
+        )
+    return records
 
 
 def _is_report(sheet: Sheet, starts: Starts, types: Array) -> bool:

@@ -16,8 +16,9 @@ from desim.io.sources import Location, find_sources
 from desim.models.callcenter.files.reader import OF_CALLS, has_times, read_records
 from desim.models.callcenter.records import Records
 from desim.notes import Note
+from desim.types import Array
 
-_COPY = 0.9  # A table that shares more of its calls' times with another is a copy of it.
+_COPY = 0.9  # A stretch of a table that shares more of its rows with another is a copy.
 _FEWEST_TO_TELL = 20
 
 
@@ -36,7 +37,7 @@ def read_files(
     """Every table of calls in these files, folders and workbooks.
 
     Beside a table of calls, a workbook's or folder's tables that have no times of day are passed
-    over. So are worksheets with other columns, and a log that an earlier one contains.
+    over. So are worksheets with other columns, and the rows that an earlier table has too.
     """
     found = CallFiles()
     strays: list[Sheet] = []
@@ -65,20 +66,51 @@ def _alike(sheets: list[Sheet]) -> list[Sheet]:
 
 
 def _add(found: CallFiles, sheet: Sheet, records: Records) -> None:
-    if any(_is_copy(records, earlier) for earlier in found.parts):
+    copies = np.zeros(len(records.day), bool)
+    for earlier in found.parts:
+        copies |= _copies(records, earlier)
+    if copies.sum() > _COPY * len(copies):
         found.dropped["a table that repeats an earlier one"] += len(sheet)
         text = f"Warning: {sheet.label} repeats an earlier table and was left out."
         found.notes.append(Note.warning("repeated table", text))
         return
-    found.parts.append(records)
+    if count := int(copies.sum()):
+        found.dropped["the same calls as an earlier table"] += count
+        text = (
+            f"Warning: left out {count:,} rows of {sheet.label}, which overlaps an earlier table."
+        )
+        found.notes.append(Note.warning("repeated table", text))
+    if not records.day.any() and any(not earlier.day.any() for earlier in found.parts):
+        text = (
+            "Warning: several tables have no dates, and were added up as one day. If each is a "
+            "day, give them a column of dates."
+        )
+        found.notes.append(Note.warning("merged rows", text))
+    found.parts.append(records[~copies])
     found.dropped += sheet.dropped
     found.notes += sheet.notes
 
 
-def _is_copy(records: Records, earlier: Records) -> bool:
-    """Rounded times meet by chance, so the durations must agree too."""
-    if not (records.is_log and earlier.is_log) or len(records.day) < _FEWEST_TO_TELL:
-        return False
-    new, old = (1440 * r.day + r.minute + 1j * np.nan_to_num(r.handle) for r in (records, earlier))
-    timed = (records.handle > 0).any() or (records.minute % 1).any()
-    return bool(timed and np.isin(new, old).mean() > _COPY)
+def _copies(records: Records, earlier: Records) -> Array:
+    """A mask of the rows that an earlier table has too, if they fill a stretch of time.
+
+    Rounded times meet by chance, so the durations, or a report's volumes, must agree too.
+    """
+    import pandas as pd
+
+    times = 1440 * records.day + records.minute
+    seen = np.zeros(len(times), bool)
+    if not np.isin(records.day, earlier.day).any():
+        return seen
+    if records.is_log and not ((records.handle > 0).any() or (records.minute % 1).any()):
+        return seen
+    new, old = (
+        pd.MultiIndex.from_arrays([r.day, r.minute, r.calls, np.nan_to_num(r.handle)])
+        for r in (records, earlier)
+    )
+    seen = new.isin(old)
+    busy = records.calls > 0
+    if (seen & busy).sum() < _FEWEST_TO_TELL:
+        return np.zeros(len(times), bool)
+    stretch = (times >= times[seen & busy].min()) & (times <= times[seen & busy].max())
+    return np.asarray(seen & stretch & (seen[stretch & busy].mean() > _COPY))

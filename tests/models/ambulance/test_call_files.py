@@ -152,3 +152,9 @@ def test_a_column_for_each_shift(write):
 )
 def test_inspection(name, kind):
     assert interpret(read_sheet(CASES / f"{name}.csv")).kind == kind
+
+
+def test_arcgis_features_are_placed_by_their_geometry(tmp_path):
+    feature = '{"attributes": {"X": 913000, "Y": 120000}, "geometry": {"x": -84.5, "y": 39.%d}}'
+    (tmp_path / "calls.json").write_text(f'{{"features": [{feature % 1}, {feature % 2}]}}')
+    assert read_calls(tmp_path / "calls.json").points.tolist() == [[-84.5, 39.1], [-84.5, 39.2]]

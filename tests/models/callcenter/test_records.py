@@ -405,3 +405,58 @@ def test_a_status_with_a_longer_name_and_grouped_thousands(read):
     records = read(["time,product_call_status,talk_sec", *rows])
     assert records.abandoned.sum() == 30
     assert records.handle[:30].tolist() == list(range(1100, 1130))
+
+
+def test_months_one_below_another_keep_their_own_days(read):
+    lines = ["Interval,2023-02-27,2023-02-28,Total,", "9:00,1,2,3,", "9:30,3,4,7,", "Total,4,6,10,"]
+    lines += ["March,2023-03-01,2023-03-02,2023-03-03,Total", "9:00,5,6,7,18", "9:30,8,9,10,27"]
+    records = read(lines)
+    days = records.day - np.datetime64("2023-02-27").astype(int)
+    assert np.bincount(days, records.calls).tolist() == [4, 6, 13, 15, 17]
+    assert "Warning" not in read.notes
+
+
+def test_other_work_among_the_calls_is_pointed_out(read):
+    kinds = ["Inbound Call", "Call Outbound", "Inbound Email", "Inbound Call", "Handle Case"]
+    lines = ["Activity,Start", *(f"{kind},09:1{i}:07" for i, kind in enumerate(kinds))]
+    read(lines)
+    assert read(lines, advice(read.notes)[0]).calls.sum() == 2
+    assert "Warning" not in read.notes
+
+
+def test_the_lost_calls_are_those_that_make_the_sum(read):
+    head = "Time,Inbound Calls,Accepted,Missed Calls,Abandoned in voicemail,Abandoned in queue"
+    assert read([head, "9:00,20,16,1,0,4", "9:30,30,25,0,1,5"]).abandoned.tolist() == [4, 5]
+    assert "Warning" not in read.notes
+    read(["Time,Offered,Answered,Missed", "9:00,20,16,1", "9:30,30,20,0"])
+    assert "do not add up: 50 in 'Offered', but 37" in read.notes
+
+
+@pytest.mark.parametrize(
+    ("name", "volumes", "warned"),
+    [
+        ("Site", {"North": 3, "South": 4}, ""),
+        ("Site", {"North": 3, "South": 4, "Company": 7}, "One is the sum of the others"),
+        ("Version", {"Forecast": 3, "Actual": 4}, "no parts of one whole"),
+        ("Week", {"1": 3, "2": 4}, "Name the dates"),
+        ("Site", {"North": 3, "North ": 4}, "no column tells them apart"),
+    ],
+)
+def test_rows_of_one_interval_are_parts_of_it_or_are_doubted(read, name, volumes, warned):
+    rows = [
+        f"Mon,{hour}:00,{kind.strip()},{hour * calls}"
+        for hour in (9, 10, 11)
+        for kind, calls in volumes.items()
+    ]
+    assert read([f"Day,Time,{name},Calls", *rows]).calls.sum() == 30 * sum(volumes.values())
+    assert warned in read.notes
+    assert ("Warning" in read.notes) == bool(warned)
+
+
+def test_reports_that_overlap_count_each_interval_once(read, tmp_path):
+    rows = [f"2024-06-{17 + i // 24} {i % 24:02}:00,{10 + i}" for i in range(72)]
+    assert read(["Interval,Calls", *rows, *rows[-3:]]).calls.sum() == sum(range(10, 82))
+    for name, part in [("a.csv", rows[:48]), ("b.csv", rows[24:])]:
+        (tmp_path / name).write_text("\n".join(["Interval,Calls", *part]))
+    found = read_files([tmp_path / "a.csv", tmp_path / "b.csv"], None, 20)
+    assert sum(part.calls.sum() for part in found.parts) == sum(range(10, 82))

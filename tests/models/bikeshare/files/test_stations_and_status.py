@@ -144,3 +144,9 @@ def test_a_plan_reads_back(write):
 def test_a_wrong_plan_names_its_row(write, row, message):
     with pytest.raises(InputError, match=f"row 3.*{message}"):
         read_plan(write("station_id,bikes,docks", "1,3,5", row))
+
+
+def test_arcgis_features_are_stations(write):
+    feature = '{"attributes": {"ID": 7, "Docks": 12}, "geometry": {"x": -84.5, "y": 39.1}}'
+    found = read_stations(write(f'{{"features": [{feature}]}}', name="s.json"))
+    assert (found.ids[0], found.docks[0], found.longitudes[0]) == ("7", 12, -84.5)

@@ -219,3 +219,16 @@ def test_a_bare_end_time_may_be_on_the_local_clock_or_the_start_s(write, station
     path = write("started_at,end_time,start_station,end_station", f"2021-06-23T21:55:00Z,{end},1,2")
     trips = read_trips(path, stations, options=ReadOptions(timezone="Europe/Paris"))
     assert trips.seconds.tolist() == [600]
+
+
+def test_an_overlap_without_ids_counts_once_and_friends_twice(write, stations):
+    rows = [f"2024-06-17 09:{minute:02},300,1,2" for minute in range(50)]
+    header = "start time,duration,start station,end station"
+    assert len(read_trips(write(header, *rows, *rows[::4]), stations)) == 63
+    assert len(read_trips(write(header, *rows, *rows[30:]), stations)) == 50
+
+
+def test_times_with_no_date_are_named_as_such(write, stations):
+    path = write("hora_retiro,duration,start station,end station", "06:04:54,300,1,2")
+    with pytest.raises(InputError, match="'hora_retiro' has times of day but no date"):
+        read_trips(path, stations, ReadOptions(columns={"start": "hora_retiro"}))
