@@ -58,3 +58,47 @@ def test_slips_are_named(desim_cli, log, flags, message):
     ran = desim_cli("fit", log, *flags)
     assert ran.code == 2
     assert message in ran.err
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ("2025-03-10 23:30", "2025-03-11 00:30", "2025-03-11 07:00", "2025-03-11 08:40"),
+        ("23:30", "0:30", "7:00", "8:40"),
+        ("2025-03-10 23:30", "0:30", "2025-03-11 07:00", "8:40"),
+        (10, 70, 100, 200),
+    ],
+)
+def test_durations_from_two_columns(desim_cli, tmp_path, times):
+    a, b, c, d = times
+    (tmp_path / "t.csv").write_text(f"In,Out\n{a},{b}\n{c},{d}\n{c},\n{d},{c}\n")
+    flags = ["--start", "in", "--end", "out", "--family", "empirical", "--json"]
+    found = desim_cli("fit", tmp_path / "t.csv", *flags).json
+    assert (found["mean"], found["observations"]) == (80, 2)
+    assert "had not ended" in found["notes"][0]
+    names = {}
+    exec(found["python"], names)
+    assert names["in_to_out"].mean == 80
+
+
+def test_classes_are_fitted_apart_and_over_the_same_days(desim_cli, tmp_path):
+    rows = [f"2025-03-{10 + i % 4} 09:{i:02},minor,{10 + i % 7}" for i in range(40)]
+    rows += [f"2025-03-11 10:{i:02},major,{60 + i}" for i in range(12)]
+    path = tmp_path / "t.csv"
+    path.write_text("\n".join(["Came,Kind,Minutes", *rows]))
+    assert "--by Kind" in desim_cli("fit", path, "--column", "minutes").out
+    flags = ["--by", "kind", "--json", "--column"]
+    found = desim_cli("fit", path, *flags, "minutes", "--family", "empirical").json
+    assert found["classes"]["major"]["mean"] == pytest.approx(65.5)
+    names = {}
+    exec(desim_cli("fit", path, *flags, "came").json["python"], names)
+    assert [names["fits"][kind].expected for kind in ("major", "minor")] == [3, 10]
+
+
+def test_the_steps_of_a_case_count_once_when_its_id_is_named(desim_cli, tmp_path):
+    rows = [f"C{i},2025-03-{10 + i // 5} 1{i % 5}:{m}" for i in range(20) for m in (40, 10, 20)]
+    (tmp_path / "t.csv").write_text("\n".join(["Case ID,Time", *rows]))
+    command = ["fit", tmp_path / "t.csv", "--column", "time", "--period", 30]
+    assert "--columns 'id=Case ID'" in desim_cli(*command).out
+    rates = desim_cli(*command, "--columns", "id=Case ID", "--json").json["rates"]
+    assert np.allclose(30 * np.array(rates[20:30]), [1, 0] * 5)
