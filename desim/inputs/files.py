@@ -16,6 +16,7 @@ from desim.io.contents import flag
 from desim.io.decoding import is_missing, key
 from desim.io.filters import SOME_FILTER
 from desim.io.kinds import splitting_column
+from desim.io.options import SECONDS_IN
 from desim.io.repeats import doubt_ids, drop_copies
 from desim.io.runs import dropped_notes, require_rows
 from desim.io.times import DAY, epoch_seconds, has_dates
@@ -165,30 +166,39 @@ def _values(sheet: Sheet, name: str, unit: str) -> Array:
 
 
 def _durations(sheet: Sheet, start: str, end: str, unit: str) -> Array:
-    """From dates with times, times of day, or numbers, whose difference is taken as it is."""
     require_rows(sheet)
-    ends = (start, end)
-    scale = 60 * MINUTES_IN[unit]
-    if all(sheet.holds(name, "number") for name in ends):
-        spans = sheet.numbers(end, strict=False) - sheet.numbers(start, strict=False)
-        sheet.notes.append(f"{start!r} and {end!r} are numbers, so durations are in their unit.")
-    else:
-        if all(has_dates(sheet, name) for name in ends):
-            spans = sheet.elapsed(start, end) / scale
-        else:
-            first, last = (_time_of_day(sheet, name) for name in ends)
-            # An end that is a little before its start is a slip, and not the next day.
-            spans = np.where(last - first < -DAY / 4, last - first + DAY, last - first) / scale
-            sheet.notes.append("Without two dates, each duration is taken to be under a day.")
-        sheet.notes.append(f"Durations are in {unit}.")
-    for name in ends:
+    spans = _spans(sheet, start, end, unit)
+    for name in (start, end):
         empty = sheet.convert(name, is_missing) & ~sheet.overlong
         advice = "If those had not ended, the fit is too short: see `censored=`."
         sheet.drop(empty, f"nothing in {name!r}", advice if name == end else "")
     sheet.reject(np.isnan(spans), "a start or end that is no time", end)
     advice = "Check `start=`, `end=` and `date_order=`."
     sheet.reject(spans < 0, "an end before the start", end, advice)
-    return np.asarray(spans)
+    return spans
+
+
+def _spans(sheet: Sheet, start: str, end: str, unit: str) -> Array:
+    """From dates with times, times of day, or numbers, whose difference is taken as it is."""
+    numbers = sheet.holds(start, "number") and sheet.holds(end, "number")
+    dated = has_dates(sheet, start) and has_dates(sheet, end)
+    stated = sheet.options.duration_unit
+    if numbers and (stated or not dated):
+        seconds = sheet.numbers(end, strict=False) - sheet.numbers(start, strict=False)
+        if not stated:
+            sheet.notes.append(f"Durations are in the unit of the numbers in {start!r}.")
+            return np.asarray(seconds)
+        seconds *= SECONDS_IN[stated]
+    elif dated:
+        seconds = sheet.elapsed(start, end)
+        if numbers:
+            sheet.notes.append("Read the numbers as dates. If they are not, give `duration_unit=`.")
+    else:
+        seconds = _time_of_day(sheet, end) - _time_of_day(sheet, start)
+        seconds[seconds < -DAY / 4] += DAY  # An end a little before its start is a slip.
+        sheet.notes.append("Without two dates, each duration is taken to be under a day.")
+    sheet.notes.append(f"Durations are in {unit}.")
+    return np.asarray(seconds / 60 / MINUTES_IN[unit])
 
 
 def _time_of_day(sheet: Sheet, name: str) -> Array:

@@ -67,6 +67,7 @@ def test_slips_are_named(desim_cli, log, flags, message):
         ("23:30", "0:30", "7:00", "8:40"),
         ("2025-03-10 23:30", "0:30", "2025-03-11 07:00", "8:40"),
         (10, 70, 100, 200),
+        (1741649400, 1741653000, 1741676400, 1741682400),
     ],
 )
 def test_durations_from_two_columns(desim_cli, tmp_path, times):

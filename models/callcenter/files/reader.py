@@ -15,7 +15,7 @@ from desim.io.matching import by_name, first_of, holding, naming
 from desim.io.names import in_full, says
 from desim.io.repeats import doubt_ids, drop_copies
 from desim.io.runs import require_rows
-from desim.io.times import DAY
+from desim.io.times import DAY, has_dates
 from desim.models.callcenter.files import columns
 from desim.models.callcenter.files.logs import read_log
 from desim.models.callcenter.files.outcomes import doubt_other_work, keep_inbound
@@ -131,7 +131,7 @@ def _by_layout(sheet: Sheet, within_seconds: float) -> _Reading:
     keep_inbound(sheet)
     types = columns.call_types(sheet)
     interval = f"an interval of {starts.step / 60:g} minutes" if starts.step else "an interval"
-    if not starts.dated and days:
+    if days and "date" not in sheet.roles and not has_dates(sheet, sheet.roles["start"]):
         records = read_days(sheet, starts, types, days)
         sheet.check()
         return _Reading(records, f"{interval}, with a column a day")

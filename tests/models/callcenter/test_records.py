@@ -410,7 +410,7 @@ def test_a_status_with_a_longer_name_and_grouped_thousands(read):
 def test_months_one_below_another_keep_their_own_days(read):
     lines = ["Interval,2023-02-27,2023-02-28,Total,", "9:00,1,2,3,", "9:30,3,4,7,", "Total,4,6,10,"]
     lines += ["March,2023-03-01,2023-03-02,2023-03-03,Total", "9:00,5,6,7,18", "9:30,8,9,10,27"]
-    records = read(lines)
+    records = read(["# Exported: 2023-04-01", *lines])
     days = records.day - np.datetime64("2023-02-27").astype(int)
     assert np.bincount(days, records.calls).tolist() == [4, 6, 13, 15, 17]
     assert "Warning" not in read.notes
