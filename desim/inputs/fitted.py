@@ -30,6 +30,7 @@ _RIVAL_WITHIN = 6.0
 _MOST_RIVALS = 3
 _FEW = 30
 _MUCH_UNSEEN = 0.2
+_STRAY = 0.05  # Fewer negative values than this share may be slips, or codes for no value.
 _LARGEST_COUNT = 100_000  # Counts are drawn from a table.
 
 
@@ -208,6 +209,11 @@ class Fitted(Distribution, FromData[Member | Tabled]):
         if isinstance(law, Tabled) and data.censored[data.values == data.values.max()].any():
             remarks.append(
                 "The largest value is censored and no draw exceeds it, so the mean is too low."
+            )
+        if 0 < (negative := int((data.values < 0).sum())) < _STRAY * len(data):
+            remarks.append(
+                f"{negative:,} of the values are negative, so a draw can be. If these are "
+                "durations, leave those out."
             )
         if len(data) < _FEW:
             remarks.append(f"With under {_FEW} observations, almost any family seems to fit.")

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from desim.io.sheet import Sheet
 
 _BRACKETS = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
+_NOT_OBSERVED = ("forecast", "estimated", "expected", "planned", "predicted", "required")
 _PLURALS = {
     "flag": "yes or no",
     "moment": "dates with times",
@@ -153,7 +154,8 @@ def by_words(
             if {"number", "count", "duration"} & set(kinds):
                 said = [bool(ranked([found], [phrase], without)) for phrase in phrases]
                 better = phrases[: [*said, True].index(True)]
-                _doubt(sheet, role, found, holding(sheet, ranked(free, better, without), *kinds))
+                rivals = ranked(free, better, [*without, *_NOT_OBSERVED])
+                _doubt(sheet, role, found, holding(sheet, rivals, *kinds))
             return found
     if exact is None:
         return None

@@ -78,7 +78,8 @@ _FILLERS = "a at by in of on per the de en la du des y n utc local"
 _UNITS = "s ms m h min msec millisecond second minute hh mm ss"
 _COMMON = "call name type start end code day hour rate trip bike user unit"
 _SHORTEST_PIECE = 2
-_WHOLE = ("handled", "queued", "called", "calling")  # These differ in meaning from their stems.
+# These differ in meaning from their stems. A calle is a street.
+_WHOLE = ("handled", "queued", "called", "calling", "calle")
 
 ANY_OTHER = "*"
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from desim.io.checks import WARN_FROM
 from desim.io.filters import SOME_FILTER
 from desim.io.matching import naming
 from desim.io.names import says
@@ -52,7 +53,8 @@ def drop_copies(sheet: Sheet, id_role: str, keys: Sequence[Array] = ()) -> None:
     rows = row_codes(columns.values())
     counts = np.bincount(rows)
     identical = len(rows) - len(counts)
-    ids = [codes for name, codes in columns.items() if _is_id(name)]
+    free = [*sheet.unused, sheet.roles.get(id_role)]
+    ids = [codes for name, codes in columns.items() if name in free and _is_id(name)]
     if any(repeats(key) - identical < identical and _tells(key, counts) for key in (*ids, *keys)):
         true = np.ones_like(counts)
     else:
@@ -63,23 +65,29 @@ def drop_copies(sheet: Sheet, id_role: str, keys: Sequence[Array] = ()) -> None:
 
 
 def doubt_ids(sheet: Sheet, times: Array, id_role: str, rows: Array) -> None:
-    """Warn of an unused id whose ``rows`` lie close in time, as the steps of one case do.
+    """Warn of an unused id whose ``rows`` are the steps of one case.
 
-    The rows of an agent or a room share an id too, but are spread over the record.
+    The rows of an agent or a room share an id too. But those of a case lie close in time, or begin
+    with the same word, such as "register".
     """
     import pandas as pd
 
-    if sheet.options.mentions(id_role) or id_role in sheet.roles:
+    if sheet.options.mentions(id_role) or id_role in sheet.roles or not rows.any():
         return
-    places = pd.Series(times[rows]).rank(pct=True)
+    order = np.flatnonzero(rows)[np.argsort(times[rows], kind="stable")]
+    places = pd.Series(times[order]).rank(pct=True)
     for name, codes in sheet.coded().items():
         if name not in sheet.unused or not _is_id(name):
             continue
-        cases = places.groupby(codes[rows]).agg(["min", "max", "size"])
+        first = ~pd.Series(codes[order]).duplicated().to_numpy()
+        cases = places.groupby(codes[order]).agg(["min", "max", "size"])
+        # Ids that are fewer than the rows of each are those of days or batches.
+        if first.mean() > 1 - _MANY or len(cases) <= cases["size"].median():
+            continue
         by_chance = (cases["size"] - 1) / (cases["size"] + 1)
         brief = cases[cases["max"] - cases["min"] < _BRIEF * by_chance]
-        # Ids that are fewer than the rows of each are those of days or batches.
-        if (brief["size"] - 1).sum() > _MANY * len(places) and len(cases) > cases["size"].median():
+        opened = any(_marks(column[order], first) for column in sheet.coded().values())
+        if opened or (brief["size"] - 1).sum() > _MANY * len(places):
             text = (
                 f"Warning: {name!r} repeats: {len(places):,} rows have {len(cases):,} values, so a "
                 "row may be one step of a case. Count each case once with "
@@ -92,6 +100,12 @@ def doubt_ids(sheet: Sheet, times: Array, id_role: str, rows: Array) -> None:
 
 def _is_id(name: str) -> bool:
     return says(name, *_IDS) and not says(name, *_NOT_CASES, "of")
+
+
+def _marks(codes: Array, rows: Array) -> bool:
+    """Whether one value is in nearly all of these rows, and in hardly any other."""
+    marked = codes == np.bincount(codes[rows]).argmax()
+    return bool((marked != rows).sum() < WARN_FROM * rows.sum())
 
 
 def _tells(key: Array, counts: Array) -> bool:

@@ -37,7 +37,7 @@ class Rows:
         self._loaded: Body | None = None
         self._kept: Array | None = None
         self._coded: dict[str, Array] = {}
-        self._repeated: set[str] = set()
+        self._repeated: dict[str, str] = {}
         self.names = self._names()
         self.titles = grid.titles
         if grid.uncomputed:
@@ -221,7 +221,7 @@ class Rows:
             if key(unit):
                 name = f"{name} ({unit.strip('()[]')})"
             while name in names:
-                self._repeated.add(name)
+                self._repeated.setdefault(name, f"{name} {j + 1}")
                 name = f"{name} {j + 1}"
             # A separator at the end of each line makes no column.
             if any(header.names[j:]) or any("".join(row[j:]).strip() for row in self._grid.head):

@@ -105,8 +105,12 @@ class Sheet(Rows):
             if required:
                 raise self.lacks(f"for {role}", f"Name it with {naming(role)}.")
             return None
-        if found in self._repeated:
-            raise InputError(f"{self.label} has more than one column named {found!r}")
+        if found in self._repeated and key(role) not in given:
+            message = f"{self.label} has more than one column named {found!r}"
+            if key(role) != key(found):
+                second = self._repeated[found]
+                message += f": give {naming(role, found)} for the first, or {naming(role, second)}"
+            raise InputError(message)
         self.use(role, found)
         return found
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from desim.errors import InputError
 from desim.io.decoding import key, tidy
-from desim.io.grid import Body, Grid, is_total, is_value
+from desim.io.grid import Body, Grid, is_total
 from desim.io.stamps import look_like_dates
 from desim.notes import Note
 
@@ -47,7 +47,7 @@ def check_headers(grid: Grid, body: Body, used: Sequence[int]) -> list[str]:
 
 
 def _is_word(name: str) -> bool:
-    return bool(name) and not (is_value(name) or is_total(name))
+    return bool(name) and not (any(map(str.isdigit, name)) or is_total(name))
 
 
 def _holds_values(grid: Grid, j: int) -> bool:

@@ -69,7 +69,7 @@ def _add(found: CallFiles, sheet: Sheet, records: Records) -> None:
     copies = np.zeros(len(records.day), bool)
     for earlier in found.parts:
         copies |= _copies(records, earlier)
-    if copies.sum() > _COPY * len(copies):
+    if copies.any() and not records.calls[~copies].any():
         found.dropped["a table that repeats an earlier one"] += len(sheet)
         text = f"Warning: {sheet.label} repeats an earlier table and was left out."
         found.notes.append(Note.warning("repeated table", text))
@@ -92,7 +92,7 @@ def _add(found: CallFiles, sheet: Sheet, records: Records) -> None:
 
 
 def _copies(records: Records, earlier: Records) -> Array:
-    """A mask of the rows that an earlier table has too, if they fill a stretch of time.
+    """A mask of the stretch of time in which an earlier table has nearly all the same rows.
 
     Rounded times meet by chance, so the durations, or a report's volumes, must agree too.
     """
@@ -113,4 +113,4 @@ def _copies(records: Records, earlier: Records) -> Array:
     if (seen & busy).sum() < _FEWEST_TO_TELL:
         return np.zeros(len(times), bool)
     stretch = (times >= times[seen & busy].min()) & (times <= times[seen & busy].max())
-    return np.asarray(seen & stretch & (seen[stretch & busy].mean() > _COPY))
+    return np.asarray(stretch & (seen[stretch & busy].mean() > _COPY))

@@ -193,6 +193,7 @@ def test_a_fit_that_is_unlike_its_data_gives_way_or_warns():
         values = rng.permutation(np.append(rng.lognormal(1, 0.5, 299), 300))
         assert fit(values).mean == pytest.approx(values.mean())
         assert "unlike its data" in str(fit(values, "lognormal").notes)
+    assert "1 of the values are negative" in str(fit(np.append(rng.normal(9, 2, 99), -1)).notes)
     assert fit(-rng.normal(10, 2.8, 200)).quantile(1 - 1e-12) <= 0
 
 

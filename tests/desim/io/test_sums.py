@@ -59,6 +59,21 @@ def test_the_id_of_a_case_is_told_from_that_of_a_room(sheet_of):
         assert ["240 rows have 80 values" in note for note in sheet.notes] == [True] * warned
 
 
+def test_cases_that_last_long_are_known_by_their_first_step(sheet_of):
+    rows = [(case, step) for step in ("register", "check", "pay") for case in range(8)]
+    sheet = sheet_of(table("case:name,activity", rows))
+    doubt_ids(sheet, np.arange(24), "id", sheet.kept)
+    assert "24 rows have 8 values" in sheet.notes[0]
+
+
+def test_either_of_two_columns_of_one_name_can_be_chosen(sheet_of):
+    with pytest.raises(InputError, match=r'"start": "Time".*"start": "Time 2"'):
+        sheet_of("Time,Time\n1,2\n").find("start", ["time"])
+    for name, value in [("Time", 1), ("Time 2", 2)]:
+        sheet = sheet_of("Time,Time\n1,2\n", columns={"start": name})
+        assert sheet.numbers(sheet.find("start")) == [value]
+
+
 def test_a_column_of_kinds_is_told_from_bands_and_from_chance(sheet_of):
     rng = np.random.default_rng(0)
     measures = rng.choice(["wait", "cost"], 200)

@@ -154,6 +154,11 @@ def test_inspection(name, kind):
     assert interpret(read_sheet(CASES / f"{name}.csv")).kind == kind
 
 
+def test_a_spanish_street_is_no_call(tmp_path):
+    (tmp_path / "hospitales.csv").write_text("long,lat,calle\n-58.3,-34.6,Gallo\n")
+    assert interpret(read_sheet(tmp_path / "hospitales.csv")).kind == "hospitals"
+
+
 def test_arcgis_features_are_placed_by_their_geometry(tmp_path):
     feature = '{"attributes": {"X": 913000, "Y": 120000}, "geometry": {"x": -84.5, "y": 39.%d}}'
     (tmp_path / "calls.json").write_text(f'{{"features": [{feature % 1}, {feature % 2}]}}')
