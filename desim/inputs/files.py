@@ -16,6 +16,7 @@ from desim.io.contents import flag
 from desim.io.decoding import is_missing, key
 from desim.io.filters import SOME_FILTER
 from desim.io.kinds import splitting_column
+from desim.io.names import says
 from desim.io.options import SECONDS_IN
 from desim.io.repeats import doubt_ids, drop_copies
 from desim.io.runs import dropped_notes, require_rows
@@ -159,7 +160,10 @@ def _column(sheet: Sheet, column: str | None) -> str:
 
 def _values(sheet: Sheet, name: str, unit: str) -> Array:
     require_rows(sheet)
-    dated = sheet.holds(name, "date") and not sheet.holds(name, "number")
+    dated = sheet.holds(name, "date")
+    if sheet.holds(name, "number"):  # A spreadsheet's days or Unix time, if the name agrees.
+        named = says(name, "date") and not sheet.options.duration_unit
+        dated = named and sheet.holds(name, "moment")
     values = sheet.times(name, strict=False) if dated else _numbers(sheet, name, unit)
     _leave_out(sheet, name, np.isnan(values))
     return values

@@ -53,7 +53,7 @@ def doubt_sums(sheet: Sheet, keys: Array, amounts: Array) -> None:
     """
     kept = sheet.kept
     merged = repeats(keys[kept])
-    if not merged or merged < WARN_FROM * kept.sum():
+    if not merged or merged < WARN_FROM * kept.sum() or not sheet.coded():
         return
     start = f"{merged:,} rows of {sheet.label} have the interval of another, and were added to it"
     weight = Weight.WARNING

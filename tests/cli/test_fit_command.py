@@ -82,6 +82,11 @@ def test_durations_from_two_columns(desim_cli, tmp_path, times):
     assert names["in_to_out"].mean == 80
 
 
+def test_a_spreadsheets_day_numbers_are_arrivals(desim_cli, tmp_path):
+    (tmp_path / "t.csv").write_text("Timestamp\n45000.4\n45000.41\n")
+    assert desim_cli("fit", tmp_path / "t.csv", "--json").json["rates"][9] == 2 / 60
+
+
 def test_classes_are_fitted_apart_and_over_the_same_days(desim_cli, tmp_path):
     rows = [f"2025-03-{10 + i % 4} 09:{i:02},minor,{10 + i % 7}" for i in range(40)]
     rows += [f"2025-03-11 10:{i:02},major,{60 + i}" for i in range(12)]
