@@ -102,23 +102,30 @@ class Backtest:
         reach = daily.half_width * math.sqrt(daily.count + 1)
         return daily.mean - reach, daily.mean + reach
 
+    @property
+    def scope(self) -> str:
+        """The days in words, such as "20 recorded days left out of the planning"."""
+        days = f"{len(self.days):,} recorded day{'s' * (len(self.days) > 1)}"
+        return days + " left out of the planning" * bool(self.folds)
+
+    def describe_day(self) -> list[str]:
+        """Return ``day_range`` as a sentence, if there are several days."""
+        if len(self.days) < 2:
+            return []
+        low, high = (_rounded(end, np.ptp(self.day_range)) for end in self.day_range)
+        return [f"On a single day, expect a gain between {low} and {high}."]
+
     def __str__(self) -> str:
         gain, count = self.gain, len(self.days)
-        days = f"{count:,} recorded day{'s' * (count > 1)}"
-        if self.folds:
-            days += " left out of the planning"
         means = self.comparison
         change = f"from {self._text(means.first.mean)} to {self._text(means.second.mean)}"
-        opening = f"On {days}, the plan takes the {self.measure} {change}"
+        opening = f"On {self.scope}, the plan takes the {self.measure} {change}"
         verdict = "a gain" if gain.mean >= 0 else "a loss"
         if count == 1:
             return f"{opening}: {verdict} of {self._text(abs(gain.mean))}, with no interval."
         doubt = "" if means.significant else ", which is not significant"
-        low, high = (_rounded(end, np.ptp(self.day_range)) for end in self.day_range)
-        return (
-            f"{opening}: {verdict} of {gain if gain.mean >= 0 else -gain}{doubt}. "
-            f"On a single day, expect a gain between {low} and {high}."
-        )
+        size = gain if gain.mean >= 0 else -gain
+        return " ".join([f"{opening}: {verdict} of {size}{doubt}.", *self.describe_day()])
 
     def __repr__(self) -> str:
         return f"<Backtest: a gain of {self.gain} over {len(self.days):,} days>"

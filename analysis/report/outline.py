@@ -10,12 +10,12 @@ from desim.analysis.report.page import Report
 from desim.analysis.report.tables import cell_text
 from desim.display import aligned
 from desim.measures.undone import on_top
-from desim.notes import arranged
+from desim.notes import Weight, arranged, of_weight
 
 
 @dataclass(repr=False)
 class Outline(Report):
-    """A report that can be printed too: its answer, its ``findings``, its tables, then its notes.
+    """A report that can be printed too: answer, ``findings``, warnings, tables, then other notes.
 
     Any ``opening`` is printed in place of the answer and the findings.
     """
@@ -42,9 +42,20 @@ class Outline(Report):
         if others := len(rows) - len(cells):
             self._table_lines.append(f"and {others:,} {rest}")
 
+    def show_input(self, heading: str, sentences: Sequence[str]) -> None:
+        """Add an account of the input at the foot. Its warnings go up among the notes."""
+        self.notes = [*self.notes, *of_weight(sentences, Weight.WARNING)]
+        self._appendices[heading] = of_weight(arranged(sentences), Weight.CAUTION, Weight.REMARK)
+
     def text(self) -> str:
         """Return the account for a terminal."""
-        lines = [*(self.opening or [self.answer, *self.findings]), *self._table_lines]
-        if self._table_lines and self.notes:
+        notes = arranged(self.notes)
+        top = [*(self.opening or [self.answer, *self.findings])]
+        lines = [*on_top(top, of_weight(notes, Weight.WARNING)), *self._table_lines]
+        others = of_weight(notes, Weight.CAUTION, Weight.REMARK)
+        if self._table_lines and others:
             lines.append("")
-        return "\n".join(on_top(lines, arranged(self.notes)))
+        lines += others
+        for heading, sentences in self._appendices.items():
+            lines += ["", f"{heading}:", *(f"  {each}" for each in sentences)] * bool(sentences)
+        return "\n".join(lines)

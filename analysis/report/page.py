@@ -72,7 +72,7 @@ class Report:
     """One offline page: the answer, its ``figures`` by label, then sections in the order added.
 
     Every string is shown as text, so names from users' files need no escaping. Each note is
-    shown once, warnings first.
+    shown once: warnings under the answer, and remarks on method at the foot.
 
     >>> page = Report("Clinic", "Three nurses are enough.", {"mean wait": "4.1 minutes"})
     >>> page.add_table("Scenarios", ["nurses", "wait"], [[2, 19.5], [3, 4.1]])
@@ -85,6 +85,7 @@ class Report:
     figures: dict[str, object] = field(default_factory=dict)
     notes: Sequence[str] = ()
     _sections: list[dict[str, Any]] = field(default_factory=list, init=False)
+    _appendices: dict[str, list[str]] = field(default_factory=dict, init=False)
 
     @classmethod
     def of_search(cls, title: str, answer: str, result: Result, notes: Sequence[str] = ()) -> Self:
@@ -180,12 +181,14 @@ class Report:
         )
         environment.filters["worded"] = lambda text: wording(str(text))
         environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+        notes = arranged(self.notes)
         drawn = any("drawing" in section for section in self._sections)
         return environment.get_template("report.html").render(
             report=self,
             sections=self._sections,
-            notes=arranged(self.notes),
-            warnings=of_weight(self.notes, Weight.WARNING),
+            warnings=of_weight(notes, Weight.WARNING),
+            cautions=of_weight(notes, Weight.CAUTION),
+            foot=self._appendices | {"Method": of_weight(notes, Weight.REMARK)},
             plotly=packed_plotly() if drawn else "",
             rows_to_filter=_ROWS_TO_FILTER,
             source=source,

@@ -13,6 +13,7 @@ class Vans(Study):
         notes = [Note.remark("method", "By counting."), "Few days.", late, late]
         page = Outline("Vans", "Three will do.", {"vans": 3}, notes, ["One is new."])
         page.show_table("Depots", ["depot", "vans"], [["Quay", 2], ["Fen", 1]], most_printed=1)
+        page.show_input("Files", ["Read 2.", Note.warning("file", "Odd file.")])
         return page
 
     def json_fields(self):
@@ -24,12 +25,12 @@ class Vans(Study):
 
 def test_one_outline_gives_the_text_and_the_page_with_warnings_first_and_once():
     assert str(Vans()).splitlines() == [
-        *("Three will do.", "One is new.", ""),
+        *("Three will do.", "One is new.", "Half are late.", "Odd file.", ""),
         *("depot  vans", "Quay   2", "and 1 more", ""),
-        *("Half are late.", "Few days.", "By counting."),
+        *("Few days.", "By counting.", "", "Files:", "  Read 2."),
     ]
     page = Vans().report().html()
-    parts = ['"warning">Half are late.', "One is new.", "Few days.", "By counting.", "Fen"]
+    parts = ['"warning">Half are late.', "<dl>", "Few days.", "Fen", "Read 2.", "By counting."]
     assert sorted(parts, key=page.index) == parts
     assert page.count("Half are late.") == 1
     assert Vans().to_dict() == {"format_version": 1, "vans": 3}
