@@ -1,6 +1,6 @@
 """``desim bikes``: fit, optimize, evaluate."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from desim.cli import options as shared
 from desim.cli import searching
+from desim.cli.commands._volume import DemandScale, Since, Until
 from desim.cli.inputs import with_inputs
 from desim.cli.output import Output
 from desim.errors import InputError
@@ -59,7 +60,10 @@ class Inputs:
     smoothing: Annotated[
         float | None, _fitting("Share of a half-hour's trips lent to each neighbour, up to 0.33.")
     ] = None
-    demand_scale: Annotated[float, _fitting("Multiply all demand by this.")] = 1.0
+    demand_scale: DemandScale = 1.0
+    # Out of the repr, so that checkpoints without dates still resume.
+    since: Since = field(default=None, repr=False)
+    until: Until = field(default=None, repr=False)
 
     @property
     def options(self) -> ReadOptions:
@@ -70,12 +74,13 @@ class Inputs:
     def fingerprint(self) -> list[object]:
         """What a checkpoint must find unchanged: the files' contents and the settings."""
         settings = replace(self, trips=None, stations=None, status=None)
-        return [*(self.trips or ()), self.stations, *(self.status or ()), settings]
+        dates = [(self.since, self.until)] * bool(self.since or self.until)
+        return [*(self.trips or ()), self.stations, *(self.status or ()), settings, *dates]
 
     def system(self, plan: PlanTable | None = None) -> bikeshare.BikeSystem:
         """Return the fitted, saved or synthetic system. Trips are fitted on a plan's stations."""
-        given = {name: getattr(self, name) for name in ("days", "hours", "smoothing", "docks")}
-        given = {name: value for name, value in given.items() if value is not None}
+        names = "days", "since", "until", "hours", "smoothing", "docks"
+        given = {name: value for name in names if (value := getattr(self, name)) is not None}
         saved = [path / SYSTEM_FILE if path.is_dir() else path for path in self.trips or ()]
         if self.trips and not any(map(is_saved_system, saved)):
             system = self._fitted(self.trips, given, plan)
@@ -156,7 +161,6 @@ def optimize(
         system, limits = inputs.system(), dict(vars(rules))
         if path := rules.dock_bounds:
             limits["dock_bounds"] = read_dock_bounds(path, system.stations, inputs.options)
-        output.say(f"{Fitted(system)}\n")
         settings: dict[str, Any] = {"method": method, "start": start, "curve": curve}
         settings |= {"backtest": backtest, "budget": budget, "replications": replications}
         planner = partial(bikeshare.optimize, system, seed=seed, workers=pool, **limits, **settings)
@@ -181,9 +185,7 @@ def evaluate(
         system = inputs.system(table)
         settings: dict[str, Any] = {"replay": replay, "count_bad_ends": count_bad_ends}
         settings |= {"replications": replications, "seed": seed, "workers": pool}
-        study = bikeshare.evaluate(system, table, **settings)
-        output.say(f"{Fitted(system)}\n")
-        output.show(study)
+        output.show(bikeshare.evaluate(system, table, **settings))
 
 
 def fit(

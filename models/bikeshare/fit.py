@@ -17,6 +17,7 @@ from desim.models.bikeshare.rates import fitted_to, smoothing_for
 from desim.models.bikeshare.records import UNLIMITED, VIRTUAL, Day, History, Stations, Status, Trips
 from desim.models.bikeshare.schedule import format_hours, parse_hours
 from desim.models.bikeshare.system import BikeSystem, Flows
+from desim.models.volume import OUTSIDE_DATES, find_drift, within_dates
 from desim.notes import Note
 from desim.types import Array
 
@@ -30,6 +31,9 @@ def fit_system(
     trips: Trips,
     *,
     days: str = DAYS,
+    since: str | None = None,
+    until: str | None = None,
+    demand_scale: float = 1.0,
     hours: str = HOURS,
     smoothing: float | None = None,
     status: Status | None = None,
@@ -41,6 +45,9 @@ def fit_system(
     Args:
         days: ``weekdays``, ``weekends``, ``all``, or names of days and dates between commas.
             Rates divide by the number of such days that have trips.
+        since: the first date to use, such as "2024-06-03".
+        until: the last.
+        demand_scale: a factor on all demand, as in ``BikeSystem.scaled``.
         hours: the part of the day to model.
         smoothing: the share of a half-hour's trips lent to each of its neighbours. By default a
             quarter for up to three days of trips, less for more, and none from fifteen days on.
@@ -52,7 +59,7 @@ def fit_system(
     Returns:
         The system, which keeps the recorded days for back-tests and replays.
     """
-    used = _Selection(trips, days, hours, station_ids)
+    used = _Selection(trips, days, hours, station_ids, (since, until))
     stations = trips.stations[used.inside]
     if status is not None:
         counted = counted_docks(stations, status, trips.stations.ids)
@@ -86,8 +93,12 @@ def fit_system(
         *_adjustments(system, history),
         *used.warnings,
     ]
+    counts = np.array([len(day.starts) for day in history.days.values()])
+    if drift := find_drift(used.dates, counts):
+        notes.append(drift.warning("trips"))
     history = replace(history, trips_a_day=system.trips_a_day)
-    return replace(system, notes=tuple(notes), history=history)
+    system = replace(system, notes=tuple(notes), history=history)
+    return system if demand_scale == 1 else system.scaled(demand_scale)
 
 
 def recorded_days(trips: Trips, system: BikeSystem, *, days: str = DAYS) -> dict[str, Day]:
@@ -99,17 +110,25 @@ def recorded_days(trips: Trips, system: BikeSystem, *, days: str = DAYS) -> dict
 class _Selection:
     """The trips that count, in minutes, with stations numbered as in the system."""
 
-    def __init__(self, trips: Trips, days: str, hours: str, ids: Sequence[str] | None) -> None:
+    def __init__(
+        self,
+        trips: Trips,
+        days: str,
+        hours: str,
+        ids: Sequence[str] | None,
+        span: tuple[str | None, str | None] = (None, None),
+    ) -> None:
         self.opens, self.closes = parse_hours(hours)
         self.dropped: Counter[str] = Counter()
         self._kept = np.ones(len(trips), bool)
         dates = trips.starts.astype("datetime64[D]")
         minutes = (trips.starts - dates).astype("timedelta64[ms]").astype(np.int64) / 60_000
+        self._keep(within_dates(dates, *span), f"with {OUTSIDE_DATES}")
         self._keep(on_days(dates, days), f"not on the days chosen ({days})")
         self._keep((minutes >= self.opens) & (minutes < self.closes), f"outside {hours}")
         if not self._kept.any():
-            span = f", but run from {dates.min()} to {dates.max()}" if len(dates) else ""
-            raise InputError(f"no trip is on {days} within {hours}{span}: see `days=` and `hours=`")
+            held = f", but run from {dates.min()} to {dates.max()}" if len(dates) else ""
+            raise InputError(f"no trip is on {days} within {hours}{held}: see `days=` and `hours=`")
         # A monthly file often holds a few trips of the day before, which is not a day observed.
         day = (dates - dates.min()).astype(np.int64)
         counts = np.bincount(day, self._kept)

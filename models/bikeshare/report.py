@@ -22,7 +22,7 @@ from desim.models.bikeshare.problem import MEASURES, OBJECTIVE, present_plan
 from desim.models.bikeshare.search import CurvePoint
 from desim.models.bikeshare.storage import SYSTEM_FILE, system_bytes
 from desim.models.bikeshare.system import BikeSystem
-from desim.notes import arranged
+from desim.models.planning import describe_gain
 from desim.optimizers import Result
 from desim.problem.sample import Sample
 from desim.types import Array
@@ -139,6 +139,7 @@ class BikeStudy(Study):
         )
         if rows := [[point.bikes_moved, point.docks_moved, point.gain] for point in self.curve]:
             page.show_table("Moves", ["bikes moved", "docks moved", "failures avoided"], rows)
+        sections.add_input(page, self.system, f"The system: {self.system.size}.")
         return page
 
     def illustrate(self, page: Report) -> None:
@@ -147,7 +148,6 @@ class BikeStudy(Study):
         sections.add_stations(page, self.system.stations, self._columns, moves, self._detail)
         sections.add_curve(page, self.curve)
         sections.add_hours(page, self.system, self._detail)
-        sections.add_input(page, self.system)
 
     @property
     def _days(self) -> str:
@@ -166,26 +166,24 @@ class BikeStudy(Study):
 
     @property
     def _answers(self) -> list[str]:
-        """The gain on recorded days, then that on simulated ones, then the moves."""
-        answers = [] if self.backtest is None else [str(self.backtest)]
-        if self._days == "simulated":
-            answers.append(self._simulated_gain())
+        """What to move and its gain on recorded days, then the gain on simulated ones."""
+        action, answers = "The plan", []
         if self.result is not None:
-            bikes, docks = self.moved
-            answers.append(f"It moves {bikes:,} bikes{f' and {docks:,} docks' if docks else ''}.")
+            loads = zip(self.moved, ("bike", "dock"), strict=True)
+            moved = " and ".join(f"{n:,} {what}{'s' * int(n > 1)}" for n, what in loads if n)
+            action = f"Moving {moved or 'nothing'}"
+        if test := self.backtest:
+            gain = describe_gain(action, "failed trips", test.comparison, " a day", test.scope)
+            action, answers = "The plan", [gain, *test.describe_day()]
+        if self._days == "simulated":
+            pair = self._comparison
+            answers.append(describe_gain(action, "failed trips", pair, " a day", "simulated days"))
+            if self.before.mean and not self.after.values.any():
+                answers.append(f"None failed on {len(self.after):,} days, though a rare one may.")
+            elif pair.relative and pair.significant:
+                share = pair.relative if pair.relative.mean > 0 else -pair.relative
+                answers[-1] += f" That is {share:.1%}."
         return answers
-
-    def _simulated_gain(self) -> str:
-        pair = self._comparison
-        verb, gain, share = "avoids", pair.difference, pair.relative
-        if gain.mean < 0:
-            verb, gain, share = "adds", -gain, share and -share
-        sentence = f"On simulated days, the plan {verb} {gain} failed trips a day"
-        if self.before.mean and not self.after.values.any():
-            sentence += f", and none failed on {len(self.after):,} days, though a rare one may"
-        elif share:
-            sentence += f", or {share:.1%}"
-        return sentence + ("." if pair.significant else ", which is not significant.")
 
     @cached_property
     def _present(self) -> Array:
@@ -261,17 +259,13 @@ class Fitted(Study):
     def files(self) -> dict[str, str | bytes]:
         return {SYSTEM_FILE: system_bytes(self.system)}
 
-    def __str__(self) -> str:
-        lines = arranged(self.system.notes)
-        if dropped := self.system.dropped.most_common():
-            lines += ["Trips left out:", *(f"  {count:>9,}  {reason}" for reason, count in dropped)]
-        return "\n".join([*lines, f"The system: {self.system.size}."])
-
-    def report(self) -> Report:
-        page = Report("Fitted bike system", f"The system: {self.system.size}.")
-        sections.add_demand(page, self.system)
+    def outline(self) -> Outline:
+        page = Outline("Fitted bike system", f"The system: {self.system.size}.")
         sections.add_input(page, self.system)
         return page
+
+    def illustrate(self, page: Report) -> None:
+        sections.add_demand(page, self.system)
 
 
 def _summary(system: BikeSystem) -> dict[str, object]:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from desim.analysis.report import Lines, Points, Report
-from desim.analysis.report.charts import BLUE, GREY
+from desim.analysis.report import Lines, Outline, Points, Report
+from desim.analysis.report.charts import BLUE, GREY, ORANGE
 from desim.estimate import Estimate
 from desim.models.bikeshare.breakdown import hours_of
 from desim.models.bikeshare.moves import Move
@@ -17,11 +17,12 @@ from desim.models.bikeshare.schedule import format_hours
 from desim.models.bikeshare.search import CurvePoint
 from desim.models.bikeshare.starts import station_rates
 from desim.models.bikeshare.system import PERIOD, BikeSystem
-from desim.notes import arranged
 from desim.problem.sample import Sample
 from desim.types import Array
 
 _MOST_ARROWS = 150  # More hide the stations, so only the largest loads are drawn.
+_NAMED = 5
+_NOTICEABLE = 0.1  # Failures a day: the least that the figures show.
 
 
 def add_stations(
@@ -48,6 +49,7 @@ def add_stations(
             largest = f"{_MOST_ARROWS} largest " * (len(loads) > _MOST_ARROWS)
             caption += f" Arrows are the {largest}loads in moves.csv."
         page.add_map(heading, layers, caption)
+    _add_worse(page, stations, figures, detail)
     page.add_map(
         "Where trips still fail",
         [_points(stations, figures, "failures, plan")],
@@ -117,11 +119,33 @@ def add_demand(page: Report, system: BikeSystem) -> None:
         page.add_chart("Recorded days", figure)
 
 
-def add_input(page: Report, system: BikeSystem) -> None:
+def add_input(page: Outline, system: BikeSystem, *more: str) -> None:
     """Add how the input was read, and what was left out of it."""
-    page.add_list("The input", arranged(system.notes))
-    if system.dropped:
-        page.add_table("Trips left out", ["reason", "trips"], system.dropped.most_common())
+    dropped = [f"Left out {count:,} trips: {why}." for why, count in system.dropped.most_common()]
+    page.show_input("The input", [*system.notes, *dropped, *more])
+
+
+def _add_worse(
+    page: Report, stations: Stations, figures: Mapping[str, Any], detail: Sequence[Sample]
+) -> None:
+    """A total hides who pays for it, so name the stations at which clearly more trips fail."""
+    before, after = (each.measures["by station"] for each in detail)
+    rises = {i: Estimate.of(after[:, i] - before[:, i]) for i in range(len(stations))}
+    worse = [i for i, rise in rises.items() if rise.mean >= _NOTICEABLE and rise.low > 0]
+    worse.sort(key=lambda i: -rises[i].mean)
+    if not worse:
+        return
+    shown = {label: np.asarray(column, object)[worse].tolist() for label, column in figures.items()}
+    shown["more failures a day"] = [round(rises[i].mean, 1) for i in worse]
+    x, y, names = stations.longitudes, stations.latitudes, stations.names[worse].tolist()
+    style: dict[str, Any] = {"color": ORANGE, "size": "more failures a day"}
+    layers = [
+        Points("other stations", np.delete(x, worse), np.delete(y, worse), color=GREY, size=5),
+        Points("stations that get worse", x[worse], y[worse], names=names, figures=shown, **style),
+    ]
+    most = ", ".join(names[:_NAMED])
+    caption = f"Clearly more trips fail at {len(worse):,} of the stations, most of all at {most}."
+    page.add_map("Stations that get worse", layers, caption)
 
 
 def _points(stations: Stations, figures: Mapping[str, Any], shown: str) -> Points:

@@ -19,6 +19,7 @@ from desim.errors import InputError
 from desim.io.stored import check_format, to_json, write_files
 from desim.models.bikeshare.records import Day, History, Stations
 from desim.models.bikeshare.system import BikeSystem, Flows, RideTimes
+from desim.notes import tagged, tags_of
 from desim.types import Array
 
 FORMAT_VERSION = 2
@@ -37,6 +38,7 @@ def system_bytes(system: BikeSystem) -> bytes:
     body: dict[str, Any] = {"format": _KIND, "format_version": FORMAT_VERSION}
     for name in ("opens", "closes", "bikes", "notes", "dropped", "variation"):
         body[name] = getattr(system, name)
+    body["note_tags"] = tags_of(system.notes)
     body["stations"] = system.stations.columns
     body["timezone"] = system.stations.timezone
     body["ride_times"] = vars(system.ride_times)
@@ -80,7 +82,7 @@ def load_system(path: str | PathLike[str]) -> BikeSystem:
             body["opens"],
             body["closes"],
             _array(body["bikes"]),
-            tuple(body["notes"]),
+            tuple(tagged(body["notes"], body.get("note_tags", {}))),
             Counter(body["dropped"]),
             variation=_array(body.get("variation")),
             history=_history(body["history"], rows[flows:]) if "history" in body else None,

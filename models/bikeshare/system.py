@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from desim.errors import InputError
 from desim.models.bikeshare.records import History, Stations
+from desim.models.volume import DRIFT, checked_scale
+from desim.notes import without
 from desim.types import Array
 
 PERIOD = 30.0
@@ -170,10 +172,9 @@ class BikeSystem:
 
     def scaled(self, factor: float) -> BikeSystem:
         """Return the same system with all demand multiplied by ``factor``."""
-        if not 0 < factor < math.inf:
-            raise InputError(f"the demand scale must be positive, not {factor}")
-        flows = replace(self.flows, trips=self.flows.trips * factor)
-        return replace(self, flows=flows).noted(f"Demand is scaled by {factor:g}.")
+        flows = replace(self.flows, trips=self.flows.trips * checked_scale(factor))
+        notes = *without(self.notes, DRIFT), f"Demand is scaled by {factor:g}."
+        return replace(self, flows=flows, notes=notes)
 
     def check_plan(self, bikes: Array, docks: Array) -> None:
         """Refuse a plan that no station could start the day with."""

@@ -89,7 +89,8 @@ def test_a_saved_system_stands_in_for_the_trips(desim_cli, files, tmp_path):
     assert direct.json["solution"][12:] == direct.json["start_solution"][12:]
     assert "an assumed fleet of 96 bikes" in direct.err
     assert direct.json["backtest"]["gain"]["count"] == 2
-    assert direct.err.startswith(f"{files[0]}: each row is a trip")
+    assert direct.err.startswith("Moving ")
+    assert direct.err.count(f"{files[0]}: each row is a trip") == 1
 
 
 def test_python_and_the_command_give_the_same_json(desim_cli, files, tmp_path):

@@ -12,6 +12,7 @@ from desim.models.bikeshare import (
     recorded_days,
     save_system,
 )
+from desim.notes import of_kind
 
 MONDAY, FRIDAY, SATURDAY = "2024-03-04", "2024-03-22", "2024-03-23"
 
@@ -141,3 +142,22 @@ def test_a_saved_system_simulates_the_same(town, tmp_path):
     (tmp_path / "other.parquet").write_text("no")
     with pytest.raises(desim.InputError, match="not a bike system"):
         load_system(tmp_path / "other.parquet")
+
+
+def test_drift_is_told_and_kept_until_dates_or_a_factor_settle_it(trips_of, tmp_path):
+    dates = np.busday_offset(MONDAY, np.arange(20))
+    counts = [40] * 10 + [120] * 10
+    rows = [
+        (f"{d}T08:00", 600, i % 2, 1 - i % 2)
+        for d, n in zip(dates, counts, strict=True)
+        for i in range(n)
+    ]
+    trips = trips_of(rows)
+    save_system(fit_system(trips), tmp_path / "system.parquet")
+    system = load_system(tmp_path / "system.parquet")
+    (note,) = of_kind(system.notes, "drift")
+    assert "from 40 trips a day to 120 since 2024-03-18" in note
+    for settled in (fit_system(trips, since="2024-03-18"), fit_system(trips, demand_scale=1.5)):
+        assert settled.trips_a_day == pytest.approx(120)
+        assert not of_kind(settled.notes, "drift")
+    assert fit_system(trips, until="2024-03-15").history.trips == 400

@@ -30,7 +30,12 @@ def fitted(town):
 
 def test_the_backtest_is_the_headline_and_agrees_with_the_true_gain(town, fitted):
     study = optimize(fitted, bikes=240, move_docks=True, budget=300, replications=10)
-    assert str(study).startswith("On 8 recorded days left out")
+    bikes, docks = study.moved
+    headline = str(study).splitlines()[0]
+    assert headline.startswith(f"Moving {bikes} bikes and {docks} docks cuts failed trips")
+    assert (
+        f"on 8 recorded days left out of the planning: a gain of {study.backtest.gain}" in headline
+    )
     gains = np.subtract(study.backtest.before, study.backtest.after)
     assert study.backtest.gain.mean == pytest.approx(gains.mean())
     assert bikeshare.evaluate(town, study).gain.mean in desim.Estimate.of(gains, 0.999)
@@ -38,6 +43,14 @@ def test_the_backtest_is_the_headline_and_agrees_with_the_true_gain(town, fitted
     replayed = bikeshare.evaluate(fitted, study, replay=True)
     # The trips are the same, but a ride on from a full station has the speed that its fold fitted.
     assert list(study.backtest.before) == pytest.approx(replayed.before.values.tolist(), rel=0.01)
+
+
+def test_the_page_names_the_stations_that_get_worse(stations_at):
+    starts = 400 + np.arange(6.0)
+    day = bikeshare.Day(starts, starts + 900, np.arange(6) % 2, 1 - np.arange(6) % 2)
+    system = fit_system(trips_on(stations_at([0, 1], 10), [day] * 3))
+    study = bikeshare.evaluate(system, [6, 0, 10, 10], replay=True)  # Each station needs 3 bikes.
+    assert "fail at 1 of the stations, most of all at s1." in study.report().html()
 
 
 def test_a_day_left_out_does_not_shape_its_own_plan(stations_at):
