@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 from desim.cli import options
+from desim.cli.commands._volume import DemandScale, Since, Until
 from desim.cli.inputs import with_inputs
 from desim.cli.output import Output, remark
 from desim.errors import InputError
@@ -45,6 +46,7 @@ def optimize(
         Option("--plan", metavar="FILE", help="The present schedule, to beat; else Erlang's."),
     ] = None,
     week: Week = False,
+    demand_scale: DemandScale = 1.0,
     method: Annotated[
         str, Option("--method", help="marginal-search, cutting-planes, lagrangian or erlang.")
     ] = "marginal-search",
@@ -73,6 +75,7 @@ def optimize(
             _center(file, example, read),
             plan=plan,
             week=week,
+            demand_scale=demand_scale,
             method=method,
             gradient=gradient,
             budget=budget,
@@ -81,7 +84,8 @@ def optimize(
             workers=pool,
             options=read,
         )
-        searching.plan(search, output, resume=resume, inputs=[file or example])
+        scaled = [demand_scale] * (demand_scale != 1)  # Checkpoints without a factor still resume.
+        searching.plan(search, output, resume=resume, inputs=[file or example, *scaled])
 
 
 def evaluate(
@@ -97,6 +101,9 @@ def evaluate(
         Option("--replay", metavar="LOG", help="Serve these recorded calls again, and compare."),
     ] = None,
     days: Days = None,
+    since: Since = None,
+    until: Until = None,
+    demand_scale: DemandScale = 1.0,
     seed: options.Seed = 0,
     replications: Replications = None,
     workers: options.Workers = 1,
@@ -116,6 +123,9 @@ def evaluate(
             week=week,
             replay=replay or None,
             days=days,
+            since=since,
+            until=until,
+            demand_scale=demand_scale,
             replications=replications,
             seed=seed,
             workers=workers,
@@ -149,6 +159,8 @@ def fit(
         int | None, Option("--period", metavar="MINUTES", min=1, help="30 by default.")
     ] = None,
     days: Days = None,
+    since: Since = None,
+    until: Until = None,
     opens: Annotated[str | None, Option("--opens", metavar="HH:MM", help="Start of day.")] = None,
     closes: Annotated[str | None, Option("--closes", metavar="HH:MM", help="End of day.")] = None,
     seed: options.Seed = 0,
@@ -174,6 +186,8 @@ def fit(
             patience=patience,
             shrinkage=shrinkage,
             days=days,
+            since=since,
+            until=until,
             opens=_time("--opens", opens),
             closes=_time("--closes", closes),
             seed=seed,

@@ -25,7 +25,8 @@ class Attendance:
     """Each day's duty, whose groups are positions in ``groups``.
 
     ``source`` says in words who the agents are, and is None if the files do not show them.
-    ``paused`` is the share of their duty, while callers waited, that went to short pauses.
+    ``paused`` is the share of their duty, while callers waited, that went to short pauses. They are
+    ``counted`` if only the calls in progress show them.
     """
 
     source: str | None
@@ -33,6 +34,15 @@ class Attendance:
     duties: Sequence[duty.Duty] = ()
     notes: list[str] = field(default_factory=list)
     paused: float | None = None
+    counted: bool = False
+
+    def hours(self, opens: float, closes: float) -> float | None:
+        """The hours on duty in a mean day. Agents who were only counted would give too few."""
+        if self.source is None or self.counted:
+            return None
+        whole = duty.Duty.join(self.duties)
+        start, end = np.clip([whole.start, whole.end], opens, closes)
+        return float((end - start).sum() / 60 / len(self.duties))
 
     @classmethod
     def recorded(cls, center: CallCenter, log: Log) -> Attendance:
@@ -102,7 +112,8 @@ class Attendance:
             own = group_of[records.day == date]
             parts = [duty.duty_from_overlaps(day[own == g], g) for g in np.unique(own[own >= 0])]
             duties.append(duty.Duty.join(parts))
-        return cls("as many agents as there were calls in progress", groups, duties, notes)
+        source = "as many agents as there were calls in progress"
+        return cls(source, groups, duties, notes, counted=True)
 
     @classmethod
     def _reported(cls, center: CallCenter, log: Log) -> Attendance:

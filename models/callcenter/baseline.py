@@ -52,6 +52,13 @@ def headcount_bounds(center: CallCenter) -> tuple[int, int]:
     return pooled.agents(level, max(within)), int(peak * relay)
 
 
+def agents_needed(center: CallCenter) -> list[int]:
+    """For each period by itself, the agents that the formula asks if all take every type."""
+    everyone = np.ones(len(center.types))
+    queues = _queues(center, everyone, everyone / (1 - center.shrinkage))
+    return [queue.agents(center.target.level, limit) for queue, limit in queues]
+
+
 def within_limits(center: CallCenter, x: Array) -> Array:
     """``x`` with each group cut down, in proportion, to its ``max_agents``."""
     counts = center.roster.counts(x).copy()
@@ -98,17 +105,9 @@ class _Planner:
         absent = np.array([group.max_agents == 0 for group in center.groups])
         rank = routing.rank + 1e9 * absent[:, None]
         home = np.lexsort((wage[:, None] * routing.pace, rank), axis=0)[0]
-        hazard = 1 / np.array([_exponential_patience(each) for each in center.types])
-        within = np.array(list(center.within_minutes.values()))
-        self.queues: dict[int, list[tuple[Erlang, float]]] = {}
-        for g in np.unique(home).tolist():
-            rates = center.rates * (home == g)[:, None]
-            shares = rates / np.maximum(rates.sum(axis=0), 1e-300)
-            means = np.array([center.handle_minutes * routing.pace[g], hazard, within]) @ shares
-            self.queues[g] = [
-                (Erlang(rate, handle or 1.0, 1 / leaving if leaving else math.inf), limit)
-                for rate, handle, leaving, limit in zip(rates.sum(axis=0), *means, strict=True)
-            ]
+        self.queues = {
+            g: _queues(center, home == g, routing.pace[g]) for g in np.unique(home).tolist()
+        }
         self._covered: dict[tuple[int, ...], Array] = {}
 
     def plan(self, level: float) -> Array:
@@ -120,6 +119,19 @@ class _Planner:
                 self._covered[needed] = _cover(self.cover, self.center.costs[0], np.array(needed))
             x[g] = self._covered[needed]
         return within_limits(self.center, x)
+
+
+def _queues(center: CallCenter, taken: Array, pace: Array) -> list[tuple[Erlang, float]]:
+    """Each period's queue of the types that are ``taken``, and the wait that is on time in it."""
+    hazard = 1 / np.array([_exponential_patience(each) for each in center.types])
+    within = np.array(list(center.within_minutes.values()))
+    rates = center.rates * taken[:, None]
+    shares = rates / np.maximum(rates.sum(axis=0), 1e-300)
+    means = np.array([center.handle_minutes * pace, hazard, within]) @ shares
+    return [
+        (Erlang(rate, handle or 1.0, 1 / leaving if leaving else math.inf), limit)
+        for rate, handle, leaving, limit in zip(rates.sum(axis=0), *means, strict=True)
+    ]
 
 
 def _exponential_patience(calls: CallType) -> float:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import tomllib
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import fields, replace
 from itertools import product
 from os import PathLike
 from typing import Any
@@ -16,9 +16,10 @@ from desim.io.days import WEEKDAYS
 from desim.models.callcenter._tables import Keys
 from desim.models.callcenter.shifts import DAY, shifts_with_breaks, wrapped
 from desim.models.callcenter.system import AgentGroup, CallCenter, CallType, Target, Weekday
+from desim.models.callcenter.today import Today
 from desim.server_pool import Shift
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MOST_SHIFTS = 20_000
 
 _CENTER = "period_minutes", "volume_cv", "warmup_minutes", "shrinkage"
@@ -50,7 +51,7 @@ def parse_center(text: str) -> CallCenter:
     version = body.get("format_version", FORMAT_VERSION)
     if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"format_version is {version!r}; this desim reads up to {FORMAT_VERSION}")
-    parts = "target", "types", "groups", "shifts", "week"
+    parts = "target", "types", "groups", "shifts", "week", "today"
     top = Keys(body, "the file", ("format_version", "name", "opens", "closes", *_CENTER, *parts))
     opens, settings = top.time("opens"), top.given_numbers(*_CENTER)
     period = settings.get("period_minutes", CallCenter.period_minutes)
@@ -76,6 +77,7 @@ def parse_center(text: str) -> CallCenter:
         paid_hours=[hours for _, hours in shifts],
         name=top.text("name") if "name" in top else CallCenter.name,
         week=_week(Keys(body.get("week", {}), "[week]", WEEKDAYS), types),
+        today=_today(top, "[today]"),
         **settings,
     )
 
@@ -116,12 +118,22 @@ def _rates(keys: Keys, key: str, periods: int) -> list[float]:
 def _week(days: Keys, types: list[CallType]) -> dict[str, Weekday]:
     week = {}
     for day in days.table:
-        keys = Keys(days.get(day), f"[week.{day}]", ("calls_per_hour", "volume", "volume_cv"))
+        known = "calls_per_hour", "volume", "volume_cv", "today"
+        keys = Keys(days.get(day), f"[week.{day}]", known)
         where = f"[week.{day}.calls_per_hour]"
         own = Keys(keys.table.get("calls_per_hour", {}), where, [each.name for each in types])
         rates = {name: _rates(own, name, len(types[0].calls_per_hour)) for name in own.table}
-        week[day] = Weekday(rates, **keys.given_numbers("volume", "volume_cv"))
+        today = _today(keys, f"[week.{day}.today]")
+        week[day] = Weekday(rates, today=today, **keys.given_numbers("volume", "volume_cv"))
     return week
+
+
+def _today(parent: Keys, where: str) -> Today | None:
+    if "today" not in parent:
+        return None
+    known = [each.name for each in fields(Today)]
+    keys = Keys(parent.get("today"), where, known)
+    return Today(**keys.given_numbers(*known) | {"calls": keys.number("calls")})
 
 
 def _group(keys: Keys, types: list[CallType]) -> AgentGroup:

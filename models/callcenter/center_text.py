@@ -8,9 +8,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, fields
 from typing import Any
 
-from desim.models.callcenter.center_file import FORMAT_VERSION
+from desim.errors import InputError
+from desim.models.callcenter.center_file import FORMAT_VERSION, parse_center
 from desim.models.callcenter.shifts import DAY
-from desim.models.callcenter.system import AgentGroup, CallType, Target, Weekday, clock
+from desim.models.callcenter.system import AgentGroup, CallCenter, CallType, Target, Weekday, clock
+from desim.models.callcenter.today import Today
 from desim.types import Array
 
 _LINE_LENGTH = 96
@@ -28,6 +30,7 @@ class Draft:
     groups: Sequence[AgentGroup]
     week: Mapping[str, Weekday]
     shrinkage: float = 0.0
+    today: Today | None = None
 
     def text(self) -> str:
         """The centre's file."""
@@ -45,6 +48,9 @@ class Draft:
             "\n[target]",
             *_entries(vars(self.target)),
         ]
+        if self.today:
+            lines.append("\n[today]  # As recorded, to measure a plan against.")
+            lines += _entries(_known(self.today))
         for calls in self.types:
             lines += ["\n[[types]]", *_entries(_not_default(calls))]
         for group in self.groups:
@@ -56,8 +62,24 @@ class Draft:
             lines.append(f"\n[week.{day}]")
             if own.volume_cv is not None:
                 lines.append(f"volume_cv = {own.volume_cv:.3f}")
+            if own.today:
+                lines.append(f"today = {_value(_known(own.today))}")
             lines += [f"calls_per_hour.{entry}" for entry in _entries(own.calls_per_hour)]
         return "\n".join(lines) + "\n"
+
+
+def has_suggested_shifts(center: CallCenter) -> bool:
+    """Whether the centre's shifts are just those that a fit would write for its hours."""
+    calls = CallType("calls", [1.0] * (center.edges.size - 1), 1)
+    draft = Draft(center.edges, 0, Target(), [calls], [AgentGroup("agents", ["calls"])], {})
+    try:
+        return list(center.shifts) == parse_center(draft.text()).shifts
+    except InputError:  # No fit gives such hours.
+        return False
+
+
+def _known(today: Today) -> dict[str, float]:
+    return {key: value for key, value in vars(today).items() if value is not None}
 
 
 def _shifts(opens: float, closes: float, period: float) -> list[str]:

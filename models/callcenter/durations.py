@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from desim.estimate import Estimate
-from desim.models.callcenter.duty import Answers, codes
+from desim.models.callcenter.duty import Answers, codes, waits_are_for_agents
 from desim.models.callcenter.logs import Log
 from desim.models.callcenter.records import Records
 from desim.models.callcenter.skills import kinds_of_calls
@@ -72,7 +72,7 @@ def wrap_up_seconds(log: Log) -> float:
     gaps = 60 * answers.gap[answers.is_wrap_up]
     if log.interval or gaps.size < FEWEST_EVENTS or gaps.mean() < 1:
         return 0.0
-    return float(gaps.mean())
+    return float(gaps.mean()) if waits_are_for_agents(log.records) else 0.0
 
 
 def describe_drift(center: CallCenter, log: Log) -> list[str]:

@@ -18,6 +18,8 @@ _WRAP_UP_MINUTES = 3.0  # A longer gap, with a caller waiting, is a pause and no
 _IDLE_GAPS = 10  # A gap so many times the mean is not idleness, even if nobody waited.
 _NAMED_SHARE = 0.9  # Of answered calls. With fewer agents named, too many would be missing.
 _SLOT_MINUTES = 15  # Schedules seldom change more often.
+_QUICKEST = 0.01  # Of the waits: the least, but for a few odd rows.
+_QUEUEING = 0.15  # The least correlation of a wait with the calls ahead. A queue gives about 0.5.
 _INSTANT = 1e-6
 
 
@@ -56,7 +58,9 @@ class Answers:
         same = np.diff(agent[order], prepend=-1) == 0
         same &= self.calls.day == np.roll(self.calls.day, 1)
         self.gap = np.round(self.start - np.where(same, np.roll(self.end, 1), -math.inf), 6)
-        waited_through = np.round(self.calls.wait / 60, 6) > self.gap
+        # What nearly every caller waits is a menu, during which no agent could answer.
+        menu = np.quantile(self.calls.wait, _QUICKEST, method="lower") if order.size else 0
+        waited_through = np.round((self.calls.wait - menu) / 60, 6) > self.gap
         self.is_wrap_up = waited_through & (self.gap >= 0) & (self.gap <= _WRAP_UP_MINUTES)
 
 
@@ -99,6 +103,24 @@ def mostly_named(records: Records, names: Array) -> bool:
     """Whether ``names``, a column of agents or of groups, covers nearly all the answered calls."""
     named = names[records.answered > 0] != ""
     return bool(named.size and named.mean() >= _NAMED_SHARE)
+
+
+def waits_are_for_agents(records: Records) -> bool:
+    """Whether callers wait longer, within an hour, the more calls they find ahead of them.
+
+    So it is in any queue, and not where the waits are a menu's or the ringing.
+    """
+    calls = records[records.wait >= 0]
+    arrived = calls.day * DAY + calls.minute
+    left = arrived + (calls.wait + np.nan_to_num(calls.handle)) / 60
+    ahead = np.sort(arrived).searchsorted(arrived) - np.sort(left).searchsorted(arrived)
+    answered = calls.answered > 0
+    hour = np.unique(arrived[answered] // 60, return_inverse=True)[1]
+    x, y = (
+        each - (np.bincount(hour, each) / np.bincount(hour))[hour]
+        for each in (ahead[answered], calls.wait[answered])
+    )
+    return bool(x @ y > _QUEUEING * math.sqrt((x @ x) * (y @ y)))
 
 
 def duty_of_agents(answers: Answers, queue: Queue, group: int) -> Duty:

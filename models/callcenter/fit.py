@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -21,19 +22,29 @@ from desim.models.callcenter.durations import (
     own_handle_seconds,
     wrap_up_seconds,
 )
+from desim.models.callcenter.duty import waits_are_for_agents
 from desim.models.callcenter.fit_report import Fit
 from desim.models.callcenter.hindcast import Replay, shows_service
 from desim.models.callcenter.logs import Log, Paths
 from desim.models.callcenter.priorities import split_by_priority, with_routing
 from desim.models.callcenter.records import Records
 from desim.models.callcenter.skills import fit_groups, groups_of_calls
-from desim.models.callcenter.system import AgentGroup, CallType, Target
+from desim.models.callcenter.system import AgentGroup, CallCenter, CallType, Target
+from desim.models.callcenter.today import Today
+from desim.models.volume import find_drift
 from desim.notes import Note
 from desim.types import Array
 
 _MOST_TYPES = 200
 _FEWEST_CALLS = 300  # With fewer, chance moves the observed level more than shrinkage does.
 _UNEXPLAINED = 0.2  # More shrinkage than this, beyond the pauses seen, suggests another cause.
+_NOT_QUEUED = Note.warning(
+    "waits",
+    "Callers waited as long with few calls ahead of them as with many, so the waits are a menu's "
+    "or the ringing, and more agents would not shorten them. No wrap-up time or shrinkage is "
+    "fitted to them, and a plan's service level counts only the wait for an agent. If another "
+    'column has that wait, name it with `columns={"wait": "NAME"}`.',
+)
 
 
 def fit_center(
@@ -46,6 +57,8 @@ def fit_center(
     patience: float | None = None,
     shrinkage: float | None = None,
     days: str | None = None,
+    since: str | None = None,
+    until: str | None = None,
     opens: float | None = None,
     closes: float | None = None,
     seed: int = 0,
@@ -67,6 +80,8 @@ def fit_center(
         shrinkage: in place of the calibrated one.
         days: ``weekdays``, ``weekends``, ``all``, or names and dates between commas; by default
             the days of the week that have 60% of the busiest one's calls.
+        since: the first date to use, such as "2024-06-03".
+        until: the last.
         opens: in minutes after midnight; by default when the calls begin.
         closes: likewise.
         seed: for the simulation of the recorded days.
@@ -80,7 +95,7 @@ def fit_center(
     aht = handle_seconds if aht is None else aht
     patience = patience or patience_seconds
     notes: list[str] = []
-    chosen = Log.read(paths, options, target.within_seconds)
+    chosen = Log.read(paths, options, target.within_seconds).dated(since, until)
     if days:
         chosen = chosen.on(days)
     chosen = replace(chosen, records=split_by_priority(chosen.records, notes))
@@ -119,23 +134,34 @@ def fit_center(
         shrinkage=shrinkage or 0.0,
     )
 
-    hindcast = None
+    center, used = parse_center(draft.text()), replace(log, records=records)
+    hindcast, queued = None, True
     if shows_service(records):
-        center, used = parse_center(draft.text()), replace(log, records=records)
-        replay = Replay(center, used, Attendance.recorded(center, used), seed)
-        notes += replay.staff.notes
-        if shrinkage is None and replay.staff.source and records.calls.sum() >= _FEWEST_CALLS:
-            shrinkage = _calibrated(replay, notes)
-            draft = replace(draft, shrinkage=shrinkage or 0.0)
+        staff = Attendance.recorded(center, used)
+        replay = Replay(center, used, staff, seed)
+        notes += staff.notes
+        if staff.source and records.calls.sum() >= _FEWEST_CALLS:
+            queued = _explains_waits(replay)
+            if shrinkage is None and queued:
+                shrinkage = _calibrated(replay, notes)
+                draft = replace(draft, shrinkage=shrinkage or 0.0)
         hindcast = replay.hindcast(draft.shrinkage)
-        notes += hindcast.warnings()
+        notes += hindcast.warnings() if queued else [_NOT_QUEUED]
     if shrinkage is None:
         advice = (
             "Shrinkage was not calibrated, so a plan will take agents to be always ready: give "
             "your own with `shrinkage=SHARE`."
         )
         notes.append(Note.warning("shrinkage", advice))
-    text = draft.text()
+    today = _today(center, used, queued)
+    if drift := find_drift(log.dates, log.volumes):
+        notes.append(drift.warning("calls"))
+        today = replace(today, latest_calls=drift.since)
+    week = {
+        day: replace(own, today=_today(center, _weekday(chosen, day, center), queued))
+        for day, own in draft.week.items()
+    }
+    text = replace(draft, today=today, week=week).text()
     return Fit(
         center=parse_center(text),
         text=text,
@@ -221,6 +247,35 @@ def _with_own_handling(
             ):
                 seconds[g][name] = own + wrap_up
     return [replace(group, handle_seconds=own) for group, own in zip(groups, seconds, strict=True)]
+
+
+def _explains_waits(replay: Replay) -> bool:
+    """False if the agents on duty would have answered sooner, and the log shows no queue."""
+    log = replay.log
+    if not log.records.is_log or log.interval > 1 or waits_are_for_agents(log.records):
+        return True
+    return not (replay.gap(0).mean > 0 and replay.hindcast(0).warnings())
+
+
+def _weekday(log: Log, day: str, center: CallCenter) -> Log:
+    """One weekday's rows, of the centre's hours and types."""
+    own = log.on(day).whole_days().between(center.edges[0], center.edges[-1])
+    known = np.isin(own.records.type, center.roster.kinds) & (own.records.calls > 0)
+    return replace(own, records=own.records[known])
+
+
+def _today(center: CallCenter, log: Log, queued: bool) -> Today:
+    """Who is on duty is told from who kept callers waiting, so it needs a real queue."""
+    staff = Attendance.recorded(center, log)
+    today = Today(float(log.volumes.mean()), within_seconds=center.target.within_seconds)
+    if queued and (shows_service(log.records) or not log.records.is_log):
+        today = replace(today, duty_hours=staff.hours(center.edges[0], center.edges[-1]))
+    if shows_service(log.records):
+        level = Replay(center, log, staff, seed=0).observed
+        today = replace(today, level=round(level.mean, 3))
+        if math.isfinite(level.half_width):
+            today = replace(today, half_width=round(level.half_width, 3))
+    return today
 
 
 def _calibrated(replay: Replay, notes: list[str]) -> float | None:

@@ -17,7 +17,6 @@ from desim.models.callcenter.logs import describe_dropped
 from desim.models.callcenter.plots import plot_service_level
 from desim.models.callcenter.report import percent
 from desim.models.callcenter.system import CallCenter, clock
-from desim.notes import arranged
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -162,9 +161,10 @@ def _outline(study: Fit | ReplayStudy, title: str, headline: str, notes: list[st
     if check and check.simulated:
         figures[f"Simulated with {check.agents}"] = percent(check.simulated)
         figures["Simulated less observed"] = percent(check.difference)
-    findings = [*arranged(study.reading), *describe_dropped(study.dropped)]
-    opening = [headline, *findings, *(f"{label}: {value}" for label, value in figures.items())]
-    return Outline(title, headline, figures, notes, findings, opening)
+    opening = [headline, *(f"{label}: {value}" for label, value in figures.items())]
+    page = Outline(title, headline, figures, notes, opening=opening)
+    page.show_input("Files", [*study.reading, *describe_dropped(study.dropped)])
+    return page
 
 
 def _levels_by_type(check: Hindcast) -> tuple[str, list[str], list[list[str]]]:

@@ -169,6 +169,11 @@ class Replay:
             agents=self.staff.source,
         )
 
+    @property
+    def observed(self) -> Estimate:
+        """The recorded service level."""
+        return self._observed.level()
+
     def gap(self, shrinkage: float) -> Estimate:
         """The simulated level less the observed."""
         return self._simulated(shrinkage).less(self._observed)

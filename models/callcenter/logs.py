@@ -17,6 +17,7 @@ from desim.io.days import WEEKDAYS, on_days, weekday_of
 from desim.models.callcenter.files import read_files
 from desim.models.callcenter.records import Records
 from desim.models.callcenter.system import clock
+from desim.models.volume import OUTSIDE_DATES, within_dates
 from desim.types import Array
 
 Paths: TypeAlias = str | PathLike[str] | Iterable[str | PathLike[str]]
@@ -81,6 +82,10 @@ class Log:
             first, last = self.dates[[0, -1]].astype("datetime64[D]")
             raise InputError(f"there are no calls on {days}: the files run from {first} to {last}")
         return self.only(wanted, "a day that is not among those chosen")
+
+    def dated(self, since: str | None, until: str | None) -> Log:
+        """The rows from one date to another."""
+        return self.only(within_dates(self.records.day, since, until), OUTSIDE_DATES)
 
     def busy_weekdays(self) -> list[str]:
         """The days of the week that are about as busy as the busiest."""

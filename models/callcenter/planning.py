@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import Any, TypeAlias
 
@@ -23,11 +25,20 @@ from desim.models.callcenter.plans import EVERY_DAY, one_plan, read_plans
 from desim.models.callcenter.problem import staffing_problem, suggested_budget
 from desim.models.callcenter.report import PlanStudy, SearchStudy
 from desim.models.callcenter.system import CallCenter
-from desim.models.callcenter.tuning import Baseline, tuned_erlang
+from desim.models.callcenter.tuning import PRESENT, UNTUNED, Baseline, Keep, tuned_erlang
 from desim.models.callcenter.week import WeekStudy, budget_for_week
 from desim.models.planning import run_search
 from desim.notes import Note
-from desim.optimizers import CuttingPlanes, LagrangianSearch, MarginalSearch, Optimizer, Step
+from desim.optimizers import (
+    CuttingPlanes,
+    LagrangianSearch,
+    MarginalSearch,
+    Optimizer,
+    Result,
+    Step,
+)
+from desim.optimizers.budgets import BUDGET
+from desim.problem import Problem
 from desim.running.checkpoint import Checkpoint
 from desim.running.workers import Workers
 from desim.types import Array
@@ -46,6 +57,7 @@ def optimize(
     *,
     plan: Plan | None = None,
     week: bool = False,
+    demand_scale: float = 1.0,
     method: str | Optimizer | None = None,
     gradient: str | None = None,
     budget: int | None = None,
@@ -63,13 +75,14 @@ def optimize(
     Args:
         center: from ``load_center``, ``fit_center`` or ``example``.
         plan: the present schedule, to start from, in any form that ``evaluate`` takes. By default
-            the start is the Erlang plan, tuned by simulation on a sixth of the budget.
+            the start is the Erlang plan, tuned by simulation. The saving is given against both.
         week: plan each day of ``center.week``, in place of the typical day.
+        demand_scale: a factor on all calls.
         method: ``marginal-search`` (the default), ``cutting-planes``, ``lagrangian``, ``erlang``
             for the baseline alone, or an optimiser.
         gradient: ``replay``, ``late-and-last`` or ``differences``; by default the method's own.
-        budget: simulated days for the search, which a week's days share equally. By default each
-            gets its ``suggested_budget``.
+        budget: simulated days for the search, which a week's days share equally. Tuning the
+            Erlang plan comes on top. By default the two share each day's ``suggested_budget``.
         replications: fresh days behind each final estimate.
         seed: fixes every random number. The result does not depend on ``workers``.
         workers: a number of local processes, −1 for one a core, or a Dask ``Client``.
@@ -87,45 +100,52 @@ def optimize(
         >>> list(study.to_pandas().columns)
         ['group', 'shift', 'agents']
     """
+    center = center.scaled(demand_scale)
     plans = {} if plan is None else _plans(center, plan, options)
 
     def search(
-        day: CallCenter, present: Array | None, days: int, seed: int, kept: Checkpoint | None
+        day: CallCenter,
+        present: Array | None,
+        given: int | None,
+        seed: int,
+        kept: Checkpoint | None,
     ) -> SearchStudy:
         optimizer = _optimizer(day, method, gradient)
-        if present is not None:
-            start = Baseline(present, "present plan")
-        elif isinstance(optimizer, ErlangCover):
-            start = Baseline(erlang_plan(day), "Erlang")
-        else:
-            start = tuned_erlang(day, days, seed, workers, callback)
-        result = run_search(
-            staffing_problem(day, start.plan),
-            optimizer,
-            replications or int(np.clip(days // _FINAL_SHARE, *_FINAL_DAYS)),
-            budget=days - start.replications,
-            seed=seed,
-            workers=workers,
-            callback=callback,
-            checkpoint=kept,
-        )
+        erlang = Baseline(erlang_plan(day), UNTUNED)
+        if not isinstance(optimizer, ErlangCover):
+            erlang = tuned_erlang(day, seed, workers, callback)
+        start = erlang if present is None else Baseline(present, PRESENT)
+        days = suggested_budget(day) if given is None else given
+        final = replications or int(np.clip(days // _FINAL_SHARE, *_FINAL_DAYS))
+        if given is None:
+            days -= start.replications
+        problem = staffing_problem(day, start.plan)
+        run = partial(run_search, problem, replications=final, seed=seed, workers=workers)
+        result = run(optimizer, budget=days, callback=callback, checkpoint=kept)
+        # A short search may fail to show even what the tuning has shown already.
+        if erlang.passed and not result.interrupted and not _rivals(result, problem, erlang):
+            spent = {key: getattr(result, key) for key in ("method", "replications", "history")}
+            result = replace(run(Keep(erlang.passed), budget=days), **spent)
+            if days < suggested_budget(day) - erlang.replications:
+                advice = f"Try `budget={suggested_budget(day)}` for a plan cheaper than Erlang's."
+                result.notes.append(Note(advice, BUDGET))
         if not (result.feasible or result.interrupted) and (result.solution == start.plan).all():
             lines = ["no plan was found to meet the target.", *result.notes]
             if week:
                 lines += budget_for_week(result.notes, center)
             raise InfeasibleError(" ".join(lines))
         detailed = min(len(result.best_sample), _days_for_details(day))
-        details = assess(day, result.solution, replications=detailed, seed=seed, workers=workers)
-        return SearchStudy(details, seed, result, start)
+        score = partial(assess, day, replications=detailed, seed=seed, workers=workers)
+        tuned = score(erlang.plan) if erlang.passed and present is not None else None
+        return SearchStudy(score(result.solution), seed, result, start, tuned)
 
     if not week:
-        days = suggested_budget(center) if budget is None else budget
-        return search(center, one_plan(plans) if plans else None, days, seed, checkpoint)
+        return search(center, one_plan(plans) if plans else None, budget, seed, checkpoint)
     studies: dict[str, PlanStudy] = {}
     kept = {name: _checkpoint_of(name, checkpoint) for name in _week(center, plans)}
     for position, name in enumerate(center.week):
         day = center.on(name)
-        days = suggested_budget(day) if budget is None else budget // len(center.week)
+        days = budget and budget // len(center.week)
         present = plans.get(name, plans.get(EVERY_DAY))
         try:
             studies[name] = search(day, present, days, seed + _SEEDS_A_DAY * position, kept[name])
@@ -148,6 +168,9 @@ def evaluate(
     week: bool = False,
     replay: Paths | None = None,
     days: str | None = None,
+    since: str | None = None,
+    until: str | None = None,
+    demand_scale: float = 1.0,
     replications: int | None = None,
     seed: int = 0,
     workers: Workers = 1,
@@ -163,6 +186,9 @@ def evaluate(
         replay: call logs or interval reports. Their arrivals are served again, by the agents of
             ``plan`` or, without one, by those who were there.
         days: which to replay: ``weekdays``, ``weekends``, or names and dates between commas.
+        since: the first date to replay, such as "2024-06-03".
+        until: the last.
+        demand_scale: a factor on all calls. A replay takes them as they came.
         replications: simulated days or, in a replay, runs of each recorded day.
         seed: fixes every random number.
         workers: a number of local processes, −1 for one a core, or a Dask ``Client``.
@@ -179,14 +205,20 @@ def evaluate(
         (34.2, 0.8)
     """
     if replay is not None:
+        if demand_scale != 1:
+            raise InputError(
+                "`replay=LOG` serves the calls that came, so it has no `demand_scale=`"
+            )
         # A replay gives each recorded day its weekday's plan, with or without ``week``.
         plans = None if plan is None else _plans(center, plan, None)
-        log = Log.read(replay, options, center.target.within_seconds)
+        log = Log.read(replay, options, center.target.within_seconds).dated(since, until)
         return _replay(center, log.on(days) if days else log, plans, replications, seed)
-    if days is not None:
-        raise InputError("`days=DAYS` chooses among recorded days, so it needs `replay=LOG`")
+    for name, value in {"days": days, "since": since, "until": until}.items():
+        if value is not None:
+            raise InputError(f"`{name}=` chooses among recorded days, so it needs `replay=LOG`")
     if plan is None:
         raise InputError("give a schedule with `plan=FILE`, or recorded days with `replay=LOG`")
+    center = center.scaled(demand_scale)
     plans = _plans(center, plan, options)
 
     def score(day: CallCenter, x: Array, seed: int) -> PlanStudy:
@@ -201,6 +233,12 @@ def evaluate(
         x = plans.get(name, plans.get(EVERY_DAY, nobody))
         studies[name] = score(center.on(name), x, seed + _SEEDS_A_DAY * position)
     return WeekStudy(center, studies, seed)
+
+
+def _rivals(result: Result, problem: Problem, baseline: Baseline) -> bool:
+    if not result.feasible or np.array_equal(result.solution, baseline.plan):
+        return False
+    return bool(result.best.mean <= (1 + 1e-9) * (problem.costs @ baseline.plan))
 
 
 def _replay(

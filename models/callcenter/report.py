@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from desim.analysis.report import Outline, Report, Study
 from desim.analysis.report.page import method_remarks
@@ -13,10 +16,18 @@ from desim.estimate import Estimate
 from desim.io.stored import to_csv
 from desim.models.callcenter import charts
 from desim.models.callcenter.assessment import Assessment, assess
+from desim.models.callcenter.baseline import ErlangCover, agents_needed
 from desim.models.callcenter.plans import PLAN_COLUMNS, plan_rows
 from desim.models.callcenter.plots import plot_service_level, plot_staffing
+from desim.models.callcenter.savings import (
+    Score,
+    describe_cost,
+    describe_savings,
+    placeholders,
+    stale_volume,
+)
 from desim.models.callcenter.system import CallCenter, clock
-from desim.models.callcenter.tuning import Baseline
+from desim.models.callcenter.tuning import TUNED, Baseline
 from desim.notes import Note
 from desim.optimizers import Result
 from desim.problem.constraints import Constraint
@@ -24,6 +35,12 @@ from desim.problem.limits import elements_of
 from desim.problem.sample import Sample
 from desim.types import Array
 
+INTERVAL_COLUMNS = "from", "calls", "agents needed", "agents scheduled", "service level"
+INTERVAL_CAPTION = (
+    "Agents needed are what an Erlang calculator gives for that interval alone, with shrinkage, if "
+    "all take every type of call. Agents scheduled are the mean on duty, less breaks."
+)
+_INTERVAL_KEYS = "start", "calls", "agents_needed", "agents_scheduled", "service_level"
 _ROWS_SHOWN = 25
 
 
@@ -52,10 +69,26 @@ class PlanStudy(Study):
     @property
     def notes(self) -> list[str]:
         """What to know before relying on it."""
-        return [*self.details.misses(), *self.details.notes]
+        found = [*self.details.misses(), *self.details.notes]
+        return [*found, *stale_volume(self.center), *placeholders(self.center)]
+
+    @property
+    def duty_hours(self) -> float:
+        """The hours that the plan has agents on duty, less breaks, while calls come."""
+        return float(self._on_duty(self.center.edges).sum() * self.center.period_minutes / 60)
+
+    def intervals(self) -> list[tuple[str, float, int, float, Estimate | None]]:
+        """Return each period's start, calls, agents needed, agents scheduled and service level."""
+        center, edges = self.center, self.center.counted_edges
+        counted = slice(center.edges.size - edges.size, None)
+        calls = center.rates.sum(axis=0)[counted] * np.diff(edges)
+        columns = calls.round(1).tolist(), agents_needed(center)[counted]
+        scheduled = self._on_duty(edges).round(1).tolist()
+        return [*zip(map(clock, edges), *columns, scheduled, self.details.by_period, strict=False)]
 
     def json_fields(self) -> dict[str, Any]:
-        return self.details.to_dict() | {"replications": self.details.days, "seed": self.seed}
+        own = {"replications": self.details.days, "seed": self.seed}
+        return self.details.to_dict() | own | self._shared_fields()
 
     def main_table(self) -> dict[str, list[Any]]:
         """Return the plan: a row for each group and shift that has agents."""
@@ -63,27 +96,55 @@ class PlanStudy(Study):
 
     def outline(self) -> Outline:
         found, center = self.details, self.center
-        cost, level = f"{found.cost:,.2f}", percent(self.service_level)
-        headline = f"{self.plan.sum():,} agents cost {cost} and answer {level} in time."
-        opening = [f"{center.name}: {center.target}", headline, _service(found)]
+        level, cost = percent(self.service_level), describe_cost(center, found.cost)
+        headline = f"{self.plan.sum():,} agents, for {cost} a day, answer {level} of calls in time."
+        findings = self._findings()
         if len(found.by_type) > 1:
-            opening += [f"  {name}: {percent(each)}" for name, each in found.by_type.items()]
+            findings += [f"  {name}: {percent(each)}" for name, each in found.by_type.items()]
         method = f"95% intervals from {found.days:,} simulated days, seed {self.seed}."
-        figures: dict[str, object] = {"cost": cost, "service level": level}
+        figures: dict[str, object] = {"cost": f"{found.cost:,.2f}", "service level": level}
         notes = self.notes + method_remarks(method)
-        return Outline(f"Schedule: {center.name}", headline, figures, notes, opening=opening)
+        page = Outline(f"Schedule: {center.name}", headline, figures, notes, findings)
+        page.show_table(*self._interval_table(), most_printed=_ROWS_SHOWN, rest="more intervals")
+        return page
 
     def illustrate(self, page: Report) -> None:
         _add_details(page, self.details)
         page.add_table("Plan", PLAN_COLUMNS, plan_rows(self.center, self.plan))
 
+    def _findings(self) -> list[str]:
+        center = self.center
+        today = center.today.against(self.duty_hours, "a day") if center.today else []
+        target = f"The target is {center.target}, at {center.expected_calls:,.0f} calls a day."
+        return [*today, f"{target} {_service(self.details)}"]
+
+    def _interval_table(self) -> tuple[str, Sequence[str], list[list[Any]], str]:
+        rows = [[*row, percent(level)] for *row, level in self.intervals()]
+        return "Interval by interval", INTERVAL_COLUMNS, rows, INTERVAL_CAPTION
+
+    def _shared_fields(self) -> dict[str, Any]:
+        today = self.center.today
+        return {
+            "duty_hours": self.duty_hours,
+            "today": today and vars(today),
+            "intervals": [dict(zip(_INTERVAL_KEYS, row, strict=True)) for row in self.intervals()],
+        }
+
+    def _on_duty(self, edges: Array) -> Array:
+        roster = self.center.roster
+        return np.asarray(roster.counts(self.plan).sum(axis=0) @ roster.cover(edges))
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SearchStudy(PlanStudy):
-    """The schedule that a search found, beside the ``baseline`` that it started from."""
+    """The schedule that a search found, beside the ``baseline`` that it started from.
+
+    If that was a present plan, ``tuned`` scores the tuned Erlang plan too.
+    """
 
     result: Result
     baseline: Baseline
+    tuned: Assessment | None = None
 
     @property
     def service_level(self) -> Estimate | None:
@@ -97,14 +158,28 @@ class SearchStudy(PlanStudy):
 
     @property
     def replications(self) -> int:
-        """The simulated days that were spent, on the baseline too."""
-        return self.result.replications + self.baseline.replications
+        """The simulated days that the search spent. Those of the baseline come on top."""
+        return self.result.replications
+
+    @cached_property
+    def baselines(self) -> dict[str, Score]:
+        """The plans that this one is measured against, by name."""
+        result, start = self.result, self.baseline
+        short = any(limit.start_verdict == "does not hold" for limit in result.constraints)
+        level = self.start_service_level
+        scores = {start.label: Score(result.start.mean, int(start.plan.sum()), level, short)}
+        if tuned := self.tuned:
+            scores[TUNED] = Score(tuned.cost, int(tuned.plan.sum()), tuned.service_level)
+        return scores
 
     @property
     def notes(self) -> list[str]:
         """What to know before relying on it."""
         notes = [*self.result.notes, *self.details.notes]
-        return [*notes, *_neglect(self.details), *_recruits(self.center, self.plan)]
+        notes += [*_neglect(self.details), *_recruits(self.center, self.plan)]
+        if TUNED not in self.baselines and self.result.method != ErlangCover.name:
+            notes.append("No Erlang plan was shown to meet the target, so none is a baseline.")
+        return [*notes, *stale_volume(self.center), *placeholders(self.center)]
 
     @property
     def interrupted(self) -> bool:
@@ -113,48 +188,57 @@ class SearchStudy(PlanStudy):
 
     def json_fields(self) -> dict[str, Any]:
         rows = plan_rows(self.center, self.plan)
-        return self.result.to_dict() | {
-            "notes": self.notes,
-            "replications": self.replications,
-            "start_plan": self.baseline.label,
-            "service_level": self.service_level,
-            "start_service_level": self.start_service_level,
-            "plan": [dict(zip(PLAN_COLUMNS, row, strict=True)) for row in rows],
-            "details": self.details,
-        }
+        return (
+            self.result.to_dict()
+            | self._shared_fields()
+            | {
+                "notes": self.notes,
+                "replications": self.replications,
+                "start_plan": self.baseline.label,
+                "baselines": {label: vars(score) for label, score in self.baselines.items()},
+                "service_level": self.service_level,
+                "start_service_level": self.start_service_level,
+                "plan": [dict(zip(PLAN_COLUMNS, row, strict=True)) for row in rows],
+                "details": self.details,
+            }
+        )
 
     def files(self) -> dict[str, str | bytes]:
         """Return the plan, as a table that ``evaluate`` reads."""
         return {"plan.csv": to_csv(PLAN_COLUMNS, plan_rows(self.center, self.plan))}
 
     def outline(self) -> Outline:
-        result, center = self.result, self.center
-        costs: dict[str, object] = {}
-        levels: dict[str, object] = {}
-        opening = [f"{center.name}: {center.target}"]
-        opening.append(f"{'':<16}{'cost':>12}{'agents':>8}  service level")
-        for label, cost, x, level in [
-            (self.baseline.label, result.start, result.start_solution, self.start_service_level),
-            ("best", result.best, result.solution, self.service_level),
-        ]:
-            costs[f"cost, {label}"] = f"{cost.mean:,.2f}"
-            levels[f"service level, {label}"] = percent(level)
-            opening.append(f"{label:<16}{cost.mean:>12,.2f}{x.sum():>8,}  {percent(level)}")
-        short = any(limit.start_verdict == "does not hold" for limit in result.constraints)
-        saving = describe_saving(result.start.mean, result.best.mean, short)
+        result, center, cost = self.result, self.center, self.result.best.mean
+        best = Score(cost, int(self.plan.sum()), self.service_level)
+        level, scores = percent(best.service_level), self.baselines | {"best": best}
+        action = (
+            f"Schedule {best.agents:,} agents, for {describe_cost(center, cost)} a day, to answer "
+            f"{level} of calls in time."
+        )
+        headline = " ".join([action, *describe_savings(center, cost, self.baselines)])
+        figures: dict[str, object] = {"service level, plan": level}
+        figures["hours on duty, plan"] = f"{self.duty_hours:,.0f}"
+        if center.today and center.today.service:
+            figures["service level, today"] = center.today.service
+        if center.today and center.today.duty_hours:
+            figures["hours on duty, today"] = f"{center.today.duty_hours:,.0f}"
         method = (
             f"By {result.method} on {self.replications:,} simulated days, seed {self.seed}; "
             f"95% intervals from {len(result.best_sample):,} fresh ones."
         )
-        opening.append(f"{saving} {_service(self.details)}")
-        headline = f"{self.plan.sum():,} agents for {center.target}. {saving}"
         notes = self.notes + method_remarks(method, result)
-        page = Outline(f"Schedule: {center.name}", headline, costs | levels, notes, opening=opening)
+        page = Outline(f"Schedule: {center.name}", headline, figures, notes, self._findings())
+        compared = [
+            [label, f"{each.cost:,.2f}", each.agents, percent(each.service_level)]
+            for label, each in scores.items()
+        ]
+        page.show_table("Plans compared", ["", "cost", "agents", "service level"], compared)
         rows, rest = plan_rows(center, self.plan), "more rows, which are saved in plan.csv"
         page.show_table("Plan", PLAN_COLUMNS, rows, most_printed=_ROWS_SHOWN, rest=rest)
         return page
 
     def illustrate(self, page: Report) -> None:
+        page.add_table(*self._interval_table())
         _add_details(page, self.details, self._before, self.baseline.label)
 
     def _level_in(self, sample: Sample) -> Estimate | None:
@@ -175,17 +259,6 @@ def percent(share: Estimate | None) -> str:
     if share.count == 1:
         return f"{share.mean:.1%} (one day gives no interval)"
     return f"{share:z.2%}" if 0 < share.half_width < 0.002 else f"{share:z.1%}"
-
-
-def describe_saving(before: float, after: float, start_misses: bool) -> str:
-    """A change of cost, in a sentence."""
-    saved = before - after
-    if abs(saved) <= 1e-9 * before:
-        return "That costs the same as the start."
-    share = f" ({abs(saved) / before:.1%})" if before else ""
-    if saved > 0:
-        return f"That saves {saved:,.2f}{share}."
-    return f"That costs {-saved:,.2f}{share} more{'; the start misses the target' * start_misses}."
 
 
 def add_schedule(page: Report, heading: str, center: CallCenter, plan: Array) -> None:

@@ -12,6 +12,8 @@ import numpy as np
 
 from desim.errors import InputError, unknown_name
 from desim.io.days import WEEKDAYS
+from desim.models.callcenter.today import Today
+from desim.models.volume import checked_scale
 from desim.server_pool import Roster, ServerGroup, Shift
 from desim.types import Array
 
@@ -157,11 +159,13 @@ class Weekday:
         calls_per_hour: by type, a rate for each period. A type not named keeps its usual rates.
         volume: a factor on all the day's rates.
         volume_cv: in place of the centre's.
+        today: what the records show of this day.
     """
 
     calls_per_hour: Mapping[str, Sequence[float]] = field(default_factory=dict, repr=False)
     volume: float = 1.0
     volume_cv: float | None = None
+    today: Today | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,6 +186,7 @@ class CallCenter:
         shrinkage: the share of a busy agent's time on duty that goes to other things than calls.
             Each call keeps its agent for its handle time over 1 − ``shrinkage``.
         week: the days on which it opens, by name, such as ``{"monday": Weekday(volume=1.2)}``.
+        today: the staffing and service that a fit found in the records.
     """
 
     types: Sequence[CallType]
@@ -197,6 +202,7 @@ class CallCenter:
     name: str = "call centre"
     shrinkage: float = 0.0
     week: Mapping[str, Weekday] = field(default_factory=dict)
+    today: Today | None = None
 
     def __post_init__(self) -> None:
         for key in ("types", "groups", "shifts"):
@@ -228,7 +234,21 @@ class CallCenter:
             rates = np.array(own.calls_per_hour.get(each.name, each.calls_per_hour), float)
             types.append(replace(each, calls_per_hour=(own.volume * rates).tolist()))
         cv = self.volume_cv if own.volume_cv is None else own.volume_cv
-        return replace(self, types=types, volume_cv=cv, week={}, name=f"{self.name}, {day.title()}")
+        name = f"{self.name}, {day.title()}"
+        return replace(self, types=types, volume_cv=cv, week={}, name=name, today=own.today)
+
+    def scaled(self, factor: float) -> CallCenter:
+        """Return the same centre with the calls of every day multiplied by ``factor``."""
+
+        def times(rates: Sequence[float]) -> list[float]:
+            return [checked_scale(factor) * rate for rate in rates]
+
+        types = [replace(each, calls_per_hour=times(each.calls_per_hour)) for each in self.types]
+        week = {
+            day: replace(own, calls_per_hour={k: times(v) for k, v in own.calls_per_hour.items()})
+            for day, own in self.week.items()
+        }
+        return replace(self, types=types, week=week)
 
     @cached_property
     def rates(self) -> Array:

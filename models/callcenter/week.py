@@ -14,14 +14,24 @@ from desim.estimate import Estimate
 from desim.io.stored import to_csv
 from desim.models.callcenter.plans import PLAN_ROLES, plan_rows
 from desim.models.callcenter.report import (
+    INTERVAL_CAPTION,
+    INTERVAL_COLUMNS,
     PlanStudy,
     SearchStudy,
     add_schedule,
-    describe_saving,
     percent,
 )
+from desim.models.callcenter.savings import (
+    PLACEHOLDER,
+    Score,
+    describe_cost,
+    describe_savings,
+    placeholders,
+    stale_volume,
+)
 from desim.models.callcenter.system import CallCenter
-from desim.notes import Note, of_kind
+from desim.models.callcenter.today import Today
+from desim.notes import Note, of_kind, without
 from desim.optimizers.budgets import BUDGET
 from desim.optimizers.checks.gain import START_KEPT
 from desim.types import Array
@@ -68,10 +78,11 @@ class WeekStudy(Study):
         """Those of the days, each said once."""
         days_of: dict[str, list[str]] = {}
         for day, study in self.days.items():
-            for note in study.notes:
+            for note in without(study.notes, PLACEHOLDER):
                 days_of.setdefault(note, []).append(day.title())
         notes: list[str] = [Note.of(note).about(", ".join(days)) for note, days in days_of.items()]
         notes += budget_for_week(notes, self.center)
+        notes += [*stale_volume(self.center), *placeholders(self.center)]
         if missing := [day.title() for day in self.center.week if day not in self.days]:
             notes.append(Note.warning("interrupted", f"There is no plan for {', '.join(missing)}."))
         return notes
@@ -90,6 +101,7 @@ class WeekStudy(Study):
             "notes": self.notes,
             "seed": self.seed,
             "interrupted": self.interrupted,
+            "today": self._today and vars(self._today),
         }
         if self._searches:
             body["start_cost"] = self._start_cost
@@ -103,15 +115,23 @@ class WeekStudy(Study):
 
     def outline(self) -> Outline:
         cost, level = f"{self.cost:,.2f}", percent(self.service_level)
-        headline = f"The week costs {cost} and answers {level} in time."
-        if self._searches:
-            headline += " " + describe_saving(self._start_cost, self.cost, start_misses=False)
+        center = self.center
+        headline = (
+            f"Schedule the week for {describe_cost(center, self.cost)}, to answer {level} of calls "
+            "in time."
+        )
+        if not self._searches:
+            headline = f"For {describe_cost(center, self.cost)}, the week answers {level} in time."
+        findings = [f"The target is {center.target}, each day."]
+        if self._today:
+            hours = sum(study.duty_hours for study in self.days.values())
+            findings = [*self._today.against(hours, "a week"), *findings]
         page = Outline(
-            f"A week's schedule: {self.center.name}",
-            headline,
+            f"A week's schedule: {center.name}",
+            " ".join([headline, *describe_savings(center, self.cost, self._baselines)]),
             {"cost of the week": cost, "service level": level},
             [*self.notes, Note.remark("method", self._method)],
-            opening=[f"{self.center.name}: {self.center.target}, each day", headline],
+            findings,
         )
         header, *rows = self._by_day()
         page.show_table("Days", header, rows)
@@ -121,6 +141,12 @@ class WeekStudy(Study):
         for day, study in self.days.items():
             add_schedule(page, day.title(), study.center, study.plan)
         page.add_table("Plan", PLAN_ROLES, self._rows())
+        rows = [
+            [day.title(), *row, percent(level)]
+            for day, study in self.days.items()
+            for *row, level in study.intervals()
+        ]
+        page.add_table("Interval by interval", ["day", *INTERVAL_COLUMNS], rows, INTERVAL_CAPTION)
 
     def files(self) -> dict[str, str | bytes]:
         """Return the plan, if a search made it."""
@@ -133,6 +159,29 @@ class WeekStudy(Study):
     @property
     def _start_cost(self) -> float:
         return sum(each.result.start.mean for each in self._searches)
+
+    @property
+    def _baselines(self) -> dict[str, Score]:
+        """The sum of each baseline that every day has."""
+        by_label: dict[str, list[Score]] = {}
+        for study in self._searches:
+            for label, score in study.baselines.items():
+                by_label.setdefault(label, []).append(score)
+        return {
+            label: Score(
+                sum(day.cost for day in days),
+                sum(day.agents for day in days),
+                None,
+                any(day.misses for day in days),
+            )
+            for label, days in by_label.items()
+            if len(days) == len(self.days)
+        }
+
+    @property
+    def _today(self) -> Today | None:
+        days = [study.center.today for study in self.days.values() if study.center.today]
+        return Today.total(days) if len(days) == len(self.days) else None
 
     @property
     def _method(self) -> str:

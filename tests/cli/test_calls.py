@@ -5,6 +5,7 @@ import pytest
 from desim import Checkpoint
 from desim.gradients import LateAndLast, PoolReplay, UnitDifferences
 from desim.models import callcenter
+from desim.models.callcenter import tuning
 
 CENTER = """
 name = "<b>desk</b>"
@@ -34,6 +35,11 @@ max_agents = 9
 start = { first = "09:00", last = "11:00", every_minutes = 60 }
 hours = [2, 4]
 """
+
+
+@pytest.fixture(autouse=True)
+def brief_tuning(monkeypatch):
+    monkeypatch.setattr(tuning, "_MOST_TUNING", 120)
 
 
 @pytest.fixture
@@ -136,12 +142,13 @@ def test_a_week_is_planned_and_scored_day_by_day(desim_cli, center, tmp_path):
 def test_an_interrupted_week_resumes_to_the_same_plan(center, tmp_path):
     center.write_text(f"{CENTER}[week.monday]\n[week.friday]\nvolume = 0.5")
     loaded, settings = callcenter.load_center(center), {"week": True, "budget": 500}
-    budgets = []
+    checked = []
 
     def interrupt_on_friday(step):
-        budgets.append(step.replications)
-        if budgets != sorted(budgets):
+        # Each day's tuning and search end in a step that has been checked.
+        if sum(checked) == 3:
             raise KeyboardInterrupt
+        checked.append(step.checked)
 
     kept = Checkpoint(tmp_path / "kept", resume=True)
     cut = callcenter.optimize(loaded, checkpoint=kept, callback=interrupt_on_friday, **settings)
@@ -157,7 +164,8 @@ def test_a_present_plan_that_falls_short_is_strengthened(desim_cli, center, tmp_
     few = "--replications", 20
     assert "below its target" in desim_cli("calls", "evaluate", center, "--plan", plan, *few).out
     ran = desim_cli("calls", "optimize", center, "--plan", plan, "--budget", 600, *few)
-    assert "the start misses the target" in ran.out
+    assert "more than the present plan, which misses the target" in ran.out
+    assert "an Erlang plan tuned to the same target" in ran.out.splitlines()[0]
     assert "hold with 95% confidence" in ran.out
 
 
@@ -210,3 +218,41 @@ def test_fit_prints_a_file_that_optimize_takes_and_keeps_an_edited_one(desim_cli
     assert (refused.code, center.read_text()) == (2, CENTER)
     center.write_text(desim_cli("calls", "fit", forecast, "--aht", 200).out)
     assert desim_cli("calls", "optimize", center, "--budget", 300, "--json").json["plan"]
+
+
+def test_the_baseline_is_the_same_at_any_budget_and_the_answer_never_dearer(center):
+    loaded = callcenter.load_center(center)
+    small, larger = (callcenter.optimize(loaded, budget=b, replications=20) for b in (60, 200))
+    assert small.baseline.label == "tuned Erlang"
+    assert small.baseline.plan.tolist() == larger.baseline.plan.tolist()
+    untuned = loaded.costs.ravel() @ callcenter.erlang_plan(loaded)
+    assert small.details.cost <= small.result.start.mean < untuned
+    formula = callcenter.optimize(loaded, method="erlang", budget=200, replications=20)
+    assert "saves" not in str(formula)
+
+
+def test_growth_is_told_until_dates_or_a_factor_settle_it(desim_cli, center, tmp_path):
+    days = [(f"2024-03-{day:02}", 20 if day < 21 else 40) for day in range(1, 31)]
+    rows = [f"{date} {hour:02}:00,{calls}" for date, calls in days for hour in range(9, 14)]
+    report, plan = tmp_path / "report.csv", tmp_path / "plan.csv"
+    report.write_text("\n".join(["hour,calls", *rows]))
+    plan.write_text("shift,agents\n09:00-13:00,3\n10:00-14:00,2\n")
+    fit = "calls", "fit", report, "--aht", 240, "--days", "all"
+    assert desim_cli(*fit, "--since", "2024-03-21").err.startswith("200 calls a day")
+    ran = desim_cli(*fit)
+    assert "Fit to the latest with --since 2024-03-21" in ran.err
+    center.write_text(ran.out)
+    score = "calls", "evaluate", center, "--plan", plan, "--replications", 5, "--json"
+    stale, scaled = desim_cli(*score), desim_cli(*score, "--demand-scale", 1.5)
+    assert ("latest recorded days" in stale.err, "latest" in scaled.err) == (True, False)
+    assert "Pay is a placeholder" in scaled.err
+    assert "The shifts are placeholders" in scaled.err
+    intervals = scaled.json["intervals"]
+    assert [row["calls"] for row in intervals] == [40] * 5
+    assert [row["agents_scheduled"] for row in intervals] == [3, 5, 5, 5, 2]
+    # By Erlang C, 2.67 erlangs keep 38% of callers waiting with 4 agents, and 16% with 5.
+    assert {row["agents_needed"] for row in intervals} == {5}
+    center.write_text(
+        ran.out.replace("hours = 4", "hours = [3, 4]").replace("hour = 1", "hour = 9")
+    )
+    assert "placeholder" not in desim_cli(*score).err

@@ -254,7 +254,7 @@ def test_a_night_shift_wraps_round_in_a_centre_that_never_closes():
         ("[[types]]", "[types]", "list of tables"),
         ("hours = [4, 6]", "hours = 9", "makes no shift"),
         ("every_minutes = 120", "every_minutes = 0", "rising range"),
-        ("opens", "format_version = 3\nopens", "reads up to 2"),
+        ("opens", "format_version = 4\nopens", "reads up to 3"),
         ("opens", "shrinkage = 30\nopens", "shrinkage: is a share below 1"),
         ("= 300", "= 300\npatience_shape = 0", "patience_shape must be"),
         ("[[groups]]", "[week.mnday]\n[[groups]]", "did you mean 'monday'"),

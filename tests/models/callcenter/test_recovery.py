@@ -4,10 +4,14 @@ import runpy
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from desim import InputError
 from desim.models.callcenter import AgentGroup, CallType, Target, evaluate, fit_center
+from desim.models.callcenter.durations import wrap_up_seconds
+from desim.models.callcenter.logs import Log
+from desim.notes import of_kind
 
 
 @pytest.fixture(autouse=True)
@@ -53,6 +57,37 @@ def test_groups_priorities_patience_and_the_week_come_back(made, log, write):
     for day in center.week:
         assert center.on(day).rates == pytest.approx(made["CENTER"].on(day).rates, rel=0.2)
         assert center.on(day).volume_cv < 0.04 < center.volume_cv
+
+
+def test_todays_hours_and_service_are_those_of_the_log(made, log, write):
+    days = log[log["Start Time"] < "2024-03-18"]
+    center = fit_center(write(days), period_minutes=60, shrinkage=0).center
+    on_time = (days["Status"] == "Answered") & (days["Wait (s)"] <= 20)
+    mondays = days["Start Time"].dt.day_of_week == 0
+    assert center.today.level == pytest.approx(on_time.mean(), abs=0.001)
+    assert center.on("monday").today.level == pytest.approx(on_time[mondays].mean(), abs=0.001)
+    assert center.today.duty_hours == pytest.approx(np.sum(made["PLAN"]) * 7.5, rel=0.05)
+
+
+@pytest.mark.parametrize("menu", [0, 40])
+def test_wrap_up_is_found_where_callers_queue_whatever_menu_comes_first(log, write, menu):
+    days = log[log["Start Time"] < "2024-03-18"].copy()
+    days["Talk Time (s)"] = (days["Talk Time (s)"] - 15).clip(0)
+    days["Start Time"] -= np.timedelta64(menu, "s")
+    days["Wait (s)"] += menu
+    assert wrap_up_seconds(Log.read(write(days), None, 20)) == pytest.approx(15, abs=2)
+
+
+def test_the_waits_of_a_menu_give_no_wrap_up_and_no_shrinkage(write):
+    rng, count = np.random.default_rng(0), 900
+    seconds = 86_400 * rng.integers(0, 12, count) + rng.integers(9 * 3600, 17 * 3600, count)
+    table = pd.DataFrame({"start": pd.Timestamp("2024-03-04") + pd.to_timedelta(seconds, "s")})
+    table["agent"] = rng.choice(list("ABCDEF"), count)
+    table["wait_seconds"], table["talk_seconds"] = rng.integers(5, 120, count), 200
+    fit = fit_center(write(table))
+    assert (fit.center.types[0].handle_seconds, fit.center.shrinkage) == (200, 0)
+    assert of_kind(fit.notes, "waits")
+    assert fit.center.today.duty_hours is None
 
 
 def test_a_column_of_teams_names_the_groups_without_agents(log, write):
