@@ -3,6 +3,7 @@
     python benchmarks/ambulances.py [DATA [PART ...]]
 
 DATA is a folder with the Virginia Beach and Montgomery files. The parts are named at the end.
+With CALLS BASES [COLUMN=VALUE] in their place, it tests the fit to a log's recorded responses.
 """
 
 import sys
@@ -16,6 +17,7 @@ from timing import best_times
 
 import desim
 from desim.gradients import IPA
+from desim.io import ReadOptions
 from desim.models import ambulance
 from desim.models.ambulance.backtest import Replay
 from desim.optimizers import minimize
@@ -100,10 +102,29 @@ def montgomery(data):
     show("  minutes gained by varying the days", "", gain)
 
 
+def responses(calls, bases, *where):
+    """On days dealt at random, and on the later half of the calls when fitted to the earlier."""
+    options = ReadOptions(where=dict(each.split("=") for each in where))
+    whole = ambulance.fit_service(calls, bases, options=options)
+    show("fitted", "", {name: round(value, 2) for name, value in whole.calibrated.items()})
+    for label, observed, simulated in whole.system.provenance.hindcast.table():
+        show(label, observed, simulated)
+    middle = np.datetime64(int(np.median(whole.system.demand.dates)), "D")
+    early = ambulance.fit_service(calls, bases, until=str(middle), options=options)
+    late = ambulance.fit_service(calls, bases, since=str(middle + 1), options=options)
+    replay = Replay(ambulance.AmbulanceProblem(late.system), 0, 10_000)
+    days = replay.responses(early.system, np.arange(len(replay.days)))
+    sides = late.calls.responses.response[late.calls.rows], np.concatenate([m for _, m in days])
+    show("later half, mean", *(f"{np.nanmean(each):.2f}" for each in sides))
+    show("later half, 90th percentile", *(f"{np.nanquantile(each, 0.9):.2f}" for each in sides))
+
+
 PARTS = {"references": references, "gradient": gradient_cost}
 PLACES = {"virginia-beach": virginia_beach, "montgomery": montgomery}
 
 if __name__ == "__main__":
+    if len(sys.argv) > 2 and Path(sys.argv[1]).is_file():
+        sys.exit(responses(*sys.argv[1:]))
     if len(sys.argv) > 1:
         PARTS |= {name: partial(place, Path(sys.argv[1])) for name, place in PLACES.items()}
     for name in sys.argv[2:] or PARTS:

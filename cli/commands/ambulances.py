@@ -55,7 +55,7 @@ def optimize(
             refuse("is for a file of calls, not for --example", move=move, add=add, keep=keep)
         search = partial(
             ambulance.optimize,
-            _loaded(inputs, output),
+            inputs.load(),
             move=move,
             add=add,
             keep=[name.strip() for each in keep or () for name in each.split(",")],
@@ -73,8 +73,7 @@ def optimize(
         )
         files = [inputs.calls, inputs.bases, inputs.hospitals, *with_partner(inputs.roads or ())]
         rules = [move, add, keep, sites, max_loss, objective, limit]
-        settings = [v for k, v in vars(inputs).items() if k != "roads" and not isinstance(v, Path)]
-        searching.plan(search, output, resume=resume, inputs=[*files, *settings, *rules])
+        searching.plan(search, output, resume=resume, inputs=[*files, *inputs.settings, *rules])
 
 
 def evaluate(
@@ -96,7 +95,7 @@ def evaluate(
         if plan or inputs.calls:
             refuse("is for an example without --plan", at=at)
         study = ambulance.evaluate(
-            _loaded(inputs, output),
+            inputs.load(),
             plan or _coordinates(at, "--at"),
             objective=objective,
             limit=limit,
@@ -106,13 +105,6 @@ def evaluate(
             workers=pool,
         )
         output.show(study)
-
-
-def _loaded(inputs: Inputs, output: Output) -> ambulance.Fitted | ambulance.AmbulanceProblem:
-    service = inputs.load()
-    if isinstance(service, ambulance.Fitted):
-        output.say(f"{service}\n")
-    return service
 
 
 def _coordinates(text: str | None, flag: str) -> list[float] | None:

@@ -5,20 +5,32 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from desim.display import keywords
 from desim.errors import InputError
 from desim.io import ReadOptions
 from desim.io.quantities import times_of_day
+from desim.models.volume import checked_scale
+
+if TYPE_CHECKING:
+    from desim.models.ambulance.hindcast import Hindcast
+
+
+class _Default(float):
+    """A value that nobody gave, and which the recorded times may therefore replace."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Assumptions:
     """What the files do not say. Times are in minutes and speeds in km/h.
 
+    Where the calls have times of arrival and clearing, those of ``speed``, ``turnout`` and
+    ``scene`` that are not given are fitted to them.
+
     Args:
         calls_per_day: by default the rate of the calls that were kept.
+        demand_scale: a factor on that rate, for the days to come. Times are fitted without it.
         day_spread: the coefficient of variation of a day's rate; by default the file's.
         run_days: the length of a replication; by default enough for 500 calls.
         ambulances: at each base whose row does not say.
@@ -40,6 +52,7 @@ class Assumptions:
     """
 
     calls_per_day: float | None = None
+    demand_scale: float = 1.0
     day_spread: float | None = None
     run_days: int | None = None
     ambulances: int = 1
@@ -47,8 +60,8 @@ class Assumptions:
     road_speeds: Mapping[str, float] = field(default_factory=dict)
     oneway: bool | None = None
     metric: str = "straight"
-    turnout: float = 1.0
-    scene: float = 30.0
+    turnout: float = _Default(1.0)
+    scene: float = _Default(30.0)
     scene_sd: float | None = None
     transport_share: float = 0.7
     handover: float = 20.0
@@ -62,6 +75,7 @@ class Assumptions:
     shifts: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        checked_scale(self.demand_scale)
         for name in ("calls_per_day", "run_days", "speed", "stray_km", "snap_km"):
             if (value := getattr(self, name)) is not None and not 0 < value < math.inf:
                 raise InputError(f"`{name}=` must be above 0, not {value}")
@@ -72,6 +86,11 @@ class Assumptions:
     def __repr__(self) -> str:
         usual = vars(Assumptions())
         return f"Assumptions({keywords({k: v for k, v in vars(self).items() if v != usual[k]})})"
+
+    def free(self) -> list[str]:
+        """The names of the times that are left to the record."""
+        free = [name for name in ("turnout", "scene") if isinstance(getattr(self, name), _Default)]
+        return free + ["speed"] * (self.speed is None and not self.road_speeds)
 
     @property
     def shift_starts(self) -> dict[str, float]:
@@ -98,3 +117,4 @@ class Provenance:
     findings: Sequence[str]
     assumed: Sequence[str]
     facts: Mapping[str, Any]
+    hindcast: Hindcast | None = None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -102,6 +102,11 @@ class Replay:
         folds = Backtest.split(len(self.days), FOLDS, self.seed)
         return cross_validate(self._measure, scores_without, folds)
 
+    def responses(self, system: AmbulanceSystem, positions: Array) -> Iterator[tuple[int, Array]]:
+        """Yield each of these days, with the simulated response to each of its calls."""
+        for day, calls, scored in self._replayed(positions):
+            yield day, self._run(system, calls, scored, day).measures["response"][0]
+
     def notes(self, test: Backtest | None) -> list[str]:
         """Return sentences on where the replay departs from the record."""
         if test is None:
@@ -120,13 +125,17 @@ class Replay:
         self, before: AmbulanceSystem, after: AmbulanceSystem, positions: Array
     ) -> list[DayScore]:
         scores = []
+        for day, calls, scored in self._replayed(positions):
+            old, new = (self._run(system, calls, scored, day) for system in (before, after))
+            date, weight = str(np.datetime64(day, "D")), None if self._totals else scored.sum()
+            scores.append(DayScore(date, old.mean, new.mean, old.notes + new.notes, weight))
+        return scores
+
+    def _replayed(self, positions: Array) -> Iterator[tuple[int, Calls, Array]]:
         for day in self.days[positions[self._chance[positions] < self._most_days]].tolist():
             calls, scored = self._calls_of(day, Streams(self.seed, _FIRST_REPLICATION + day))
             if scored.any():
-                old, new = (self._run(system, calls, scored, day) for system in (before, after))
-                date, weight = str(np.datetime64(day, "D")), None if self._totals else scored.sum()
-                scores.append(DayScore(date, old.mean, new.mean, old.notes + new.notes, weight))
-        return scores
+                yield day, calls, scored
 
     def _calls_of(self, day: int, streams: Streams) -> tuple[Calls, Array]:
         """The day's calls in order, and a mask of those that were recorded."""
@@ -143,6 +152,10 @@ class Replay:
         return calls[order], order < count
 
     def _run(self, system: AmbulanceSystem, calls: Calls, scored: Array, day: int) -> Sample:
+        def responses(trace: Trace) -> Array:
+            sent = trace[Dispatched]
+            return np.asarray(sent.response[scored[sent.call]])
+
         def score(trace: Trace) -> float:
             sent = trace[Dispatched]
             sent = sent[scored[sent.call]]
@@ -153,5 +166,6 @@ class Replay:
 
         model = AmbulanceModel(replace(system, demand=_Day(calls), until=None))
         number = _FIRST_REPLICATION + day
-        with Runner(Problem(model, score), seed=self.seed) as runner:
+        problem = Problem(model, score, measures={"response": responses})
+        with Runner(problem, seed=self.seed) as runner:
             return runner.evaluate(system.start, range(number, number + 1))

@@ -18,6 +18,7 @@ from desim.io.sources import Location
 from desim.models.ambulance.call_times import CallTimes, call_times
 from desim.models.ambulance.coordinates import positions
 from desim.models.ambulance.recorded import DAY
+from desim.models.ambulance.responses import Responses, read_responses
 from desim.notes import Note
 from desim.types import Array
 
@@ -55,6 +56,7 @@ class CallLog:
     counts: Array
     row: str = "a call"
     solar: bool = False
+    responses: Responses | None = None
 
     @property
     def rows(self) -> Array:
@@ -111,13 +113,22 @@ def calls_in(sheet: Sheet, merge_repeats: bool | None = None) -> CallLog:
     incident = _incident_column(sheet)
     counts = None if incident else _counts(sheet)
     sheet.check()
+    responses = None
     if counts is None:
-        row = _merge_units(sheet, incident, points, times, merge_repeats)
+        minutes = np.zeros(len(sheet))
+        if times.days is not None:
+            minutes = DAY * times.days + (0 if times.minutes is None else times.minutes)
+        elif merge_repeats and not incident:
+            raise InputError(
+                f"`merge_repeats=True` needs dates or an id, which {sheet.label} lacks"
+            )
+        row, first_row = _merge_units(sheet, incident, points, times, minutes, merge_repeats)
+        responses = read_responses(sheet, minutes, first_row)
         counts = np.ones(len(sheet), int)
     else:
         row = f"as many calls as its {sheet.roles['count']!r}"
     sheet.notes += [*_suggest_medical(sheet), *filters.suggest_filters(sheet)]
-    return CallLog(sheet, points, times.days, times.minutes, counts, row, times.solar)
+    return CallLog(sheet, points, times.days, times.minutes, counts, row, times.solar, responses)
 
 
 def _incident_column(sheet: Sheet) -> str | None:
@@ -149,32 +160,33 @@ def _counts(sheet: Sheet) -> Array | None:
 
 
 def _merge_units(
-    sheet: Sheet, incident: str | None, points: Array, times: CallTimes, merge: bool | None
-) -> str:
-    """Keep the first row of each call, and return what a row stands for."""
-    minutes = np.zeros(len(sheet))
-    if times.days is not None:
-        minutes = DAY * times.days + (0 if times.minutes is None else times.minutes)
-    elif merge and not incident:
-        raise InputError(f"`merge_repeats=True` needs dates or an id, which {sheet.label} lacks")
+    sheet: Sheet,
+    incident: str | None,
+    points: Array,
+    times: CallTimes,
+    minutes: Array,
+    merge: bool | None,
+) -> tuple[str, Array]:
+    """Keep the first row of each call. Return what a row stands for, and each row's first."""
+    first_row = own = np.arange(len(sheet))
     if merge is False or (not merge and sheet.options.switched_off("incident")):
-        return "a call"
-    repeats = np.zeros(len(sheet), bool)
+        return "a call", own
     if column := incident or by_name(sheet.names, ["id"]):
-        repeats = _same_incident(sheet, column, points, minutes)
+        first_row = _same_incident(sheet, column, points, minutes)
         shared = f"rows with the same {column!r} are one call"
-    if not incident and not repeats.any() and times.days is not None:
+    if not incident and (first_row == own).all() and times.days is not None:
         units = times.minutes is not None and any(says(name, *_UNITS) for name in sheet.unused)
         if merge or units:
-            repeats = _same_time_and_place(sheet, points, minutes)
+            first_row = _same_time_and_place(sheet, points, minutes)
             shared = "rows with the same time and place are one call"
         else:
             _doubt_repeats(sheet, points, minutes)
+    repeats = first_row != own
     if not repeats.any():
-        return "a call"
+        return "a call", own
     row = "a unit sent to a call" if repeats.mean() > _FEW_REPEATS else "a call, with a few repeats"
     sheet.drop(repeats, "another row for the same call")
-    return f"{row}: {shared} (if not, give `merge_repeats=False`)"
+    return f"{row}: {shared} (if not, give `merge_repeats=False`)", first_row
 
 
 def _same_incident(sheet: Sheet, column: str, points: Array, minutes: Array) -> Array:
@@ -184,34 +196,40 @@ def _same_incident(sheet: Sheet, column: str, points: Array, minutes: Array) -> 
     rows = rows[np.lexsort((minutes[rows], codes[rows]))]
     again = (np.diff(codes[rows]) == 0) & (np.diff(minutes[rows]) <= _SAME_CALL_MINUTES)
     near = (np.abs(np.diff(points[rows], axis=0)) <= _SAME_PLACE_DEGREES).all(axis=1)
-    repeats = np.zeros(len(sheet), bool)
+    first_row = np.arange(len(sheet))
     if sheet.options.named("incident") or 2 * (again & near).sum() >= again.sum():
         sheet.use("incident", column)
-        repeats[rows[1:][again]] = True
+        begins = np.append(True, ~again)[: len(rows)]
+        first_row[rows] = rows[begins][begins.cumsum() - 1]
     else:
         sheet.notes.append(
             f"Rows with the same {column!r} lie far apart, so they count as separate calls. If "
             f"they are one, give {naming('incident', column)}."
         )
-    return repeats
+    return first_row
 
 
 def _same_time_and_place(sheet: Sheet, points: Array, minutes: Array) -> Array:
     rows = np.flatnonzero(sheet.kept)
-    first = np.unique(np.column_stack([minutes, points])[rows], axis=0, return_index=True)[1]
-    repeats = sheet.kept.copy()
-    repeats[rows[first]] = False
-    return repeats
+    keys = np.column_stack([minutes, points])[rows]
+    _, first, call = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    first_row = np.arange(len(sheet))
+    first_row[rows] = rows[first][call.ravel()]
+    return first_row
 
 
 def _doubt_repeats(sheet: Sheet, points: Array, minutes: Array) -> None:
     """Warn of repeats well beyond those that coarse places and times give by chance."""
-    count = _same_time_and_place(sheet, points, minutes).sum()
+
+    def repeats(times: Array) -> int:
+        return len(sheet) - len(np.unique(_same_time_and_place(sheet, points, times)))
+
+    count = repeats(minutes)
     if count < WARN_FROM * sheet.kept.sum():
         return
     shuffled = minutes.copy()
     shuffled[sheet.kept] = np.random.default_rng(0).permutation(minutes[sheet.kept])
-    if count - _same_time_and_place(sheet, points, shuffled).sum() >= WARN_FROM * sheet.kept.sum():
+    if count - repeats(shuffled) >= WARN_FROM * sheet.kept.sum():
         text = (
             f"Warning: {count:,} rows repeat the time and place of another, and count as separate "
             "calls. If they are units sent to one call, give `merge_repeats=True`."

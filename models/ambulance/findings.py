@@ -8,13 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from desim.io.stored import plain
+from desim.models.ambulance.assumptions import Assumptions
+from desim.models.ambulance.responses import FEWEST_RESPONSES
 from desim.models.ambulance.roads import Roads
+from desim.notes import Note
 
 if TYPE_CHECKING:
     from desim.models.ambulance.fit import Fitted
 
 _SHOWN = 10
 _LISTED = 100
+_FITTED = ", fitted to the record"
 
 
 def found(fitted: Fitted) -> list[str]:
@@ -46,12 +50,55 @@ def found(fitted: Fitted) -> list[str]:
     return lines
 
 
+def responses(fitted: Fitted, asked: Assumptions) -> list[str]:
+    """Return what the file records of responses, and a warning if that gave no speed."""
+    log = fitted.calls
+    if log.responses is None:
+        return []
+    minutes = log.responses.response[log.rows]
+    known = minutes[np.isfinite(minutes)]
+    if not len(known):
+        return []
+    lines = [
+        f"The file records the response to {len(known):,} of the {len(minutes):,} calls, with a "
+        f"mean of {known.mean():.1f} minutes."
+    ]
+    if len(known) < FEWEST_RESPONSES:
+        return [Note.warning("responses", f"{lines[0]} That is too few to fit speeds to.")]
+    if fitted.system.bases[0].new:
+        text = f"{lines[0]} Speed and turnout can be fitted to that only with `bases=FILE`."
+        return [Note.warning("speed", text)]
+    if "speed" in asked.free() and "speed" not in fitted.calibrated:
+        text = (
+            "The recorded responses hardly grow with the distance from these bases, so the speed "
+            "is assumed, and with it the gain of any move. Check that crews set out from the "
+            "bases, or give `speed=KM/H`."
+        )
+        lines.append(Note.warning("speed", text))
+    if fitted.calibrated.get("turnout") == 0:
+        text = (
+            "Even with no turnout time, the model is slower than the record. Check the bases, the "
+            "fleet (`ambulances=N`) and the speed."
+        )
+        lines.append(Note.warning("turnout", text))
+    return lines
+
+
 def assumed(fitted: Fitted) -> list[str]:
     """Return each assumption, with the argument that changes it."""
     given, recorded = fitted.assumptions, fitted.recorded_per_day
     source = "as in the file" if recorded == given.calls_per_day else "as given"
     if recorded and recorded != given.calls_per_day:
         source = f"where the file has {recorded:,.4g}"
+    if given.demand_scale != 1:
+        source += f", times {given.demand_scale:g}"
+    turnout = f"minutes to leave the base: {given.turnout:g}"
+    if "turnout" in fitted.calibrated:
+        turnout = (
+            f"minutes of a response besides the drive: {given.turnout:.3g} on average{_FITTED}"
+        )
+    scene = f"{given.scene:.3g} minutes at the scene, with standard deviation {given.scene_sd:.3g}"
+    scene += _FITTED * ("scene" in fitted.calibrated)
     hours = "evenly round the clock" if fitted.calls.minutes is None else "by its hours of the day"
     hospital = "no hospital trips, so count any in the time at the scene (`hospitals=`)"
     if fitted.system.hospitals:
@@ -72,9 +119,8 @@ def assumed(fitted: Fitted) -> list[str]:
         f"ambulances at a base whose row does not say: {given.ambulances} (`ambulances=`)",
         f"on duty: {shifts or 'the same ambulances at all hours'} (`shifts=`)",
         _driving(fitted),
-        f"minutes to leave the base: {given.turnout:g} (`turnout=`)",
-        f"{given.scene:g} minutes at the scene, with standard deviation {given.scene_sd:g} "
-        "(`scene=`, `scene_sd=`)",
+        f"{turnout} (`turnout=`)",
+        f"{scene} (`scene=`, `scene_sd=`)",
         hospital,
         f"dispatch: {given.dispatch}, {'also' if given.redispatch else 'never'} on the way home "
         "(`dispatch=`, `redispatch=`)",
@@ -92,6 +138,7 @@ def facts(fitted: Fitted) -> dict[str, Any]:
     ]
     body = {
         "assumptions": asdict(fitted.assumptions),
+        "calibrated": fitted.calibrated,
         "calls": {
             "kept": len(log.rows),
             "row": log.row,
@@ -118,9 +165,13 @@ def facts(fitted: Fitted) -> dict[str, Any]:
 
 def _driving(fitted: Fitted) -> str:
     given, travel = fitted.assumptions, fitted.system.travel
+    factor = fitted.calibrated.get("speed")
     if not isinstance(travel, Roads):
-        return f"no roads: {given.speed:g} km/h, {given.metric} (`speed=`, `metric=`, `roads=`)"
+        speed = f"{given.speed:.3g} km/h, {given.metric}{_FITTED * bool(factor)}"
+        return f"no roads: {speed} (`speed=`, `metric=`, `roads=`)"
     speeds = [f"{kind} {kmh:g}" for kind, kmh in sorted(travel.assumed_speeds.items())]
     if travel.stated_share:
         speeds.insert(0, f"the file's own on {travel.stated_share:.0%} of roads")
+    if factor:
+        speeds.append(f"all times {factor:.2f}{_FITTED}")
     return f"km/h: {', '.join(speeds)} (`road_speeds=`, `speed=`)"

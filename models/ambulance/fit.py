@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,19 +14,22 @@ from desim.errors import InputError
 from desim.io import ReadOptions
 from desim.io.matching import naming
 from desim.io.sources import Location
+from desim.io.stored import plain
 from desim.models.ambulance import findings, recorded
 from desim.models.ambulance.assumptions import Assumptions, Provenance
+from desim.models.ambulance.calibration import calibrate, gamma
 from desim.models.ambulance.call_log import CallLog, read_calls
 from desim.models.ambulance.demand import ResampledCalls
 from desim.models.ambulance.dispatch import policy
 from desim.models.ambulance.files import read_bases, read_hospitals
+from desim.models.ambulance.hindcast import Hindcast
 from desim.models.ambulance.road_files import read_roads
 from desim.models.ambulance.roads import Roads
 from desim.models.ambulance.speeds import Speeds
 from desim.models.ambulance.system import AmbulanceSystem, Base, Hospitals
 from desim.models.ambulance.travel import Plane, km_per_degree
+from desim.models.volume import OUTSIDE_DATES, find_drift, within_dates
 from desim.notes import Note
-from desim.randomness.distributions import Distribution, Gamma, Uniform
 from desim.types import Array
 
 _CALLS_A_RUN = 500
@@ -40,7 +45,8 @@ class Fitted:
 
     ``strays`` are the indices in ``calls`` of those left out for where they are. If there was no
     file of bases, the system has one ``new`` base amid the calls. Printing this gives what was
-    read and what is assumed.
+    read and what is assumed. ``calibrated`` has the assumptions that were fitted to recorded
+    times, the speed as a factor.
     """
 
     system: AmbulanceSystem
@@ -48,6 +54,7 @@ class Fitted:
     calls: CallLog
     strays: Array
     recorded_per_day: float | None
+    calibrated: Mapping[str, float] = field(default_factory=dict)
 
     def with_bases(self, bases: Sequence[Base], label: str = "the plan") -> AmbulanceSystem:
         """Return the same place and calls with other bases."""
@@ -69,10 +76,14 @@ def fit_service(
     *,
     roads: Location | Sequence[Location] = (),
     hospitals: Location | None = None,
+    since: str | None = None,
+    until: str | None = None,
     assumptions: Assumptions | None = None,
     options: ReadOptions | None = None,
 ) -> Fitted:
     """Read a place's files. The ``options`` that choose rows apply to the calls alone.
+
+    ``since`` and ``until`` are the first and last dates to use, such as "2024-06-03".
 
     Returns:
         The fit. It, or its ``system``, goes to ``optimize`` and ``evaluate``, and keeps the
@@ -80,6 +91,12 @@ def fit_service(
     """
     given = assumptions or Assumptions()
     log = read_calls(calls, options, given.merge_repeats)
+    if since or until:
+        if log.days is None:
+            raise InputError(f"{log.sheet.label} has no dates for `since=` and `until=`")
+        inside = log.sheet.kept.copy()
+        inside[inside] = within_dates(log.days[inside], since, until)
+        log.sheet.drop(~inside, OUTSIDE_DATES)
     if given.shifts and not bases:
         raise InputError("`shifts=` needs a file of bases, with a column for each shift")
     if given.shifts and log.solar:
@@ -96,13 +113,14 @@ def fit_service(
     rate = None
     if log.days is not None:
         rate = recorded.calls_per_day(log.days[log.rows], _of_calls(log, log.minutes))
+    asked = given
     given = _filled_in(given, log, rate, on_roads=network is not None)
-    demand = _demand(log, given)
+    demand = _demand(log, given, 1.0)
     x, y = demand.points[np.abs(demand.points - middle).sum(axis=1).argmin()].tolist()
     system = AmbulanceSystem(
         [Base(x, y, new=True, ambulances=given.ambulances, id="new-1")],
         demand,
-        _gamma(given.scene, given.scene_sd or 0),
+        gamma(given.scene, given.scene_sd or 0),
         ((x, y), (x, y)),
         travel=network or Plane(given.speed or 0, given.metric, km_per_degree(middle[1])),
         dispatch=policy(given.dispatch),
@@ -116,14 +134,51 @@ def fit_service(
         points = read_hospitals(hospitals, options)
         named = {f"hospital {i + 1}": point for i, point in enumerate(points)}
         require_near(system, named, str(hospitals), given.snap_km)
-        handover = _gamma(given.handover, given.handover / 2)
+        handover = gamma(given.handover, given.handover / 2)
         system = replace(system, hospitals=Hospitals(points, handover, given.transport_share))
     system = _with_bases(system, present or system.bases, str(bases), given.snap_km)
-    fitted = Fitted(system, given, log, np.flatnonzero(usable & ~log.sheet.kept), rate)
-    found = findings.found(fitted) + notes
-    known = Provenance(given, options, found, findings.assumed(fitted), findings.facts(fitted))
+    system, calibrated, hindcast = _matched(system, log, asked)
+    given = _with_calibrated(given, calibrated)
+    if given.demand_scale != 1:
+        system = replace(system, demand=_demand(log, given, given.demand_scale))
+    elif log.days is not None and not asked.calls_per_day:
+        drift = find_drift(*recorded.daily_counts(log.days[log.rows]))
+        notes += [drift.warning("calls")] if drift else []
+    fitted = Fitted(system, given, log, np.flatnonzero(usable & ~log.sheet.kept), rate, calibrated)
+    found = [*findings.found(fitted), *findings.responses(fitted, asked), *notes]
+    if hindcast:
+        found += hindcast.warnings()
+    facts = findings.facts(fitted) | {"hindcast": hindcast}
+    known = Provenance(given, options, found, findings.assumed(fitted), plain(facts), hindcast)
     object.__setattr__(system, "provenance", known)  # No argument, so that no copy inherits it.
     return fitted
+
+
+def _matched(
+    system: AmbulanceSystem, log: CallLog, asked: Assumptions
+) -> tuple[AmbulanceSystem, dict[str, float], Hindcast | None]:
+    """The system fitted to any recorded times, the values fitted, and their test on other days."""
+    if log.responses is None:
+        return system, {}, None
+    points, seen = log.points[log.rows], log.responses[log.rows]
+    fit = partial(calibrate, system, free=asked.free(), scene_sd=asked.scene_sd)
+    hindcast = None
+    if log.days is not None and not system.bases[0].new:
+        hindcast = Hindcast.of(
+            system,
+            log.days[log.rows],
+            seen.response,
+            lambda rows: fit(points[rows], seen[rows]).system,
+        )
+    whole = fit(points, seen)
+    return whole.system, whole.fitted, hindcast
+
+
+def _with_calibrated(given: Assumptions, calibrated: Mapping[str, float]) -> Assumptions:
+    values: dict[str, Any] = dict(calibrated)
+    if "speed" in values:  # Roads keep their own speeds, and the findings give the factor.
+        values["speed"] = given.speed and given.speed * values["speed"]
+    return replace(given, **values)
 
 
 def _with_bases(
@@ -168,10 +223,10 @@ def _filled_in(given: Assumptions, log: CallLog, rate: float | None, on_roads: b
     return replace(given, calls_per_day=per_day, run_days=days, priorities=priorities)
 
 
-def _demand(log: CallLog, given: Assumptions) -> ResampledCalls:
+def _demand(log: CallLog, given: Assumptions, scale: float) -> ResampledCalls:
     return ResampledCalls(
         log.points[log.rows],
-        given.calls_per_day or 0,
+        scale * (given.calls_per_day or 0),
         given.run_days or 0,
         None if log.minutes is None else log.minutes[log.rows] / 60,
         priorities=log.priorities(given.priorities)[log.rows] if given.priorities else None,
@@ -220,7 +275,3 @@ def require_near(
             raise InputError(f"{where} {km:,.0f} km from any call. Check the signs and columns")
         if isinstance(travel, Roads) and (km := travel.km_off(np.array(point))) > most:
             raise InputError(f"{where} {km:.1f} km from a usable road; `snap_km=` allows {most:g}")
-
-
-def _gamma(mean: float, sd: float) -> Distribution:
-    return Gamma((mean / sd) ** 2, sd**2 / mean) if mean and sd else Uniform(mean, mean)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,8 @@ from desim.io.stored import to_csv
 from desim.models.ambulance.system import AmbulanceSystem, Base
 from desim.problem.sample import Sample
 from desim.types import Array
+
+_COMPASS = "east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east"
 
 
 class Plan:
@@ -38,8 +41,7 @@ class Plan:
         busy = self.sample.measures["utilization_by_base"].mean(axis=0)
         rows = []
         for i, (old, base) in enumerate(zip(self.before.bases, system.bases, strict=True)):
-            shift = np.array([base.x - old.x, base.y - old.y]) * system.travel.plane.km_per_unit
-            km = 0.0 if base.new else float(np.hypot(*shift))
+            km = 0.0 if base.new else float(np.hypot(*self._km(old, base)))
             change = "moved" if km else "stays"
             row: dict[str, Any] = {"base_id": base.id or str(i + 1), "name": base.name}
             if system.geographic:
@@ -69,17 +71,41 @@ class Plan:
     def changes(self) -> list[str]:
         """Return a sentence for each base that is new or has moved."""
         lines = []
-        for row in self.rows:
+        for row, old, base in zip(self.rows, self.before.bases, self.after.bases, strict=True):
+            if row["change"] == "stays":
+                continue
             name = f"base {row['base_id']}" + (row["name"] and f" ({row['name']})")
-            form = "latitude {}, longitude {}" if self.after.geographic else "({}, {})"
-            place = form.format(*self.position(row))
+            action = f"Add {name}" if base.new else f"Move {name} {self._way(old, base)}"
+            place = ["at ({}, {})".format(*self.position(row))]
+            if self.after.geographic:
+                place = ["at latitude {}, longitude {}".format(*self.position(row))]
             if row.get("site"):
-                place = f"site {row['site']}, at {place}"
-            if row["change"] == "new":
-                lines.append(f"Add {name} at {place}")
-            elif row["change"] == "moved":
-                lines.append(f"Move {name} by {row['moved_km']:.3g} km to {place}")
+                place.insert(0, f"site {row['site']}")
+            elif self.after.geographic:
+                place = [*self._landmarks(base), *place]
+            lines.append(f"{action}: {', '.join(place)}")
         return lines
+
+    def _landmarks(self, base: Base) -> list[str]:
+        """The nearest named road, and the way from the nearest base that stays."""
+        words = []
+        if road := self.after.travel.road_near(base.x, base.y):
+            words.append(f"near {road}")
+        pairs = zip(self.after.bases, self.rows, strict=True)
+        if staying := [(other, row) for other, row in pairs if row["change"] == "stays"]:
+            other, row = min(staying, key=lambda pair: math.hypot(*self._km(pair[0], base)))
+            words.append(f"{self._way(other, base)} of {other.name or 'base ' + row['base_id']}")
+        return words
+
+    def _km(self, start: Base, end: Base) -> Array:
+        """How far it is to the east and to the north."""
+        gap = np.array([end.x - start.x, end.y - start.y])
+        return np.asarray(gap * self.after.travel.plane.km_per_unit)
+
+    def _way(self, start: Base, end: Base) -> str:
+        east, north = self._km(start, end)
+        side = _COMPASS[round(math.atan2(north, east) / math.tau * len(_COMPASS))]
+        return f"{math.hypot(east, north):.3g} km {side}"
 
     def summary(self) -> str:
         """Return such as "Moving 3 bases and adding 1 base"; "" if nothing changes."""

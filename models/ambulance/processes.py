@@ -44,6 +44,7 @@ class Call:
     transport: float = 0.0
     handover: float = 0.0
     priority: int = 0
+    turnout_factor: float = 1.0
 
 
 class Ambulance(Entity):
@@ -75,6 +76,8 @@ class Ambulance(Entity):
     def send(self, call: Call) -> None:
         """Give this free ambulance a call."""
         wait, drive = self.sim.now - call.received, self.minutes_to(call)
+        if self._way_home is None and self.system.turnout_factor:  # No dispatcher foresees this.
+            drive = drive + self.system.turnout * (call.turnout_factor - 1)
         self.free, self._way_home = False, None
         response = wait + drive
         self.sim.emit(
@@ -190,12 +193,16 @@ class ControlCentre(Entity):
             ranks = [0] * len(times)
         scenes = as_distribution(system.scene).sample(streams["scene times"], len(times))
         rows = zip(times.tolist(), points.tolist(), scenes.tolist(), strict=True)
+        if system.turnout_factor:
+            turnout_factor = self.sim.sampler("turnout times", system.turnout_factor)
         if hospitals := system.hospitals:
             handover = self.sim.sampler("handover times", hospitals.handover)
             chance = streams["transports"].random
             ways = [system.travel.minutes_to(hospital) for hospital in self.hospitals]
         for number, (time, (x, y), scene) in enumerate(rows):
             call = Call(number, time, x, y, locate(x, y), scene, priority=ranks[number])
+            if system.turnout_factor:
+                call.turnout_factor = turnout_factor()
             if hospitals and chance() < hospitals.share:
                 drives = ((way(call.place), hospital) for hospital, way in enumerate(ways))
                 (call.transport, call.hospital), call.handover = min(drives), handover()

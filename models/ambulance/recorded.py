@@ -64,17 +64,23 @@ def calls_per_day(days: Array, minutes: Array | None) -> float:
     return float(len(days) / length)
 
 
+def daily_counts(days: Array) -> tuple[Array, Array]:
+    """Return the dates and their calls, but for those beside a gap or an end, maybe partial."""
+    dates = covered_days(days)
+    counts = np.bincount(np.searchsorted(dates, days), minlength=len(dates))
+    whole = np.isin(dates - 1, dates) & np.isin(dates + 1, dates)
+    return dates[whole], counts[whole]
+
+
 def spread_between_days(days: Array) -> float:
     """Return the coefficient of variation of a day's rate, beyond that of Poisson counts.
 
     With counts of mean m and variance v it is √(v − m) / m, or 0 unless the chi-squared test of
-    dispersion finds v above m. The days beside a gap or an end may be partial, and are left out.
+    dispersion finds v above m.
     """
     from scipy.special import chdtrc
 
-    dates = covered_days(days)
-    counts = np.bincount(np.searchsorted(dates, days), minlength=len(dates))
-    counts = counts[np.isin(dates - 1, dates) & np.isin(dates + 1, dates)]
+    counts = daily_counts(days)[1]
     if len(counts) < 3 or not counts.any():
         return 0.0
     mean, variance = counts.mean(), counts.var(ddof=1)

@@ -15,8 +15,16 @@ from desim.models.ambulance.plan import Plan
 from desim.models.ambulance.problem import AmbulanceProblem
 from desim.models.ambulance.relocation import Relocation
 from desim.models.ambulance.system import AmbulanceSystem, Base
+from desim.models.planning import describe_gain
 from desim.optimizers import Result
 from desim.problem.sample import Sample
+
+# For each objective: its name in a sentence, its unit, and the format of its figures.
+_WORDS = {
+    "mean": ("the mean response", " minutes", ""),
+    "total": ("the total response time", " minutes", ""),
+    "on-time": ("the share of late calls", "", ".1%"),
+}
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -98,16 +106,24 @@ class AmbulanceStudy(Study):
 
     def outline(self) -> Outline:
         headline, *findings = self._answers()
-        figures: dict[str, object] = {}
+        _, unit, spec = _WORDS[self.problem.goal]
+        shown = {f"simulated {name}": value for name, value in self._figures().items()}
         if self.backtest:
-            figures["gain on recorded days"] = self.backtest.gain
-        figures |= {f"simulated {name}": value for name, value in self._figures().items()}
+            shown = {"gain on recorded days": self.backtest.gain} | shown
+        figures: dict[str, object] = {k: format(v, spec) + unit for k, v in shown.items()}
         changes = self.layout.changes() if self.result else []
-        notes, opening = self._method() + self.notes, [headline, *findings, *changes]
+        notes, opening = self._method() + self.notes, [headline, *changes, *findings]
         page = Outline("Ambulance bases", headline, figures, notes, findings, opening)
         page.add_list("Changes", changes)
         header, *rows = service.service_table(self.problem, self.samples)
         page.show_table("Service", header, rows, "Simulated, with 95% intervals.")
+        if known := self.system.provenance:
+            if known.hindcast:
+                header, *rows = known.hindcast.table()
+                caption = "The present bases on recorded days, with times fitted to the other days."
+                page.show_table("The model against the record", header, rows, caption)
+            page.show_input("Files", known.findings)
+            page.show_input("Assumptions", known.assumed)
         return page
 
     def illustrate(self, page: Report) -> None:
@@ -123,31 +139,27 @@ class AmbulanceStudy(Study):
                 self._add_contour(page, self.result)
             if self.result.method != Relocation.name:  # Its gain comes before its first step.
                 page.add_progress(self.result)
-        if known := self.system.provenance:
-            page.add_list("Assumptions", known.assumed)
-            page.add_list("Files", known.findings)
 
     def _answers(self) -> list[str]:
         """The back-test, if there is one, and then the simulation."""
-        name, comparison = self.problem.name, self.comparison
-        if comparison is None:
-            return [f"The {name} is {self.layout.sample.estimate}."]
+        (name, unit, spec), test = _WORDS[self.problem.goal], self.backtest
+        scored = f"{self.layout.sample.estimate:{spec}}{unit}"
+        if self.comparison is None:
+            return [f"{name.capitalize()} is {scored}."]
         change = self.layout.summary() if self.result else "The plan"
-        before, after, gain = comparison.first, comparison.second, comparison.difference
         if not change:
-            stays = f"No better place was found for any base: the {name} stays at {after}."
-            if self.backtest is None:
+            stays = f"No better place was found for any base: {name} stays at {scored}."
+            if test is None:
                 return [stays]
-            return [stays, f"The back-test is of what shorter searches found. {self.backtest}"]
-        verb = "takes"
-        if comparison.significant:
-            verb = "cuts" if gain.mean > 0 else "raises"
-        verdict = f"a gain of {gain}" if gain.mean >= 0 else f"a loss of {-gain}"
-        doubt = "" if comparison.significant else ", which is not significant"
-        simulated = f"{change} {verb} the {name} from {before} to {after}"
-        if self.backtest is None:
-            return [f"{simulated}: {verdict}{doubt}."]
-        return [str(self.backtest), f"{simulated} on simulated days: {verdict}{doubt}."]
+            return [stays, f"The back-test is of what shorter searches found. {test}"]
+        if test is None:
+            return [describe_gain(change, name, self.comparison, unit, "simulated days", spec)]
+        daily = unit + " a day" * (self.problem.goal == "total")
+        return [
+            describe_gain(change, name, test.comparison, daily, test.scope, spec),
+            *test.describe_day(),
+            describe_gain("The plan", name, self.comparison, unit, "simulated days", spec),
+        ]
 
     def _figures(self) -> dict[str, Any]:
         figures = {name: sample.estimate for name, sample in self.samples.items()}

@@ -232,6 +232,8 @@ def _roads(edges: Sheet) -> list[dict[str, Any]]:
     for tag in _TAGS:
         if column := edges.find(tag, required=False):
             found[tag] = edges.text(column)
+    if column := by_name(edges.names, ["name", "full name", "street name", "road name", "street"]):
+        found["name"] = edges.text(column)
     classes = ["highway", "mtfcc", "fclass", "road_class", "road_type"]
     if column := edges.find("class", classes, required=False):
         found["highway"] = edges.text(column)

@@ -127,3 +127,11 @@ def _stated(value: str) -> float:
     if found := _NUMBER.match(value.replace(",", ".")):
         return float(found[1]) * _KMH_IN.get(found[2], 1)
     return 0.0
+
+
+def road_name(road: Mapping[str, Any]) -> str:
+    """Return a road's name, or "". OSMnx writes a list where it has joined several roads."""
+    name = str(road.get("name") or "")
+    if listed := re.match(r"""\[(['"])(.*?)\1""", name):
+        return listed[2]
+    return name

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections import Counter
 from collections.abc import Callable, Hashable
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 _CACHE_BYTES = 200_000_000
+_NEAR_KM = 0.5  # A road farther off does not say where a place is.
 _ONE_WAY = road_tags.FORWARD + road_tags.BACKWARD
 _CACHES = ("_node", "_outward", "_inward", "_next_nodes")
 
@@ -71,6 +73,7 @@ class Roads(Travel):
         self.unreachable = {node: at for node, at in where.items() if node not in main}
         self.assumed_speeds: dict[str, float] = {}
         self._km = np.array(km_per_degree(float(np.median(self.points[:, 1]))))
+        self._names: dict[int, str] = {}
         self._connect(arcs, index, speeds)
         self._finder = KDTree(self.points[self._stops] * self._km)
         self._open_caches()
@@ -99,6 +102,18 @@ class Roads(Travel):
     @property
     def plane(self) -> Plane:
         return Plane(self._speed, "straight", (float(self._km[0]), float(self._km[1])))
+
+    def faster(self, factor: float) -> Roads:
+        other = copy.copy(self)
+        other._forward, other._backward = self._forward / factor, self._backward / factor
+        other._speed = factor * self._speed
+        other._open_caches()
+        return other
+
+    def road_near(self, x: float, y: float) -> str:
+        nodes = list(self._names)
+        km = np.hypot(*((self.points[nodes] - (x, y)) * self._km).T)
+        return self._names[nodes[km.argmin()]] if km.min(initial=math.inf) <= _NEAR_KM else ""
 
     def snap(self, points: Array) -> Array:
         return np.asarray(self.points[self._nodes(points)])
@@ -171,6 +186,8 @@ class Roads(Travel):
             quickest[i, j] = min(minutes, quickest.get((i, j), math.inf))
             if road_tags.road_class(road) not in road_tags.LIMITED_ACCESS:
                 stops.update((i, j))
+                if name := road_tags.road_name(road):
+                    self._names |= {i: name, j: name}
         if not total_km:
             raise InputError("every edge of the road network has a length of zero")
         ends = tuple(np.array(list(quickest), np.int32).T)

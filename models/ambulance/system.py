@@ -78,6 +78,7 @@ class AmbulanceSystem:
         redispatch: whether an ambulance on its way home can be sent out again.
         return_speed: the speed of the way home, as a share of the speed to a call.
         turnout: the time that a crew needs to leave its base.
+        turnout_factor: a random factor on it for each call, with mean 1.
         hospitals: None if every patient stays at the scene.
         until: when to cut a run short; by default every call is answered.
         priorities: each priority's on-time limit, by name, the most urgent first.
@@ -98,6 +99,7 @@ class AmbulanceSystem:
     redispatch: bool = False
     return_speed: float = 1.0
     turnout: float = 0.0
+    turnout_factor: Distribution | None = None
     hospitals: Hospitals | None = None
     until: float | None = None
     priorities: Mapping[str, float] = field(default_factory=dict)

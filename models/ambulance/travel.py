@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -52,6 +52,14 @@ class Travel(ABC):
     @abstractmethod
     def plane(self) -> Plane:
         """The plane that resembles this most, whose slopes guide a search."""
+
+    def faster(self, factor: float) -> Travel:
+        """The same with every speed multiplied by ``factor``."""
+        raise NotImplementedError(f"{type(self).__name__} has no speeds to change")
+
+    def road_near(self, x: float, y: float) -> str:
+        """The name of the nearest road that has one; "" if none is near."""
+        return ""
 
     def snap(self, points: Array) -> Array:
         """The coordinates at which a vehicle would stand for each of ``points``."""
@@ -119,6 +127,9 @@ class Plane(Travel):
     @property
     def plane(self) -> Plane:
         return self
+
+    def faster(self, factor: float) -> Plane:
+        return replace(self, speed=factor * self.speed)
 
     def slopes(self, origins: Array, destinations: Array) -> Array:
         """For each pair of coordinates, the derivative of the time with respect to the origin."""

@@ -68,8 +68,12 @@ def test_python_and_the_command_give_the_same_json(desim_cli, town, tmp_path):
     study = ambulance.optimize(system, move=1, max_loss=3, budget=16, seed=2, replications=10)
     assert study.to_dict() == ran.json
     assert ran.json["backtest"]["gain"]["count"] == 10
-    assert ran.err.startswith("Kept 200 calls")
-    assert str(study).startswith("On 10 recorded days left out")
+    headline = ran.err.splitlines()[0]
+    assert headline.startswith("Moving 1 base cuts the mean response")
+    assert (
+        f"on 10 recorded days left out of the planning: a gain of {study.backtest.gain}" in headline
+    )
+    assert ran.err.count("Kept 200 calls") == 1
     page = (tmp_path / "report.html").read_text()
     assert "(--calls-per-day)" in page
     scored = desim_cli(
@@ -103,7 +107,8 @@ def test_one_movable_base_gets_a_contour_plot(desim_cli, town, tmp_path):
 
 def test_bases_are_placed_from_scratch(desim_cli, town):
     ran = desim_cli("ambulances", "optimize", town[0], "--add", 2, "--budget", 20, *QUICK)
-    assert "Adding 2 bases cuts" in ran.out
+    assert ran.out.startswith("Adding 2 bases")
+    assert "The plan cuts" in ran.out
 
 
 @pytest.mark.parametrize("flag", ["--speed 20", "--scene 150", "--turnout 3", "--metric manhattan"])
