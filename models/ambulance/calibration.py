@@ -14,6 +14,7 @@ from desim.models.ambulance.events import CallReceived, Dispatched
 from desim.models.ambulance.processes import AmbulanceModel
 from desim.models.ambulance.responses import FEWEST_RESPONSES, Responses
 from desim.models.ambulance.system import AmbulanceSystem
+from desim.notes import Note
 from desim.problem import Problem
 from desim.randomness.distributions import Distribution, Empirical, Gamma, Uniform
 from desim.running import Runner
@@ -21,9 +22,27 @@ from desim.running.ranges import FIRST_REPLICATION
 from desim.trace import Trace
 from desim.types import Array
 
-_SIMULATED_CALLS = 2000  # The mean drive is then known to about 1%.
+MISMATCH = "mismatch"
+TOLERABLE = 0.1  # The share by which the simulated mean response may miss the recorded one.
+_SIMULATED_CALLS = 4000  # The mean response of a service that seldom queues is then known to 1%.
 _FASTEST = 130.0  # In km/h. A fit above this shows that distance does not set the times.
-_ROUNDS = 2  # Speed and turnout affect each other only through the share of time busy.
+_ROUNDS = 3  # Speed and turnout affect each other only through the share of time busy.
+_NO_SPEED = Note.warning(
+    "speed",
+    "The recorded responses hardly grow with the distance from these bases, so the speed is "
+    "assumed, and with it the gain of any move. Check that crews set out from the bases, or give "
+    "`speed=KM/H`.",
+)
+_NO_SCENE = Note.warning(
+    "scene",
+    "The assumed trips to hospital alone take longer than the recorded time to clear a call: give "
+    "your own `transport_share=SHARE` and `handover=MINUTES`.",
+)
+_TOO_SLOW = Note.warning(
+    MISMATCH,
+    "Even with no turnout time, the model is slower than the record. Check the bases, the fleet "
+    "(`ambulances=N`), and any speed that you gave.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +54,7 @@ class Calibration:
 
     system: AmbulanceSystem
     fitted: dict[str, float]
+    notes: list[str]
 
 
 def gamma(mean: float, sd: float) -> Distribution:
@@ -55,33 +75,54 @@ def calibrate(
     ones do. The turnout then gives the mean response, and its variation the rest of the variance.
     """
     fitted: dict[str, float] = {}
+    notes: list[str] = []
     if "scene" in free and np.isfinite(seen.scene).sum() >= FEWEST_RESPONSES:
         mean, sd = _scene(system, points, seen.scene)
         sd = sd if scene_sd is None else scene_sd
         fitted |= {"scene": mean, "scene_sd": sd}
         system = replace(system, scene=gamma(mean, sd))
+        if system.hospitals and not mean:
+            notes.append(_NO_SCENE)
     reached = np.isfinite(seen.response)
     if system.bases[0].new or reached.sum() < FEWEST_RESPONSES:
-        return Calibration(system, fitted)
-    given, nearest = system.travel, _nearest(system, points)
-    slope = _slope(nearest, seen.drive) if "speed" in free else None
-    if slope and given.plane.speed / slope <= _FASTEST:
-        fitted["speed"] = 1 / slope
-        system = replace(system, travel=given.faster(fitted["speed"]))
-    for _ in range(_ROUNDS * ("speed" in fitted)):
-        if "turnout" in free:
-            left = np.nanmean(seen.response - nearest / fitted["speed"])
-            system = replace(system, turnout=max(float(left), 0.0))
-        calls = _simulate(system)
-        made = _slope(_nearest(system, calls.points) * fitted["speed"], calls.drive)
-        if slope and made:
-            fitted["speed"] *= made / slope
-            system = replace(system, travel=given.faster(fitted["speed"]))
+        return Calibration(system, fitted, notes)
+    if "speed" in free:
+        if factor := _speed_factor(system, points, seen, "turnout" in free):
+            fitted["speed"] = factor
+            system = replace(system, travel=system.travel.faster(factor))
+        else:
+            notes.append(_NO_SPEED)
     if "turnout" in free:
         response = seen.response[reached]
         system = _with_turnout(system, response, _nearest(system, points[reached]))
         fitted["turnout"] = system.turnout
-    return Calibration(system, fitted)
+        if (
+            not system.turnout
+            and _simulate(system).response.mean() > (1 + TOLERABLE) * response.mean()
+        ):
+            notes.append(_TOO_SLOW)
+    return Calibration(system, fitted, notes)
+
+
+def _speed_factor(
+    system: AmbulanceSystem, points: Array, seen: Responses, free_turnout: bool
+) -> float | None:
+    """A busy base sends its calls to farther ones, which flattens the slope, so simulate that."""
+    nearest = _nearest(system, points)
+    by_drives = np.isfinite(seen.drive).sum() >= FEWEST_RESPONSES
+    slope = _slope(nearest, seen.drive if by_drives else seen.response)
+    if not slope or system.travel.plane.speed / slope > _FASTEST:
+        return None
+    factor, trial = 1 / slope, system
+    for _ in range(_ROUNDS):
+        trial = replace(trial, travel=system.travel.faster(factor))
+        calls = _simulate(trial)
+        made = calls.drive if by_drives else calls.response
+        factor *= (_slope(_nearest(system, calls.points), made) or slope) / slope
+        if free_turnout:
+            short = np.nanmean(seen.response) - calls.response.mean()
+            trial = replace(trial, turnout=max(trial.turnout + float(short), 0.0))
+    return factor
 
 
 def _scene(system: AmbulanceSystem, points: Array, minutes: Array) -> tuple[float, float]:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from desim.io.stored import plain
-from desim.models.ambulance.assumptions import Assumptions
 from desim.models.ambulance.responses import FEWEST_RESPONSES
 from desim.models.ambulance.roads import Roads
 from desim.notes import Note
@@ -50,8 +49,8 @@ def found(fitted: Fitted) -> list[str]:
     return lines
 
 
-def responses(fitted: Fitted, asked: Assumptions) -> list[str]:
-    """Return what the file records of responses, and a warning if that gave no speed."""
+def responses(fitted: Fitted) -> list[str]:
+    """Return what the file records of responses, as a warning if no speed can be fitted to it."""
     log = fitted.calls
     if log.responses is None:
         return []
@@ -68,19 +67,6 @@ def responses(fitted: Fitted, asked: Assumptions) -> list[str]:
     if fitted.system.bases[0].new:
         text = f"{lines[0]} Speed and turnout can be fitted to that only with `bases=FILE`."
         return [Note.warning("speed", text)]
-    if "speed" in asked.free() and "speed" not in fitted.calibrated:
-        text = (
-            "The recorded responses hardly grow with the distance from these bases, so the speed "
-            "is assumed, and with it the gain of any move. Check that crews set out from the "
-            "bases, or give `speed=KM/H`."
-        )
-        lines.append(Note.warning("speed", text))
-    if fitted.calibrated.get("turnout") == 0:
-        text = (
-            "Even with no turnout time, the model is slower than the record. Check the bases, the "
-            "fleet (`ambulances=N`) and the speed."
-        )
-        lines.append(Note.warning("turnout", text))
     return lines
 
 

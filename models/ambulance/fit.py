@@ -17,7 +17,7 @@ from desim.io.sources import Location
 from desim.io.stored import plain
 from desim.models.ambulance import findings, recorded
 from desim.models.ambulance.assumptions import Assumptions, Provenance
-from desim.models.ambulance.calibration import calibrate, gamma
+from desim.models.ambulance.calibration import MISMATCH, calibrate, gamma
 from desim.models.ambulance.call_log import CallLog, read_calls
 from desim.models.ambulance.demand import ResampledCalls
 from desim.models.ambulance.dispatch import policy
@@ -29,7 +29,7 @@ from desim.models.ambulance.speeds import Speeds
 from desim.models.ambulance.system import AmbulanceSystem, Base, Hospitals
 from desim.models.ambulance.travel import Plane, km_per_degree
 from desim.models.volume import OUTSIDE_DATES, find_drift, within_dates
-from desim.notes import Note
+from desim.notes import Note, of_kind
 from desim.types import Array
 
 _CALLS_A_RUN = 500
@@ -137,7 +137,7 @@ def fit_service(
         handover = gamma(given.handover, given.handover / 2)
         system = replace(system, hospitals=Hospitals(points, handover, given.transport_share))
     system = _with_bases(system, present or system.bases, str(bases), given.snap_km)
-    system, calibrated, hindcast = _matched(system, log, asked)
+    system, calibrated, hindcast = _matched(system, log, asked, notes)
     given = _with_calibrated(given, calibrated)
     if given.demand_scale != 1:
         system = replace(system, demand=_demand(log, given, given.demand_scale))
@@ -145,9 +145,7 @@ def fit_service(
         drift = find_drift(*recorded.daily_counts(log.days[log.rows]))
         notes += [drift.warning("calls")] if drift else []
     fitted = Fitted(system, given, log, np.flatnonzero(usable & ~log.sheet.kept), rate, calibrated)
-    found = [*findings.found(fitted), *findings.responses(fitted, asked), *notes]
-    if hindcast:
-        found += hindcast.warnings()
+    found = [*findings.found(fitted), *findings.responses(fitted), *notes]
     facts = findings.facts(fitted) | {"hindcast": hindcast}
     known = Provenance(given, options, found, findings.assumed(fitted), plain(facts), hindcast)
     object.__setattr__(system, "provenance", known)  # No argument, so that no copy inherits it.
@@ -155,7 +153,7 @@ def fit_service(
 
 
 def _matched(
-    system: AmbulanceSystem, log: CallLog, asked: Assumptions
+    system: AmbulanceSystem, log: CallLog, asked: Assumptions, notes: list[str]
 ) -> tuple[AmbulanceSystem, dict[str, float], Hindcast | None]:
     """The system fitted to any recorded times, the values fitted, and their test on other days."""
     if log.responses is None:
@@ -171,6 +169,9 @@ def _matched(
             lambda rows: fit(points[rows], seen[rows]).system,
         )
     whole = fit(points, seen)
+    notes += whole.notes
+    if hindcast and not of_kind(whole.notes, MISMATCH):
+        notes += hindcast.warnings()
     return whole.system, whole.fitted, hindcast
 
 

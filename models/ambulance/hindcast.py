@@ -12,6 +12,7 @@ import numpy as np
 from desim.analysis.report import Backtest
 from desim.estimate import Estimate
 from desim.models.ambulance.backtest import FOLDS, Replay
+from desim.models.ambulance.calibration import MISMATCH, TOLERABLE
 from desim.models.ambulance.problem import AmbulanceProblem
 from desim.models.ambulance.responses import FEWEST_RESPONSES
 from desim.models.ambulance.system import AmbulanceSystem
@@ -20,7 +21,7 @@ from desim.types import Array
 
 _MOST_REPLAYED = 10_000
 _LABELS = {"mean": "mean response", "p90": "90th percentile"}
-_TOLERABLE = {"mean": 0.10, "p90": 0.15}
+_TOLERABLE = {"mean": TOLERABLE, "p90": 0.15}
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,7 @@ class Hindcast:
                     f"{seen[name].mean:.1f}. Check the bases, the fleet (`ambulances=N`), and any "
                     "speed or turnout that you gave."
                 )
-                return [Note.warning("hindcast", text)]
+                return [Note.warning(MISMATCH, text)]
         return []
 
 

@@ -97,11 +97,11 @@ def read_responses(sheet: Sheet, minutes: Array, first_row: Array) -> Responses 
 
 
 def _of_rows(sheet: Sheet) -> Responses:
-    roles, scene = sheet.roles, np.full(len(sheet), np.nan)
+    roles = sheet.roles
+    drive = scene = np.full(len(sheet), np.nan)
     if "response" in roles:
-        response = _durations(sheet, roles["response"])
-        return Responses(response, response, scene)
-    response = drive = _between(sheet, roles["time"], roles["arrived"])
+        return Responses(_durations(sheet, roles["response"]), drive, scene)
+    response = _between(sheet, roles["time"], roles["arrived"])
     if "en_route" in roles:
         drive = _between(sheet, roles["en_route"], roles["arrived"])
     if "cleared" in roles:

@@ -126,8 +126,8 @@ def optimize(
         if erlang.passed and not result.interrupted and not _rivals(result, problem, erlang):
             spent = {key: getattr(result, key) for key in ("method", "replications", "history")}
             result = replace(run(Keep(erlang.passed), budget=days), **spent)
-            if days < suggested_budget(day) - erlang.replications:
-                advice = f"Try `budget={suggested_budget(day)}` for a plan cheaper than Erlang's."
+            if given is not None and given < (usual := suggested_budget(day)):
+                advice = f"A longer search may beat the Erlang plan: try `budget={usual}`."
                 result.notes.append(Note(advice, BUDGET))
         if not (result.feasible or result.interrupted) and (result.solution == start.plan).all():
             lines = ["no plan was found to meet the target.", *result.notes]
