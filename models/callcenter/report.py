@@ -177,7 +177,7 @@ class SearchStudy(PlanStudy):
         """What to know before relying on it."""
         notes = [*self.result.notes, *self.details.notes]
         notes += [*_neglect(self.details), *_recruits(self.center, self.plan)]
-        if TUNED not in self.baselines and self.result.method != ErlangCover.name:
+        if TUNED not in self.baselines and self.result.method != ErlangCover.__name__:
             notes.append("No Erlang plan was shown to meet the target, so none is a baseline.")
         return [*notes, *stale_volume(self.center), *placeholders(self.center)]
 

@@ -51,11 +51,11 @@ def center(tmp_path):
 
 def test_optimize_then_evaluate_its_plan(desim_cli, center, tmp_path):
     out = tmp_path / "out"
-    result = desim_cli("calls", "optimize", center, "--budget", 1200, "--out", out, "--json").json
+    result = desim_cli("calls", "optimize", center, "--budget", 800, "--out", out, "--json").json
     assert result["best"]["mean"] < result["start"]["mean"]
     assert result["feasible"]
     assert len(result["constraints"]) == 1 + 4 + 2
-    assert result["replications"] <= 1200
+    assert result["replications"] <= 800
     assert (out / "plan.csv").read_text().startswith("group,shift,agents\n'=juniors,")
     assert "<b>desk" not in (out / "report.html").read_text()
     assert json.loads((out / "result.json").read_text()) == result
@@ -128,11 +128,11 @@ def test_a_week_is_planned_and_scored_day_by_day(desim_cli, center, tmp_path):
     short_day = "calls_per_hour = { sales = [20, 20, 0, 0], help = [5, 5, 0, 0] }"
     center.write_text(f"{CENTER}[week.monday]\nvolume = 1.5\n[week.saturday]\n{short_day}")
     out, flags = tmp_path / "out", ("--week", "--replications", 100, "--json")
-    week = desim_cli("calls", "optimize", center, "--budget", 1200, "--out", out, *flags).json
+    week = desim_cli("calls", "optimize", center, "--budget", 800, "--out", out, *flags).json
     monday, saturday = (day["best"]["mean"] for day in week["days"].values())
     assert week["cost"] == monday + saturday
     assert monday > 2 * saturday
-    assert week["replications"] <= 1200
+    assert week["replications"] <= 800
     assert not (out / "checkpoint").exists()
     scored = desim_cli("calls", "evaluate", center, "--plan", out / "plan.csv", *flags).json
     assert scored["service_level"] == pytest.approx(week["service_level"])
@@ -222,13 +222,14 @@ def test_fit_prints_a_file_that_optimize_takes_and_keeps_an_edited_one(desim_cli
 
 def test_the_baseline_is_the_same_at_any_budget_and_the_answer_never_dearer(center):
     loaded = callcenter.load_center(center)
-    small, larger = (callcenter.optimize(loaded, budget=b, replications=20) for b in (60, 200))
+    small, larger = (callcenter.optimize(loaded, budget=b, replications=20) for b in (60, 120))
     assert small.baseline.label == "tuned Erlang"
     assert small.baseline.plan.tolist() == larger.baseline.plan.tolist()
     untuned = loaded.costs.ravel() @ callcenter.erlang_plan(loaded)
     assert small.details.cost <= small.result.start.mean < untuned
     formula = callcenter.optimize(loaded, method="erlang", budget=200, replications=20)
     assert "saves" not in str(formula)
+    assert "No Erlang plan" not in str(formula)
 
 
 def test_growth_is_told_until_dates_or_a_factor_settle_it(desim_cli, center, tmp_path):
