@@ -28,6 +28,7 @@ nav:
   - Start here: [adopt.md, tutorial.md, planning.md]
   - Tasks:
       - experiments.md
+- calibration.md
       - selection.md
       - capacity.md
       - rotas.md
@@ -63,6 +64,8 @@ nav:
       - figures/core.md
       - figures/search.md
       - figures/staffing.md
+- figures/rotas.md
+      - figures/calibration.md
       - figures/guarantees.md
       - figures/inputs.md
       - figures/gradients.md

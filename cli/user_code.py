@@ -8,13 +8,17 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from desim import optimizers
 from desim.adoption.adopt import adopt
 from desim.adoption.definitions import defined_in
 from desim.errors import InputError
 from desim.experiments.files import parse_value, split_commas
 from desim.model import Model
+from desim.model.model import defaults_of
+from desim.optimizers import Choice, Integer, Real
 from desim.problem import Problem
 from desim.problem.problem import varied
+from desim.problem.space import Space
 
 ModelFile = Annotated[
     str, Argument(metavar="FILE.py:model", help="A function, a model or a problem; or a script.")
@@ -23,6 +27,32 @@ Parameters = Annotated[
     list[str] | None, Option(metavar="NAME=VALUE,...", help="Values for the model's parameters.")
 ]
 Warmup = Annotated[float | None, Option(metavar="TIME", help="Measures count from this time on.")]
+
+
+Ranges = Annotated[
+    list[str] | None,
+    Option("--vary", metavar="NAME=LOW..HIGH", help="A parameter's range. Repeat for more."),
+]
+
+
+def space_of(subject: Model | Problem, ranges: list[str] | None) -> Space | None:
+    """Return the ranges as parameters. Whole ends mean integers, unless the default is real."""
+    kinds: dict[str, Any] = {}
+    defaults = defaults_of(subject.model if isinstance(subject, Problem) else subject)
+    for text in ranges or ():
+        name, values = name_and_value("--vary", text)
+        ends = [parse_value(each) for each in values.split("..")]
+        if len(ends) == 1 and len(options := split_commas(values)) > 1:
+            kinds[name] = Choice([parse_value(each) for each in options])
+        elif len(ends) != 2 or not all(isinstance(each, int | float) for each in ends):
+            raise InputError(f"--vary takes NAME=LOW..HIGH, or values between commas, not {text!r}")
+        elif float in map(type, [*ends, defaults.get(name)]):
+            kinds[name] = Real(*ends)
+        else:
+            kinds[name] = Integer(*ends)
+    if not kinds and not isinstance(subject, Problem):
+        raise InputError("give each parameter's range, as in --vary rate=0.5..2")
+    return optimizers.Parameters(kinds) if kinds else None
 
 
 def source_file(spec: str) -> Path:

@@ -1,6 +1,7 @@
 """Optimisers and feasible sets. They see a ``Problem`` and know nothing of its model."""
 
 from desim.optimizers.base import Optimizer, Step
+from desim.optimizers.calibration import Calibration, calibrate
 from desim.optimizers.capacity import CapacitySearch, Frontier, frontier
 from desim.optimizers.checked_gradient import CheckedGradient
 from desim.optimizers.continuous import (
@@ -41,6 +42,7 @@ __all__ = [
     "AdaptivePenalty",
     "Allocation",
     "Box",
+    "Calibration",
     "CapacitySearch",
     "CheckedGradient",
     "Choice",
@@ -80,6 +82,7 @@ __all__ = [
     "Transfers",
     "TrustRegion",
     "Windows",
+    "calibrate",
     "check_feasibility",
     "check_optimizer",
     "frontier",

@@ -12,6 +12,7 @@ from desim.optimizers.sample_average import SampleAverage
 from desim.optimizers.spaces import Allocation
 from desim.optimizers.spaces.stock_allocation import StockAllocation
 from desim.optimizers.staffing import choose_staffing
+from desim.optimizers.staffing.priced import PricedStaffing, may_be_staffing
 from desim.optimizers.surrogate import SurrogateSearch
 from desim.problem import Problem
 
@@ -24,6 +25,8 @@ def choose_by_runs(problem: Problem) -> tuple[Optimizer, str]:
     space, gradient = problem.space, problem.gradient
     if staffing := choose_staffing(problem):
         return staffing, "the costs are known and the constraints are simulated"
+    if may_be_staffing(problem):
+        return PricedStaffing(), "the decision counts staff, and cost and constraints are simulated"
     if gradient and not problem.constraints:
         if isinstance(space, Allocation | StockAllocation) and gradient.gives is StockCosts:
             return LocalSearch(), "the decision shares out stock and the trace can be replayed"

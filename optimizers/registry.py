@@ -24,6 +24,7 @@ _BUILT_IN = {
     "lagrangian": "desim.optimizers:LagrangianSearch",
     "local-search": "desim.optimizers:LocalSearch",
     "marginal-search": "desim.optimizers:MarginalSearch",
+    "priced-staffing": "desim.optimizers.staffing.priced:PricedStaffing",
     "random-search": "desim.optimizers:RandomSearch",
     "relocation": "desim.models.ambulance:Relocation",
     "sample-average": "desim.optimizers:SampleAverage",

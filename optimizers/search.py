@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from desim.errors import BudgetExhaustedError, InputError
+from desim.errors import BudgetExhaustedError, InputError, ReplicationError
 from desim.notes import Note, arranged
 from desim.optimizers.base import Optimizer, Step
 from desim.optimizers.budgets import default_budget
+from desim.optimizers.checks.gain import start_kept
 from desim.optimizers.choice import choose_by_runs
 from desim.optimizers.methods import resolve
 from desim.optimizers.result import Result
@@ -23,6 +25,7 @@ from desim.problem import Problem
 from desim.randomness.streams import Streams
 from desim.running import Runner
 from desim.running.checkpoint import Checkpoint, require_checkpoint
+from desim.running.failures import failure_of
 from desim.running.runner import check_run
 from desim.running.workers import Workers
 from desim.types import Array
@@ -51,6 +54,7 @@ class Search:
         seed: int = 0,
         workers: Workers = 1,
         checkpoint: Checkpoint | None = None,
+        skip_errors: bool = False,
     ) -> None:
         require_checkpoint(checkpoint)
         check_run(problem, seed)
@@ -63,6 +67,7 @@ class Search:
         if self.budget < 1:
             raise InputError(f"the budget must be at least 1 replication, not {budget}")
         self.runner = Runner(problem, seed=seed, workers=workers, budget=self.budget)
+        self._bad = self.runner.excuse_failures(skip_errors)
         self.history: list[Step] = []
         self._method_name = self.method.name or type(self.method).__name__
         self._visits = Visits()
@@ -108,7 +113,9 @@ class Search:
         """
         runner, problem = self.runner, self.problem
         notes = self._notes + [step.note for step in self.history if step.note]
-        step = self.history[-1] if self.history else Step(problem.start)
+        notes += self._bad.notes()
+        sound = [step for step in self.history if not self._bad.has_failed(step.x)]
+        step = sound[-1] if sound else Step(problem.start)
         if clean_up is not None:
             clean_up = _as_clean_up(clean_up)
             with runner.allowance(clean_up.budget, extra=True):
@@ -119,7 +126,21 @@ class Search:
             notes.append(cleaned.note())
             certificate = step.certificate if np.array_equal(x, step.x) else None
             step = Step(x, checked=True, certificate=certificate)
-        score = FinalScore(runner, step, replications, self._visits, hurried=self._interrupted)
+        scored = partial(
+            FinalScore,
+            runner,
+            replications=replications,
+            seen=self._visits,
+            hurried=self._interrupted,
+        )
+        try:
+            score = scored(step)
+        except ReplicationError as error:
+            if not self._bad.excuses.cover(step.x, failure_of(error)):
+                raise
+            score = scored(Step(problem.start))
+            cause = str(error).partition("\n")[0]
+            notes.append(start_kept(f"The start is kept, since the answer failed later: {cause}."))
         if clean_up is not None:
             with runner.allowance(clean_up.budget, extra=True):
                 score.sharpen(clean_up.delta)
@@ -160,6 +181,7 @@ def minimize(
     clean_up: float | CleanUp | None = None,
     checkpoint: Checkpoint | None = None,
     input_uncertainty: bool | int = False,
+    skip_errors: bool = False,
 ) -> Result:
     """Search for the best decision, then score it and the start on fresh replications.
 
@@ -181,6 +203,8 @@ def minimize(
         checkpoint: where to keep progress, so that a search that was killed can be resumed.
         input_uncertainty: whether the final intervals cover the error of fitted inputs too. That
             takes 800 more replications of the start and of the solution, or as many as given here.
+        skip_errors: whether a candidate at which the model raises an error is just a bad one, as
+            one is that jams or leaves a measure undefined. Otherwise the error stops the search.
 
     Returns:
         The solution, with intervals for its objective and its gain.
@@ -195,7 +219,9 @@ def minimize(
     if final_replications is not None and final_replications < 2:
         raise InputError(f"an interval needs 2 final replications at least: {final_replications}")
     options: dict[str, Any] = {"budget": budget, "seed": seed, "workers": workers}
-    with Search(problem, method, checkpoint=checkpoint, **options) as search:
+    with Search(
+        problem, method, checkpoint=checkpoint, skip_errors=skip_errors, **options
+    ) as search:
         if clean_up is not None:
             clean_up = _as_clean_up(clean_up)
             clean_up.tolerances(problem)  # Better refused before a long search than after it.

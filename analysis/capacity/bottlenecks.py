@@ -19,6 +19,7 @@ from desim.errors import InputError, UnknownNameError
 from desim.estimate import Estimate
 from desim.measures.cautions import left_out
 from desim.measures.measure import Measure
+from desim.measures.named import outputs
 from desim.measures.reading import read_any
 from desim.measures.undone import undone_notes
 from desim.measures.usage import Usage
@@ -44,6 +45,7 @@ from desim.trace import Trace
 from desim.types import Array, Decision
 
 _MOST_SIMULATED = 12  # Resources.
+_MOST_OUTPUTS = 2  # Of the model's own, that are printed beside the headline.
 _ALWAYS = Timing(np.array([-np.inf]), np.zeros(1, int))
 
 
@@ -136,6 +138,9 @@ def bottlenecks(
     beside = [name for name in turned_away(first, headline) if name in moving]
     if measures:
         effects = [each for each in effects if each.measure in (*leading, *beside)]
+    else:
+        own = [name for name in outputs(first) if name in moving and name != headline]
+        beside += own[:_MOST_OUTPUTS]
     notes += undone_notes({"present": summed(each.details["work"] for each in readings)})
     notes += [note for each in readings for note in each.details["cautions"].get(headline, ())]
     notes.append(
@@ -172,11 +177,14 @@ def _resources(survey: Survey, usage: Usage) -> Iterator[str]:
     members = dict.fromkeys(member for site in sites.values() for member in site.members)
     for family in dict.fromkeys(map(family_of, members)):
         own = [name for name in members if family_of(name) == family]
-        if len(own) > 1 and survey.site(family).parameter:
+        are_alike = len({sites[name].capacities for name in own}) == 1
+        if len(own) > 1 and are_alike and survey.site(family).parameter:
             own = [family]
+        # Servers that nobody asks for are mere stock, or the tokens of a pool.
+        if sites[own[0]].serves and not usage.read(f"{family}.requests"):
+            continue
         for name in own:
-            is_stock = sites[name].is_pool and not usage.read(f"{name}.requests")
-            if max(sites[name].capacities) < math.inf and not is_stock:
+            if max(sites[name].capacities) < math.inf:
                 yield name
 
 

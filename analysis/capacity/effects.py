@@ -42,7 +42,7 @@ class Bottlenecks:
     """The ``effects`` of every resource on every measure, and the measures' present ``levels``.
 
     Printed, it shows the ``headline`` measure, with the resource that changes it most first. Any
-    measure of those who are turned away follows, as ``beside``.
+    measure of those who are turned away follows, and the model's first outputs, as ``beside``.
     """
 
     effects: list[Effect]

@@ -44,6 +44,9 @@ def optimize(
         bool,
         Option("--input-uncertainty", help="Let intervals cover the error of fitted inputs too."),
     ] = False,
+    skip_errors: Annotated[
+        bool, Option("--skip-errors", help="Take a candidate that raises an error for a bad one.")
+    ] = False,
     replications: Annotated[
         int | None,
         Option(
@@ -78,6 +81,7 @@ def optimize(
                 final_replications=replications,
                 clean_up=clean_up,
                 input_uncertainty=input_uncertainty,
+                skip_errors=skip_errors,
             ) as result,
         ):
             output.show(study := SearchStudy(problem, result, contour, pool))

@@ -82,7 +82,7 @@ def work_of(trace: Trace) -> Work:
         "piled": nothing if totals.serves.all() else _piled(trace, totals),
         "puts": totals.requests[:, PUT] * ~ledger.serves,
         "wait_sum": totals.wait_sum[:, GET],
-        "full": _full(view),
+        "full": _full(view, np.floor(totals.capacity_area / (totals.span or 1) + 0.5)),
     }
     table = np.array([columns[name] for name in AtResource._fields], float).T
     members: dict[str, list[int]] = {}
@@ -95,6 +95,19 @@ def work_of(trace: Trace) -> Work:
             counts = OfProcesses(1, totals.finished[kind], balked[kind], totals.time_sum[kind])
             work[PROCESS + name] = np.array(counts, float)
     return work
+
+
+def is_deadlocked(trace: Trace) -> bool:
+    """Return whether a run ended with requests that can never be met."""
+    tables = trace.whole.tables
+    asked, met, left = (
+        len(tables.get(f"Resource{each}", ())) for each in ("Requested", "Granted", "Abandoned")
+    )
+    # Working out the usage takes time, so that is done only where the end looks suspect.
+    if asked == met + left or not (trace.ran_dry or "_usage" in vars(trace)):
+        return False
+    usage = Usage.of(trace)
+    return bool(usage and _jammed(usage.view.ledger, usage.totals, trace.ran_dry).any())
 
 
 def summed(works: Iterable[Work]) -> Work:
@@ -155,7 +168,7 @@ def _jammed(ledger: Ledger, totals: Totals, ran_dry: bool) -> Array:
     return np.asarray(both_ways | (queued & (not moving)))
 
 
-def _full(view: View) -> Array:
+def _full(view: View, capacities: Array) -> Array:
     """The share of time that each server spends with its greatest number of requests."""
     ledger, span, size = view.ledger, view.span, len(view.ledger.names)
     visits = view.visits
@@ -170,6 +183,7 @@ def _full(view: View) -> Array:
     lasts = np.diff(time, append=span.end) * (present > 0)
     most = np.ones(size)
     np.maximum.at(most, resource[lasts > 0], present[lasts > 0])
+    most = np.maximum(most, capacities)  # One that never used all its servers was never full.
     return np.asarray(
         np.bincount(resource, lasts * (present == most[resource]), size) / span.length
     )

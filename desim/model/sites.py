@@ -145,7 +145,8 @@ class Survey:
 
     def _other_uses(self, name: str, site: Site, parameter: str, own: Trial) -> Note | None:
         """Compare one more by the model's parameter with one more from outside."""
-        change = Change(max(own.sites[name].capacities), serves=site.serves)
+        size = max(own.sites[name].capacities)
+        change = Change(int(size) if size.is_integer() else size, serves=site.serves)
         try:
             imposed = self.run({}, {name: change}).digest
         except InputError:

@@ -69,10 +69,13 @@ class Sample:
         """Return the replications of all the parts, in order."""
         rows = [part.gradients for part in parts if part.gradients is not None]
         sums = [part.gradient_sum for part in parts if part.gradient_sum is not None]
-        names = dict.fromkeys(name for part in parts for name in part.measures)
+        shapes = {name: each.shape[1:] for part in parts for name, each in part.measures.items()}
         return cls(
             np.concatenate([part.values for part in parts]),
-            {name: np.concatenate([part._column(name) for part in parts]) for name in names},
+            {
+                name: np.concatenate([part._column(name, shape) for part in parts])
+                for name, shape in shapes.items()
+            },
             np.concatenate(rows) if len(rows) == len(parts) else None,
             sum(sums[1:], sums[0]) if len(sums) == len(parts) else None,
             tuple(dict.fromkeys(note for part in parts for note in part.notes)),
@@ -201,8 +204,10 @@ class Sample:
     def _doubting(self, estimate: Estimate) -> Estimate:
         return replace(estimate, doubt=_FROZEN) if self.seed_is_fixed else estimate
 
-    def _column(self, name: str) -> Array:
-        return self.measures[name] if name in self.measures else np.full(len(self), np.nan)
+    def _column(self, name: str, shape: tuple[int, ...]) -> Array:
+        if name in self.measures:
+            return self.measures[name]
+        return np.full((len(self), *shape), np.nan)
 
 
 def is_part(name: str) -> bool:

@@ -91,7 +91,7 @@ def staffed_by(
             other[places] += step
             moved = _differences(seen, look_at(other), step)
         if not moved and not rotas:
-            raise NotReplayableError(f"{keyword} sets the number of no servers")
+            raise NotReplayableError(f"{keyword} is not a number of servers")
         for name, (times, slopes, pooled) in moved.items():
             effects = found.setdefault(name, _Effects(name, pooled))
             if rota := rotas.get(keyword):

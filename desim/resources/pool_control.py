@@ -116,8 +116,11 @@ class PoolControl(Control):
         resource = self.resource
         units = min(self._offered, self._size) if self._is_filling else self._offered
         idle = max(units - self._in_use, 0)
-        if not self._is_filling and resource._capacity < math.inf:
-            self.watch.offer(idle + self._in_use)
+        if resource._capacity < math.inf:
+            if not self._is_filling:
+                self.watch.offer(idle + self._in_use)
+            elif 0 < self._offered < math.inf:  # The model may read it before its first event.
+                self.watch.offer(self._offered)
         if self._has_amounts:
             resource._level = idle
         while not self._has_amounts and len(resource.items) > idle:

@@ -20,6 +20,7 @@ from desim.problem import Problem
 from desim.problem.gradient import Gradient
 from desim.problem.sample import Sample
 from desim.running.checkpoint import Checkpoint
+from desim.running.failures import FAILED, BadCandidates
 from desim.running.ranges import FIRST_REPLICATION, Phase
 from desim.running.readings import Job, Reading, Work, sample_of
 from desim.running.repeats import check_problem
@@ -31,6 +32,7 @@ Listener: TypeAlias = Callable[[Array, Any, Sample], None]
 
 _T = TypeVar("_T")
 _TASKS_PER_WORKER = 2
+_RUNS_OF_THE_START = 3  # To tell a jam from the way in which a model always ends.
 
 
 @dataclass
@@ -45,6 +47,7 @@ class _Account:
     notes: dict[str, None] = field(default_factory=dict)
     places: dict[int, Place] = field(default_factory=dict)
     has_run: bool = False
+    bad: BadCandidates | None = None
     checked: set[int] = field(default_factory=set)
 
 
@@ -80,6 +83,8 @@ class Runner:
     used = _InAccount[int]()
     listeners = _InAccount[list[Listener]]()
     checkpoint = _InAccount[Checkpoint | None]()
+    bad = _InAccount[BadCandidates | None]()
+    """If there is one, failed replications of any decision but the start go to it."""
 
     def __init__(
         self, problem: Problem, *, seed: int = 0, workers: Workers = 1, budget: int | None = None
@@ -153,11 +158,34 @@ class Runner:
         account.used += cost
         if gradient:
             samples = [gradient.finish(sample) for sample in samples]
+        samples = self.judged(decisions, samples)
         for x, sample in zip(decisions, samples, strict=True):
             account.notes.update(dict.fromkeys(sample.notes))
             for listener in account.listeners:
                 listener(x, numbers, sample)
         return samples
+
+    def excuse_failures(self, errors: bool = False) -> BadCandidates:
+        """Make bad candidates of those that fail within the budget, and return their record."""
+        self.bad = bad = BadCandidates(self.problem.start, errors)
+        return bad
+
+    def judged(self, decisions: Sequence[Array], samples: list[Sample]) -> list[Sample]:
+        """Return the samples with bad outcomes in the place of their failed replications."""
+        bad = self.bad
+        if bad is None:
+            return samples
+        for sample in samples:
+            bad.observe(sample)
+        pairs = list(zip(decisions, samples, strict=True))
+        if not any(FAILED in sample.measures for sample in samples):
+            return samples
+        if bad.start is None:
+            bad.start = self._simulate([bad.excuses.start], range(_RUNS_OF_THE_START), None)[0]
+        return [
+            bad.judged(self.problem, x, each) if FAILED in each.measures else each
+            for x, each in pairs
+        ]
 
     def map(self, name: str, work: Work, x: Array, numbers: range) -> list[Reading]:
         """Call ``work(problem, x, seed, replication)`` for each of these replications.
@@ -238,14 +266,13 @@ class Runner:
     @contextmanager
     def outside_budget(self) -> Iterator[None]:
         """Evaluations in this block are not limited, counted, checkpointed or listened to."""
-        checkpoint = self.checkpoint
+        checkpoint, bad = self.checkpoint, self.bad
         with self.allowance(0, extra=True):
-            self.budget = None
-            self.checkpoint = None
+            self.budget = self.checkpoint = self.bad = None
             try:
                 yield
             finally:
-                self.checkpoint = checkpoint
+                self.checkpoint, self.bad = checkpoint, bad
 
     def close(self) -> None:
         """End the workers."""
@@ -307,8 +334,11 @@ class Runner:
         place = self._place(self.problem)
         wanted = self._task_count()
         pieces = _split(numbers, math.ceil(wanted / len(decisions)))
+        excused = self.bad.excuses if self.bad and not gradient else None
         pairs = [(x, piece) for x in decisions for piece in pieces]
-        tasks = [Evaluations(place, part, self.seed, gradient) for part in _split(pairs, wanted)]
+        tasks = [
+            Evaluations(place, part, self.seed, gradient, excused) for part in _split(pairs, wanted)
+        ]
         parts = chain.from_iterable(self._pool.map(evaluate_all, tasks))
         if len(pieces) == 1:
             return list(parts)

@@ -13,12 +13,13 @@ import numpy as np
 
 from desim.errors import ReplicationError, UnknownNameError
 from desim.measures.reading import every_measure
-from desim.measures.work import summed, work_of
+from desim.measures.work import is_deadlocked, summed, work_of
 from desim.model.model import isolated
 from desim.model.seeding import held
 from desim.problem import Problem
 from desim.problem.gradient import Gradient
 from desim.problem.sample import SUM, Outcome, Sample, any_drew
+from desim.running.failures import FAILED, Excuses, Failure, UndefinedError, failure_of
 from desim.running.ranges import FIRST_REPLICATION
 from desim.running.readings import Reading, Work
 from desim.running.workers import Parcel
@@ -42,6 +43,7 @@ class Evaluations:
     decisions: list[tuple[Array, range]]
     seed: int
     gradient: Gradient | None
+    excuses: Excuses | None = None
 
 
 @dataclass(eq=False)
@@ -61,7 +63,7 @@ def evaluate_all(problems: Sequence[Problem], task: Evaluations) -> list[Sample]
     """Return a sample for each decision."""
     problem = _problem_at(task.place, problems)
     with nullcontext() if problem.model.streams_only else held():
-        return [_sample(problem, x, each, task.seed, task.gradient) for x, each in task.decisions]
+        return [_sample(problem, x, each, task) for x, each in task.decisions]
 
 
 def read_all(problems: Sequence[Problem], runs: Parcel[Sequence[Run]]) -> list[Reading]:
@@ -83,15 +85,14 @@ def _problem_at(place: Place, problems: Sequence[Problem]) -> Problem:
     return problems[place] if isinstance(place, int) else place.content
 
 
-def _sample(
-    problem: Problem, x: Array, numbers: range, seed: int, gradient: Gradient | None
-) -> Sample:
+def _sample(problem: Problem, x: Array, numbers: range, task: Evaluations) -> Sample:
+    gradient = task.gradient
     outcomes, total = [], None
     notes: dict[str, None] = {}
     drew = set()
     works = []
     for replication in numbers:
-        outcome = _replicate(problem, x, seed, replication, gradient)
+        outcome = _excusing(problem, x, replication, task)
         if gradient and gradient.pooled and outcome.gradient is not None:
             # On a binary grid sums are exact, so they do not depend on how the work was split.
             rounded = np.rint(outcome.gradient * _GRID).astype(float) / _GRID
@@ -108,10 +109,16 @@ def _sample(
                 outcome.measures = outcome.measures | named | outcome.measures
             outcome.trace = None
         outcomes.append(outcome)
-    names = dict.fromkeys(name for outcome in outcomes for name in outcome.measures)
+    shapes = {
+        name: np.shape(each) for outcome in outcomes for name, each in outcome.measures.items()
+    }
+    missing = {name: np.full(shape, np.nan) for name, shape in shapes.items()}
     return Sample(
         np.array([outcome.value for outcome in outcomes]),
-        {name: np.stack([o.measures.get(name, np.nan) for o in outcomes]) for name in names},
+        {
+            name: np.stack([o.measures.get(name, each) for o in outcomes])
+            for name, each in missing.items()
+        },
         np.array([o.gradient for o in outcomes]) if gradient and not gradient.pooled else None,
         total,
         tuple(notes),
@@ -119,6 +126,20 @@ def _sample(
         costs_only=problem.objective is None,
         work=summed(works),
     )
+
+
+def _excusing(problem: Problem, x: Array, replication: int, task: Evaluations) -> Outcome:
+    """The outcome, with any failure that is excused as one of its measures."""
+    try:
+        outcome = _replicate(problem, x, task.seed, replication, task.gradient)
+    except ReplicationError as error:
+        cause = failure_of(error)
+        if not (task.excuses and task.excuses.cover(x, cause)):
+            raise
+        return Outcome(math.nan, {FAILED: np.array(float(cause))})
+    if task.excuses and outcome.trace and is_deadlocked(outcome.trace):
+        outcome.measures[FAILED] = np.array(float(Failure.JAMMED))
+    return outcome
 
 
 def _replicate(
@@ -141,11 +162,11 @@ def _replicate(
         cause = f"{type(error).__name__}: {error}"
         raise ReplicationError(_account(cause, x, seed, replication)) from error
     if not math.isfinite(outcome.value):
-        raise ReplicationError(_account(f"the objective is {outcome.value}", x, seed, replication))
+        raise UndefinedError(_account(f"the objective is {outcome.value}", x, seed, replication))
     for name, numbers in [*outcome.measures.items(), ("the gradient", outcome.gradient)]:
         is_pooled = name + SUM in outcome.measures  # Then a run may well have no cases.
         if numbers is not None and not is_pooled and not np.isfinite(numbers).all():
-            raise ReplicationError(_account(f"{name} is NaN or infinite", x, seed, replication))
+            raise UndefinedError(_account(f"{name} is NaN or infinite", x, seed, replication))
     return outcome
 
 

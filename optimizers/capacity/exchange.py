@@ -117,6 +117,20 @@ class Exchange:
             return min(best, self._descend(wider), key=lambda each: each.merit)
         return best
 
+    def repaired(self, x: Array) -> Standing:
+        """Return a plan with no fewer on duty at any time, and more if its limits need them."""
+        best = self.standing(x)
+        for group in self._groups():
+            for _ in range(_MOST_MOVES):
+                steps = self._steps(best.x, group, np.inf)[0]
+                better = (
+                    None if best.is_safe else self._move(best, steps, _MOST_TRIES, may_cut=False)
+                )
+                if better is None:
+                    break
+                best = better
+        return best
+
     def _descend(self, best: Standing) -> Standing:
         # The risk of one group's limits is paid for by all, so those that are missed come first.
         answering = self._predictor.answering[:, : len(self._bounds)]
@@ -133,7 +147,7 @@ class Exchange:
                     break
         return best
 
-    def _steps(self, x: Array, group: list[int], part: int) -> tuple[dict[int, Array], bool]:
+    def _steps(self, x: Array, group: list[int], part: float) -> tuple[dict[int, Array], bool]:
         """Return a step for each cell of these resources, and whether any is a long one."""
         steps, is_long = {}, False
         for resource in group:
@@ -143,13 +157,16 @@ class Exchange:
             is_long |= bool((steps[resource] > least).any())
         return steps, is_long
 
-    def _move(self, centre: Standing, steps: Mapping[int, Array], tries: int) -> Standing | None:
+    def _move(
+        self, centre: Standing, steps: Mapping[int, Array], tries: int, may_cut: bool = True
+    ) -> Standing | None:
         """Return a better plan within a step of this one in each cell."""
         programme, free, elements = self._programme(centre, steps)
         may_insist = tries > 1 and centre.is_safe and len(centre.scores) == len(self._bounds)
         tried: set[bytes] = set()
         for attempt in range(tries):
-            if attempt == _MOST_TRIES // 2 and not centre.is_safe:  # A plain repair seldom fails.
+            # A plain repair seldom fails.
+            if not may_cut or (attempt == _MOST_TRIES // 2 and not centre.is_safe):
                 programme.forbid_cuts()
             change = programme.solve()
             if change is None and may_insist:  # Differences from a few runs may be too gloomy.

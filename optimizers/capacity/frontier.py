@@ -17,10 +17,13 @@ from desim.measures.undone import on_top, undone_notes, with_undone
 from desim.notes import Note, arranged
 from desim.optimizers.capacity.moves import CapacityMoves
 from desim.optimizers.capacity.replays import Replays
+from desim.optimizers.spaces.parameters import with_total
+from desim.optimizers.surrogate import SurrogateSearch
 from desim.problem import Problem, Reader
 from desim.problem.problem import varied
 from desim.problem.readers import label_of, reader
 from desim.problem.sample import Sample
+from desim.randomness.streams import Streams
 from desim.replay.recording import NotReplayableError
 from desim.replay.validation import replay_note
 from desim.running import Runner
@@ -81,7 +84,8 @@ class Frontier:
         ax.fill_between(costs, low, high, color=BLUE, alpha=0.2, linewidth=0)
         ax.plot(costs, [each.mean for each in estimates], color=BLUE, marker="o", markersize=4)
         for before, point in pairwise(points):
-            changes = ((name, n - before.parameters[name]) for name, n in point.parameters.items())
+            counts = {name: n for name, n in point.parameters.items() if type(n) is int}
+            changes = ((name, n - before.parameters[name]) for name, n in counts.items())
             label = ", ".join(f"{change:+d} {name}" for name, change in changes if change)
             place = (point.cost, point.estimate.mean)
             style: dict[str, Any] = {"fontsize": 7, "rotation": 50, "rotation_mode": "anchor"}
@@ -93,7 +97,7 @@ class Frontier:
     def __repr__(self) -> str:
         header = ["budget", "cost", *self.points[0].parameters, self.objective]
         rows = [
-            [f"{point.budget:g}", f"{point.cost:g}", *point.parameters.values(), point.estimate]
+            [*map(_cell, (point.budget, point.cost, *point.parameters.values())), point.estimate]
             for point in self.points
         ]
         return "\n".join(on_top(aligned([header, *rows]), self.notes))
@@ -109,36 +113,49 @@ def frontier(
     objective: Reader | None = None,
     maximize: bool | None = None,
     replications: int = 25,
+    search_budget: int = 150,
     seed: int = 0,
     workers: Workers = 1,
 ) -> Frontier:
     """Find the allocation with the best objective within each budget for the problem's ``costs``.
 
     Each budget starts from the last one's allocation, adds the units that give most for their
-    cost, and then tries swaps. Replays propose where they hold, and real runs otherwise. Every
+    cost, and then tries swaps. Replays propose where they hold, and real runs otherwise. With
+    real variables, choices or variables that cost nothing, each budget gets a search. Every
     reported figure comes from real runs that the search never saw. Constraints play no part.
 
     Args:
-        problem: with whole-number variables and positive ``costs``.
+        problem: with ``costs``.
         budgets: the total costs, or how many to spread from the least possible to the start's.
         objective: what to improve, if not the problem's own objective.
         maximize: whether more of it is better. By default it is if the problem maximises that
             measure, or has only a lower limit on it.
         replications: real runs of each allocation.
+        search_budget: the replications of each budget's search, where one is needed.
 
     Returns:
         A ``Frontier``, with ``to_pandas()`` and ``plot()``.
     """
     costs, space = problem.costs, problem.space
-    if costs is None or (costs <= 0).any() or not space.integer or space.categorical.any():
-        raise InputError("a frontier needs whole-number variables, each with a positive cost")
+    if costs is None or not costs.any():
+        raise InputError("a frontier needs `costs=`, for one variable at least")
+    by_units = space.integer and (costs > 0).all()
     bare = _without_costs(problem, objective, maximize)
-    cheapest = space.project(space.lower)
+    ends = np.select([costs > 0, costs < 0], [space.lower, space.upper], problem.start)
+    if not np.isfinite(ends).all():
+        raise InputError("a frontier needs a bound on the cheap side of each variable with a cost")
+    cheapest = space.project(ends)
     limits = _budgets(budgets, costs, cheapest, problem)
     with Runner(bare, seed=seed, workers=workers) as runner:
-        plans, method = _allocations(runner, costs, cheapest, limits)
+        bad = runner.excuse_failures()
+        if by_units:
+            plans, method = _allocations(runner, costs, cheapest, limits)
+        else:
+            plans = _searched(runner, costs, cheapest, limits, search_budget)
+            method = Note.remark("method", f"Each budget got a search of {search_budget} runs.")
         distinct = {x.tobytes(): x for x in plans}
-        samples = runner.evaluate_many(distinct.values(), runner.fresh(replications, "final"))
+        with runner.outside_budget():
+            samples = runner.evaluate_many(distinct.values(), runner.fresh(replications, "final"))
     real = {key: bare.signed(sample) for key, sample in zip(distinct, samples, strict=True)}
     points = [
         Allocated(limit, float(costs @ x), space.decode(x), real[x.tobytes()])
@@ -146,13 +163,17 @@ def frontier(
     ]
     aim = "largest" if bare.sign < 0 else "smallest"
     remarks = [f"Each has the {aim} {bare.name}; 95% intervals from {replications} real runs."]
-    if any(point.cost + costs.min() <= point.budget for point in points):
+    if by_units and any(point.cost + costs.min() <= point.budget for point in points):
         remarks.append("Where a budget is not spent, nothing more was seen to help.")
     notes = [note for sample in samples for note in sample.notes]
-    notes += [method, *(Note.remark("method", text) for text in remarks)]
+    notes += [*bad.notes(), method, *(Note.remark("method", text) for text in remarks)]
     works = {f"a cost of {point.cost:g}": point.sample.work for point in points}
     notes = with_undone(notes, undone_notes(works, limited=bare.measures_in_view))
     return Frontier(bare.name, points, arranged(notes))
+
+
+def _cell(value: Any) -> str:
+    return f"{value:.5g}" if isinstance(value, float) else str(value)
 
 
 def _without_costs(problem: Problem, objective: Reader | None, maximize: bool | None) -> Problem:
@@ -181,11 +202,13 @@ def _budgets(
         return sorted(map(float, budgets))
     most = float(costs @ problem.start)
     if most <= least:
-        most = float(costs @ problem.space.upper)
+        ends = np.where(costs > 0, problem.space.upper, problem.space.lower)
+        most = float(costs[costs != 0] @ ends[costs != 0])
     if budgets < 2 or not np.isfinite(most):
         raise InputError("give the budgets as a list of total costs")
     spread = np.linspace(least, most, budgets)
-    if not (costs % 1).any():  # No allocation costs anything between multiples of this.
+    # No allocation of whole numbers costs anything between multiples of this.
+    if not (costs % 1).any() and problem.space.whole[costs != 0].all():
         unit = np.gcd.reduce(costs.astype(int))
         spread = np.round(spread / unit) * unit
     return [float(each) for each in np.unique(spread)]
@@ -215,6 +238,21 @@ def _allocations(
     moves.count = _REAL_RUNS
     plans = _climb(moves, costs, cheapest, limits, lambda x: True)
     return plans, replay_note(obstacle, f"Each allocation was tried on {_REAL_RUNS} real runs.")
+
+
+def _searched(
+    runner: Runner, costs: Array, x: Array, limits: list[float], runs: int
+) -> list[Array]:
+    """A search within each budget, which has the last one's answer to beat."""
+    problem, plans = runner.problem, []
+    rng = Streams(runner.seed)["desim.optimizers"]
+    for limit in limits:
+        within = varied(problem, start=x, _space=with_total(problem.space, costs, limit))
+        with runner.allowance(runs):
+            *_, last = SurrogateSearch().search(runner.sharing(within), rng)
+        x = last.x
+        plans.append(x)
+    return plans
 
 
 def _climb(

@@ -13,10 +13,12 @@ from desim.problem.responses import Responses, observed
 from desim.problem.sample import Sample
 from desim.replay.alone.demand import Demand
 from desim.running import Runner
+from desim.running.failures import FAILED, Failure
 from desim.running.readings import Reading, sample_of
 from desim.types import Array
 
 _REPLAY_ERROR = 0.3  # Of the change that a replay gives.
+_FITTED_ERROR = 1.0  # The same, for a measure that follows the waits by fitted slopes.
 _SLOPE_REQUESTS = 500_000  # To serve, for the differences of one resource.
 _FEWEST_RUNS = 8
 _MOST_KEPT = 128  # Of a batch's runs, for replays. The others count in its means.
@@ -48,6 +50,10 @@ class Batch:
         """Return these replications of a plan."""
         readings = runner.map("requests", partial(_requests, responses), x, numbers[:_MOST_KEPT])
         sample, details = sample_of(readings), [each.details for each in readings]
+        undefined = ~np.isfinite(np.hstack(observed(runner.problem, x, sample))).all(axis=1)
+        if undefined.any() and runner.bad:
+            sample.measures[FAILED] = undefined * float(Failure.UNDEFINED)
+            (sample,) = runner.judged([x], [sample])
         if others := numbers[_MOST_KEPT:]:
             sample = Sample.join([sample, runner.evaluate(x, others)])
         sums, cases = observed(runner.problem, x, sample)
@@ -140,11 +146,15 @@ class Predictor:
         worth = self._worth(x)
         kept = worth.max(axis=1) >= _NEGLIGIBLE * worth.max(axis=1).sum()
         batches = [batch for batch, is_kept in zip(self.batches, kept, strict=True) if is_kept]
-        changes = np.array([self._change(batch, x) for batch in batches])
+        parts = np.array([self._changes(batch, x) for batch in batches])
+        changes = parts.sum(axis=1)
         means = np.array([batch.mean for batch in batches])
         has_cases = np.isfinite(means)
         variances = np.where(has_cases, [batch.variance for batch in batches], 0)
-        doubts = (_REPLAY_ERROR * changes) ** 2 + np.finfo(np.float32).tiny
+        errors = np.full(self.responses.size, _REPLAY_ERROR)
+        for rows in self.responses.fitted.values():
+            errors[rows] = _FITTED_ERROR
+        doubts = errors**2 * (parts**2).sum(axis=1) + np.finfo(np.float32).tiny
 
         def weights(variance: Array) -> Array:
             return np.asarray(has_cases / (variance / worth[kept] + doubts))
@@ -156,13 +166,16 @@ class Predictor:
         mean[~has_cases.any(axis=0)] = 0  # With no variance either, it has no risk.
         return Prediction(mean, variance, _weighted(np.zeros(found.shape), found, 1))
 
-    def _change(self, batch: Batch, x: Array) -> Array:
-        change = np.zeros(self.responses.size)
-        parts = zip(self.responses.staffed, batch.demands, batch.levels, self._slopes, strict=True)
-        for staffed, demand, levels, slopes in parts:
-            if (moved := staffed.levels(x) - levels).any():
-                change += slopes @ (demand.replayed(moved) - demand.replayed(0 * moved))
-        return change
+    def _changes(self, batch: Batch, x: Array) -> Array:
+        """What the replay of each resource, by row, adds to each element."""
+        changes = np.zeros((len(batch.demands), self.responses.size))
+        for resource, (staffed, demand) in enumerate(
+            zip(self.responses.staffed, batch.demands, strict=True)
+        ):
+            if (moved := staffed.levels(x) - batch.levels[resource]).any():
+                waits = demand.replayed(moved) - demand.replayed(0 * moved)
+                changes[resource] = self._slopes[resource] @ waits
+        return changes
 
 
 def _weighted(values: Array, weights: Array, added: float = 0) -> Array:

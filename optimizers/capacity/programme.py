@@ -119,7 +119,7 @@ class Programme:
         weights[weights @ taken == 0] = (
             taken > 0
         )  # A larger change leaves every estimate less sure.
-        rows = np.flatnonzero(shortfall > 0) if taken.any() else []
+        rows = np.flatnonzero((shortfall > 0) & taken.any())
         shares = weights[rows] / (weights[rows] @ taken)[:, None]
         effects = self._effects[rows] - 2 * shortfall[rows, None] * shares
         own = np.eye(len(scores))[rows]

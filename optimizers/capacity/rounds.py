@@ -66,6 +66,9 @@ class Rounds:
             )
             yield self.step(shown)
             exchange = self.exchange(predictor, runs + later)
+            if not runs + later:  # No run could check a cut, and replays know least of those.
+                plans = [exchange.repaired(each) for each in (x, shown.x)]
+                return min(plans, key=lambda each: each.merit)
             start = min(map(exchange.standing, (x, shown.x)), key=lambda each: each.merit)
             best = exchange.best_from(start.x)
 

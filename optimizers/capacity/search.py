@@ -193,7 +193,11 @@ def _by_replay(
     settled = validation.exact and (known_costs is not None or not moves.undecided)
     certificate = None
     if problem.constraints:
+        proposed = x
         x, certificate = _within_limits(runner, moves, x)
+        if known_costs is not None and known_costs @ proposed < known_costs @ x:
+            cheaper = f"A plan that costs {known_costs @ proposed:g} seems to meet the limits too"
+            note = replay_note(note, f"{cheaper}: a larger budget might show that it does.")
     estimate = Estimate.student(moves.sample(x).values)
     yield Step(x, estimate, note, checked=settled, certificate=certificate)
     return x, ""

@@ -26,6 +26,7 @@ LIKELY = 0.25
 _UNSEEN_SHARE = (
     0.05  # A violation at this share of what a check can vouch for is seldom seen in it.
 )
+_FEWEST_EVENTS = 3
 _SIZES = np.unique(np.geomspace(10, 1e8, 300).astype(int)).tolist()  # In steps of 6%.
 
 
@@ -143,13 +144,22 @@ class Forecast(LimitSample):
 
         allowed = self.limit * self.per.mean(axis=0)
         rare = self.rare & (allowed > 0) & ~self.uncheckable
-        feared = (allowed - self.bounds(LIKELY, rough=True).worst) / self.event
+        event = self._usual_event()
+        feared = (allowed - self.bounds(LIKELY, rough=True).worst) / event
         # A check that sees nothing bounds the chance by ``unseen``. One that sees some events
         # needs about as much room on the scale of square roots, where counts vary evenly.
         unseen = unseen_chance(standard.size, standard.risk)
-        room = np.maximum(np.sqrt(np.abs(allowed) / self.event) - math.sqrt(unseen), 0)
+        room = np.maximum(np.sqrt(np.abs(allowed) / event) - math.sqrt(unseen), 0)
         passable = np.clip(room**2, _UNSEEN_SHARE * unseen, 0.5)
         return np.where(rare, ndtri(np.clip(feared, passable, 0.5)) - ndtri(passable), 0)
+
+    def _usual_event(self) -> Array:
+        """The size of equal events that would vary as much as these, if enough were seen."""
+        seen = np.count_nonzero(self.violation, axis=0) >= _FEWEST_EVENTS
+        sums = np.where(seen, np.abs(self.violation).sum(axis=0), 1)
+        return np.where(
+            seen, np.minimum((self.violation**2).sum(axis=0) / sums, self.event), self.event
+        )
 
     def describe_worst(self, problem: Problem, risk: float) -> str:
         """Return the element that is furthest from being shown to hold, in words."""

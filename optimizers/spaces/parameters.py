@@ -10,7 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from desim.errors import InputError
-from desim.optimizers.spaces import Polytope
+from desim.optimizers.spaces import FixedSum, Polytope
+from desim.problem.space import Space
 from desim.server_pool.roster import Shift
 from desim.server_pool.rota import Rota, cover_of
 from desim.types import Array
@@ -268,6 +269,20 @@ class Parameters(Polytope):
                     rows[f"A_{side}"].append(sign * self._row(limit))
                     bounds[f"b_{side}"].append(sign * bound)
         return {name: np.reshape(each, (-1, self.size)) for name, each in rows.items()} | bounds
+
+
+def with_total(space: Space, weights: Array, most: float) -> Polytope:
+    """Return the same feasible set with one more limit on a weighted sum."""
+    if isinstance(space, Parameters):
+        of = {name: each for name, each in zip(space.names, weights.tolist(), strict=True) if each}
+        return Parameters(*space.limits, Total(of, at_most=most), space.variables)
+    rows: dict[str, Any] = {"A_ub": [weights], "b_ub": [most]}
+    if isinstance(space, Polytope):
+        rows = {"A_ub": [*space.A_ub, weights], "b_ub": [*space.b_ub, most]}
+        rows |= {"A_eq": space.A_eq, "b_eq": space.b_eq}
+    elif isinstance(space, FixedSum):
+        rows |= {"A_eq": [np.ones(space.size)], "b_eq": [space.total]}
+    return Polytope(space.lower, space.upper, integer=space.whole.tolist(), **rows)
 
 
 def _single_variables(name: str, kind: Kind) -> dict[str, Integer | Real | Choice]:

@@ -13,14 +13,16 @@ from desim.optimizers.base import Step
 from desim.optimizers.checks.forecast import Standard
 from desim.optimizers.checks.limits import FEWEST_CHECKS
 from desim.optimizers.descent import descend
+from desim.optimizers.staffing.substitution import substituted
 from desim.optimizers.staffing.task import Escape, Task
 from desim.optimizers.staffing.trials import FIRST
 from desim.types import Array
 
 # Shares of the budget. The answer can be no cheaper than the check can vouch for, and trials are
 # cheap, so the checks get far more here than beside a gradient.
-_CHECK = 0.35
-_RESERVE = 0.55
+_CHECK = 0.3
+_RESERVE = 0.5
+_FOR_LATER_PASSES = 0.2  # The first pass makes no exchange with less than this to spare.
 _MOST_RESERVE = 0.85  # If a limit is on something rare.
 _RARE_ALLOWANCE = 1.6  # Times a check that sees no violation: one that sees it once still passes.
 
@@ -28,6 +30,8 @@ _GROWTH = 3  # Each pass allows a trial this many times the replications of the 
 _FIRST_CUT = 0.25  # Larger first cuts would let one variable use up a limit that all share.
 _LONGEST_BLIND_STEP = 1024  # If so many more of everything show no effect, nothing will.
 _BULK = (2, 4)  # Some exchanges pay only in bulk, as three generalists for four specialists.
+_SUBSTITUTIONS = (8, 4, 2)  # The units taken away in one, tried in turn.
+_MOSTLY_NOISE = 0.1  # If fewer staff seem to help in this share of the slopes, they are no guide.
 _NEAR = 0.05  # The risk of the bounds that say whether an element is near its limit.
 _TRIES = 4  # Of the variables that could stand in for another, the most promising are simulated.
 
@@ -217,6 +221,8 @@ class Passes:
 
         Failing that, one of the same cost with more to spare, which may allow a cut later.
         """
+        if (cheaper := self._substituted()) is not None:
+            return cheaper
         if self._most == FIRST:  # That is too rough to tell which variables stand in for which.
             return None
         task = self._task
@@ -236,6 +242,22 @@ class Passes:
                 as_costly.append(trial)
         safest = max(as_costly, key=self._least_spare)
         return None if safest is x else safest
+
+    def _substituted(self) -> Array | None:
+        """Exchange many units at once, where limits overlap as those of shifts do."""
+        x = self._x
+        surplus = self._trials.forecast(x).surplus(self._standard)
+        is_late = self._most == FIRST and self._task.spare < _FOR_LATER_PASSES * self._budget
+        if surplus.size < 2 or is_late:
+            return None
+        slopes = self._trials.slopes(x, x > self._task.lower, self._task.can_add(x))
+        if np.mean(slopes < 0) > _MOSTLY_NOISE:
+            return None
+        for cuts in _SUBSTITUTIONS:
+            trial = substituted(self._task, x, np.maximum(slopes, 0), surplus, cuts)
+            if trial is None or self._meets(trial):
+                return trial
+        return None
 
     def _stand_ins(self, gains: Array) -> Array:
         """For each variable, by row, the others that help with what one fewer of it breaks."""

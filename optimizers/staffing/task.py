@@ -26,6 +26,7 @@ _MOST_CHECKS = 10_000  # A service level is then known to a few parts in 10,000.
 _CHECK_PARTS = 12  # A check takes this part of the budget.
 _CHECKS_KEPT = 2.5  # Enough for a check to fail, for a gradient, and for another.
 _FLAT_UNITS = 1000  # A slope that needs more units than this to reach a bound is no slope.
+_FAINT_UNITS = 10  # One that needs more than this is trusted less than what cuts have shown.
 _MOST_WIDENINGS = 8  # By then the staff has grown 256 times.
 _EVERYWHERE_EVERY = 3  # The cause may be a variable at 0, which does not grow in proportion.
 
@@ -138,10 +139,10 @@ class Task:
         A gain that is only noise could ask for dozens, so no variable grows by more than its
         square root. One that was missed is made up for by what cuts have shown.
         """
-        more = np.minimum(self.add(x, wanted, gains) - x, np.ceil(np.sqrt(x + 1)))
         if self.guards is not None:
-            neglected = (wanted > 0) & ~(self.guards @ (more > 0))
-            more = np.maximum(more, self.guards[neglected].any(axis=0))
+            unhelped = self.guards.any(axis=1) & (wanted > _FAINT_UNITS * gains.max(axis=1))
+            gains = np.where(unhelped[:, None], self.guards * wanted[:, None], gains)
+        more = np.minimum(self.add(x, wanted, gains) - x, np.ceil(np.sqrt(x + 1)))
         return self.grow(x, more)
 
     def grow(self, x: Array, more: Array) -> Array:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -83,12 +85,14 @@ class Trials:
         That is simulated on ``count`` replications, if there are any. Where one fewer has been
         tried it says which elements a variable matters to, for its effect is far larger.
         """
-        gains = np.zeros((x.size, self.forecast(x).mean.size))
+        gains = np.zeros((x.size, np.size(self._event_sizes)))
         for variable, unit in enumerate(np.eye(x.size, dtype=x.dtype)):
             if count >= FIRST and can_add[variable]:
                 self.forecast(x, count)
                 self.forecast(x + unit, count)
             rise = self._effect(x, x + unit)
+            if not (rise or self.known(x - unit)):
+                gains[variable] = self._gain_elsewhere(x, variable)
             fall = self._effect(x - unit, x)
             if fall:
                 violation = np.abs(self.forecast(x).violation).mean(axis=0)
@@ -104,11 +108,51 @@ class Trials:
                 gains[variable] = np.where(rise.real, rise.mean, gains[variable])
         return gains.T
 
+    def slopes(self, x: Array, can_cut: Array, can_add: Array) -> Array:
+        """Estimate the slack that one fewer of each variable loses: a row an element.
+
+        For a variable that cannot be cut, it is judged from one more.
+        """
+        slopes = np.zeros((x.size, np.size(self._event_sizes)))
+        for variable, unit in enumerate(np.eye(x.size, dtype=x.dtype)):
+            if can_cut[variable] or can_add[variable]:
+                other = x - unit if can_cut[variable] else x + unit
+                here, there = self.forecast(x), self.forecast(other)
+                count = min(len(here), len(there))
+                change = here.slack[:count] - there.slack[:count]
+                slopes[variable] = change.mean(axis=0) * (1 if can_cut[variable] else -1)
+        return slopes.T
+
     def better(self, x: Array, than: Array) -> Array:
         """Return a mask of the elements that are clearly better off at ``x``."""
         effect = self._effect(than, x)
         assert effect is not None
         return effect.real
+
+    def _gain_elsewhere(self, x: Array, variable: int) -> Array | float:
+        """A guess from the nearest two decisions that differ in this variable alone."""
+        lines: dict[bytes, list[Array]] = defaultdict(list)
+        for tried, _ in self._forecasts:
+            lines[np.delete(tried, variable).tobytes()].append(tried)
+        pairs = [
+            p for line in lines.values() for p in pairwise(sorted(line, key=lambda y: y[variable]))
+        ]
+        if not pairs:
+            return 0.0
+        below, above = min(
+            pairs,
+            key=lambda p: (
+                abs(p[0][variable] - x[variable]),
+                np.abs(p[0] - x).sum() + np.abs(p[1] - x).sum(),
+            ),
+        )
+        effect = self._effect(below, above)
+        assert effect is not None
+        # Each unit gains a share of what the one before it did.
+        first = effect.mean * (1 - _UNSEEN_GAIN) / (1 - _UNSEEN_GAIN ** (above - below)[variable])
+        return np.asarray(
+            effect.real * first * _UNSEEN_GAIN ** max(x[variable] - below[variable], 0)
+        )
 
     def _simulate(self, points: list[Array], rows: range) -> list[Sample]:
         self._numbers = self._numbers or self._runner.fresh(_MOST)

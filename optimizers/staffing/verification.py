@@ -150,7 +150,7 @@ class _Closing:
                     return
                 reason = forecast.describe_worst(self._task.problem, self._limits.risk)
                 raise InfeasibleError(f"nothing more may be added, and still {reason}")
-            x = stronger
+            x, size = stronger, min(size, self._affordable(forecast))
             yield task.step(x)
 
     def _stronger(self, x: Array, forecast: Forecast, standard: Standard) -> Array:
@@ -181,9 +181,9 @@ class _Closing:
     def _gains(self, x: Array, allowance: int) -> Array | None:
         task = self._task
         if task.margins is None and isinstance(task.gradient, UnitDifferences):
-            if self._trials.known(x) is None and allowance < FIRST:
-                return None
             count = min(allowance // (x.size + 1), len(self._latest or ()) or allowance)
+            if FIRST * (x.size + 1) <= self._left // _GRADIENT_PARTS:  # Better than a blind repair.
+                count = max(count, FIRST)
             return self._trials.gains(x, task.can_add(x), count)
         days = allowance // task.gradient_cost
         if days >= 2 and (task.margins is None or self._limits.count > 1):

@@ -12,7 +12,7 @@ from desim.problem.sample import Sample
 from desim.types import Array
 
 # Each modelled output costs as much time as the objective. More elements than this are grouped.
-MOST_CONSTRAINTS = 6
+MOST_CONSTRAINTS = 24
 _ROUNDING = 1e-12
 
 

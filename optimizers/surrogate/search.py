@@ -19,6 +19,7 @@ from desim.optimizers.surrogate.models import Models
 from desim.optimizers.surrogate.refining import Outlook
 from desim.optimizers.surrogate.transform import distinct
 from desim.problem import Problem
+from desim.problem.constraints import slacks
 from desim.running import Runner
 from desim.running.cache import simulator_on
 from desim.types import Array
@@ -34,10 +35,11 @@ _DETOUR = 0.1  # For each further look around, and again for the descent that fo
 _DUEL = 0.05
 _KEPT_FROM_DETOURS = 0.35
 _KEPT_FOR_THE_CHECK = 0.2
+_KEPT_FOR_LIMITS = 0.5  # Of what the check leaves.
 _FIRST_CHECK = 0.005
 _NEGLIGIBLE = 0.01
 # A descent has settled when it expects to gain less than this share of what it has gained.
-_SETTLED = 0.01
+_SETTLED = 0.002
 # A round that would settle less than this share of the doubts is followed by a larger one.
 _EFFECTIVE, _GROWTH = 0.6, 1.5
 # A round needs a point for each variable's slope, and these beside.
@@ -220,9 +222,8 @@ class _Campaign:
                     credit = min(max(self._lead(x), 0) / _DISCOUNT, _MOST_CREDIT)
                 check = self._compare(start, x, self.left // 2, credit)
                 if check.passed:
-                    refined = yield from self._refine(x, 0)
-                    if check.is_clear and self._is_as_safe(refined):
-                        x = refined
+                    if check.is_clear:
+                        x = yield from self._polish(x)
                     step = self.history.step(x, self.history.near(x))
                     yield replace(step, gain_score=check.score)
                     return
@@ -234,6 +235,22 @@ class _Campaign:
         if check is not None:
             note = check.reason(self.runner.budget or self.budget)
         yield replace(self.history.step(start, self.history.wide()), note=note, checked=True)
+
+    def _polish(self, checked: Array) -> Moving:
+        """Refine a decision that passed. Another takes its place only if its limits hold afresh."""
+        constraints = self.runner.problem.constraints
+        kept = self.history.step(checked, self.history.near(checked))
+        until = int(_KEPT_FOR_LIMITS * self.left) if constraints else 0
+        refined = yield from _showing(kept, self._refine(checked, until))
+        if (refined == checked).all() or not self._is_as_safe(refined):
+            return checked
+        if not constraints:
+            return refined
+        if self.left < _FEWEST_PAIRS:
+            return checked
+        (decision,) = self.history.decisions(refined[None])
+        sample = self.runner.evaluate(decision, self.runner.fresh(self.left, "selection"))
+        return refined if (slacks(constraints, sample).mean(axis=0) >= 0).all() else checked
 
     def _compare(self, old: Array, new: Array, most: int, credit: float = 0.0) -> GainCheck:
         points = np.array([new, old])

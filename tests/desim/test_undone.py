@@ -92,14 +92,12 @@ def undone(function, scenarios, replications=10, **options):
     return " ".join(of_kind(table.notes, "undone"))
 
 
-def test_a_search_that_ends_in_a_jam_says_so_first():
+def test_a_search_shuns_a_jam_and_a_selection_of_one_says_so_first():
     space = Parameters(shelves=Integer(2, 20))
     problem = desim.Problem(desim.adopt(pottery), "makespan", space, start={"shelves": 10})
     result = minimize(problem, "hyperbox", budget=100, final_replications=5)
-    assert result.parameters["shelves"] < 6
-    assert (
-        "5 of 5 runs end in a deadlock, with requests stuck at rack" in str(result).split("\n")[0]
-    )
+    assert result.parameters["shelves"] >= 6
+    assert any("jammed, and so counted as bad" in note for note in result.notes)
     choice = select_best(problem, {"small": [2], "large": [9]}, delta=5)
     assert "At small" in str(choice).split("\n")[0]
 

@@ -186,7 +186,7 @@ def test_the_staffing_methods_take_the_calculator(method):
 
 def test_bottlenecks_show_those_turned_away_and_use_the_models_parameter():
     table = bottlenecks(desim.adopt(yard), replications=6)
-    assert (table.headline, table.beside) == ("lorry.time", ["lorry.balked_share"])
+    assert (table.headline, table.beside) == ("lorry.time", ["lorry.balked_share", "delay"])
     assert {(each.resource, each.parameter) for each in table.effects} == {
         ("dock", "docks"),
         ("hoist", "hoists"),
@@ -211,3 +211,21 @@ def test_bottlenecks_note_a_change_that_the_model_rejects_and_rank_many_by_repla
     assert table.ranked()[0].resource == "stages[13]"
     assert "stages[0]: the model rejects one more (one at a time)." in table.notes
     assert len(table.ranked()) == 12
+
+
+def test_bottlenecks_leave_out_the_tokens_of_a_pool():
+    def ward(sim):
+        beds = desim.Store(sim)
+        for _ in range(2):
+            beds.put(desim.Resource(sim, 1))
+
+        def patient():
+            bed = yield beds.get()
+            yield sim.timeout(1)
+            beds.put(bed)
+
+        for _ in range(6):
+            sim.process(patient())
+
+    (effect,) = bottlenecks(ward, replications=2).ranked()
+    assert (effect.resource, effect.more.mean) == ("beds", -0.5)
