@@ -93,3 +93,43 @@ def _uses(fitted: Fitted | FittedArrivals, variable: str) -> list[str]:
             same = f"scipy.stats.{law.family.scipy_name}({arguments})"
         lines.append(f"# Without the data, and so without input uncertainty: {same}")
     return lines
+
+
+@dataclass(repr=False)
+class ClassFitStudy(Study):
+    """The fits of several classes, shown as one study."""
+
+    fits: dict[str, Fitted | FittedArrivals]
+    python: str
+
+    @classmethod
+    def of(
+        cls, path: str | PathLike[str], column: str | None, how: ReadOptions, by: str, **given: Any
+    ) -> ClassFitStudy:
+        fits = fit_file(path, column, by=by, options=how, **given)
+        named = (f"{name}={value!r}" for name, value in {"by": by, **given, "options": how}.items())
+        python = (
+            "from desim.inputs import fit_file\nfrom desim.io import ReadOptions\n\n"
+            f"fits = fit_file({fspath(path)!r}, {column!r}, {', '.join(named)})\n"
+            f"fits[{next(iter(fits))!r}]  # The fit of one class"
+        )
+        return cls(fits, python)
+
+    def __str__(self) -> str:
+        parts = [f"{each.name}: {each}" for each in self.fits.values()]
+        return "\n\n".join([*parts, "In Python:", self.python])
+
+    def json_fields(self) -> dict[str, Any]:
+        classes = {label: each.to_dict() for label, each in self.fits.items()}
+        return {"classes": classes, "python": self.python}
+
+    def files(self) -> dict[str, str | bytes]:
+        return {"fitted.py": self.python + "\n"}
+
+    def report(self) -> Report:
+        fits = self.fits.values()
+        notes = [f"{each.name}: {note}" for each in fits for note in each.notes]
+        report = Report("Fitting by class", f"{len(fits)} classes were fitted apart.", notes=notes)
+        for each in fits:
+            report.add_plot(each.name, plot_fit(each), f"{each.describe()}.")
+        return report

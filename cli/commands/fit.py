@@ -1,19 +1,14 @@
 """``desim fit``: a distribution or arrival rates for a column of a file."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from desim.analysis.report import Report, Study
-from desim.analysis.uncertainty import plot_fit
-from desim.analysis.uncertainty.study import FitStudy
+from desim.analysis.uncertainty.study import ClassFitStudy, FitStudy
 from desim.cli import options
 from desim.cli.inputs import with_inputs
 from desim.cli.output import Output
-from desim.inputs import Fitted, FittedArrivals, fit_file
-from desim.io import ReadOptions
 
 
 def register(app: Typer) -> None:
@@ -80,42 +75,4 @@ def fit(
         if by is None:
             output.show(FitStudy.of(file, column, how, **given))
         else:
-            output.show(_ClassFits.of(file, column, how, by=by, **given))
-
-
-@dataclass(repr=False)
-class _ClassFits(Study):
-    """The fits of several classes, shown as one study."""
-
-    fits: dict[str, Fitted | FittedArrivals]
-    python: str
-
-    @classmethod
-    def of(cls, path: Path, column: str | None, how: ReadOptions, by: str, **given: Any) -> Self:
-        fits = fit_file(path, column, by=by, options=how, **given)
-        named = (f"{name}={value!r}" for name, value in {"by": by, **given, "options": how}.items())
-        python = (
-            "from desim.inputs import fit_file\nfrom desim.io import ReadOptions\n\n"
-            f"fits = fit_file({str(path)!r}, {column!r}, {', '.join(named)})\n"
-            f"fits[{next(iter(fits))!r}]  # The fit of one class"
-        )
-        return cls(fits, python)
-
-    def __str__(self) -> str:
-        parts = [f"{each.name}: {each}" for each in self.fits.values()]
-        return "\n\n".join([*parts, "In Python:", self.python])
-
-    def json_fields(self) -> dict[str, Any]:
-        classes = {label: each.to_dict() for label, each in self.fits.items()}
-        return {"classes": classes, "python": self.python}
-
-    def files(self) -> dict[str, str | bytes]:
-        return {"fitted.py": self.python + "\n"}
-
-    def report(self) -> Report:
-        fits = self.fits.values()
-        notes = [f"{each.name}: {note}" for each in fits for note in each.notes]
-        report = Report("Fitting by class", f"{len(fits)} classes were fitted apart.", notes=notes)
-        for each in fits:
-            report.add_plot(each.name, plot_fit(each), f"{each.describe()}.")
-        return report
+            output.show(ClassFitStudy.of(file, column, how, by=by, **given))

@@ -152,7 +152,7 @@ def fit_center(
             "Shrinkage was not calibrated, so a plan will take agents to be always ready: give "
             "your own with `shrinkage=SHARE`."
         )
-        notes.append(Note.warning("shrinkage", advice))
+        notes.append(Note(advice, "shrinkage"))
     today = _today(center, used, queued)
     if drift := find_drift(log.dates, log.volumes):
         notes.append(drift.warning("calls"))

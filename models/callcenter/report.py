@@ -42,6 +42,7 @@ INTERVAL_CAPTION = (
 )
 _INTERVAL_KEYS = "start", "calls", "agents_needed", "agents_scheduled", "service_level"
 _ROWS_SHOWN = 25
+_FAR_BEHIND = 0.2  # Of the service level of all calls.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,7 +70,7 @@ class PlanStudy(Study):
     @property
     def notes(self) -> list[str]:
         """What to know before relying on it."""
-        found = [*self.details.misses(), *self.details.notes]
+        found = [*self.details.misses(), *self._neglected(), *self.details.notes]
         return [*found, *stale_volume(self.center), *placeholders(self.center)]
 
     @property
@@ -111,6 +112,17 @@ class PlanStudy(Study):
     def illustrate(self, page: Report) -> None:
         _add_details(page, self.details)
         page.add_table("Plan", PLAN_COLUMNS, plan_rows(self.center, self.plan))
+
+    def _neglected(self) -> list[str]:
+        """A target on all calls together can be met at the expense of one type."""
+        whole = self.service_level
+        if whole is None:
+            return []
+        return [
+            Note(f"Of the calls of type {name}, only {percent(own)} are answered in time.", "type")
+            for name, own in self.details.by_type.items()
+            if own and own.high < whole.mean - _FAR_BEHIND
+        ]
 
     def _findings(self) -> list[str]:
         center = self.center
@@ -175,7 +187,7 @@ class SearchStudy(PlanStudy):
     @property
     def notes(self) -> list[str]:
         """What to know before relying on it."""
-        notes = [*self.result.notes, *self.details.notes]
+        notes = [*self.result.notes, *self._neglected(), *self.details.notes]
         notes += [*_neglect(self.details), *_recruits(self.center, self.plan)]
         if TUNED not in self.baselines and self.result.method != ErlangCover.__name__:
             notes.append("No Erlang plan was shown to meet the target, so none is a baseline.")

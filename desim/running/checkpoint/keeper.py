@@ -97,7 +97,8 @@ class Checkpoint:
     def open(self, settings: Mapping[str, Any], *, built_in: bool = False) -> None:
         """Begin a search that has these settings. Nothing is written yet.
 
-        A model that is ``built_in`` may draw other numbers than it did in another release.
+        A model that is ``built_in`` may have another start, and draw other numbers, than it did in
+        another release.
         """
         from desim.io.stored import plain
 
@@ -109,7 +110,7 @@ class Checkpoint:
         self._origin = _other_versions(manifest.get("versions"))
         if self._origin:
             changed = [name for name in changed if name not in _PATH_ONLY]
-            redrawn = built_in and changed == ["model"]
+            redrawn = built_in and "model" in changed and set(changed) <= {"model", "start"}
             if redrawn or (self._derived and changed and "seed" not in changed):
                 self._checks.every = True
                 changed = []
