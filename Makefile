@@ -2,6 +2,7 @@ PYTHON ?= python3
 export OMP_NUM_THREADS ?= 1
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
+INSTALLED := $(VENV)/.installed
 READY := $(VENV)/.ready
 TYPED := build/typed/desim
 
@@ -9,7 +10,7 @@ SIMOPT := .venv-simopt
 
 .PHONY: demo test test-simopt lint docs pictures shape check-install clean
 
-demo: $(READY)
+demo: $(INSTALLED)
 	$(BIN)/desim bikes optimize --move-docks
 
 test: $(READY)
@@ -40,8 +41,12 @@ shape:
 check-install:
 	PYTHON=$(PYTHON) bash tests/check_install.sh
 
-$(READY): pyproject.toml
+$(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -e .
+	touch $@
+
+$(READY): $(INSTALLED)
 	$(BIN)/pip install -q -e ".[dev]"
 	touch $@
 

@@ -25,42 +25,54 @@ plugins:
             docstring_options: { warnings: false }
 nav:
   - index.md
-  - Start here: [adopt.md, tutorial.md, planning.md]
+  - Start here:
+      - start/adopt.md
+      - start/study.md
+      - start/idioms.md
+      - start/tutorial.md
+      - start/framework.md
+      - start/planning.md
   - Tasks:
-      - experiments.md
-- calibration.md
-      - selection.md
-      - capacity.md
-      - rotas.md
-      - staffing.md
-      - choosing.md
-      - stocks.md
-      - inputs.md
-      - steady-state.md
-      - gradients.md
-      - audit.md
-      - convexity.md
-      - long-runs.md
-      - bikes.md
-      - call-centres.md
-      - ambulances.md
-  - Ideas: [intervals.md, continuous.md, discrete.md, sample-average.md, papers.md, architecture.md]
+      - tasks/experiments.md
+      - tasks/measures.md
+      - tasks/inputs.md
+      - tasks/calibration.md
+      - tasks/capacity.md
+      - tasks/rotas.md
+      - tasks/staffing.md
+      - tasks/choosing.md
+      - tasks/selection.md
+      - tasks/stocks.md
+      - tasks/steady-state.md
+      - tasks/gradients.md
+      - tasks/audit.md
+      - tasks/convexity.md
+      - tasks/long-runs.md
+      - tasks/bikes.md
+      - tasks/call-centres.md
+      - tasks/ambulances.md
+  - Methods:
+      - methods/intervals.md
+      - methods/continuous.md
+      - methods/discrete.md
+      - methods/sample-average.md
+      - methods/papers.md
+      - methods/architecture.md
   - Reference:
-      - problems.md
-      - resources.md
-      - measures.md
-      - simulation.md
-      - command-line.md
-      - files.md
-      - call-files.md
-      - reports.md
-      - textbook.md
-      - simopt.md
-      - glossary.md
-      - bibliography.md
+      - reference/problems.md
+      - reference/resources.md
+      - reference/simulation.md
+      - reference/command-line.md
+      - reference/files.md
+      - reference/call-files.md
+      - reference/reports.md
+      - reference/textbook.md
+      - reference/simopt.md
+      - reference/glossary.md
+      - reference/bibliography.md
   - API: [api/core.md, api/optimizers.md, api/analysis.md, api/models.md]
   - Measured figures:
-      - figures.md
+      - figures/index.md
       - figures/core.md
       - figures/search.md
       - figures/staffing.md

@@ -1,4 +1,4 @@
-"""Makes docs/papers.md and its pictures: each paper's main experiment beside ours.
+"""Makes docs/methods/papers.md and its pictures: each paper's main experiment beside ours.
 
     python benchmarks/papers.py [SECTION...] [--cache FOLDER]
 
@@ -32,4 +32,4 @@ text = "\n".join(module.section() for module in modules)
 if given.sections:
     print(text)
 else:
-    (shared.DOCS / "papers.md").write_text(f"{OPENING}\n{text}", encoding="utf-8")
+    (shared.DOCS / "methods" / "papers.md").write_text(f"{OPENING}\n{text}", encoding="utf-8")

@@ -51,7 +51,7 @@ def test_every_public_class_has_a_repr():
 
 
 def test_the_manual_mentions_every_public_name():
-    words = set(re.findall(r"\w+", " ".join(p.read_text() for p in (ROOT / "docs").glob("*.md"))))
+    words = set(re.findall(r"\w+", " ".join(p.read_text() for p in (ROOT / "docs").rglob("*.md"))))
     assert not [path for path in PUBLIC if path.rpartition(".")[2] not in words]
 
 

@@ -1,4 +1,4 @@
-"""How probable is it that a function seen through noise is convex? See docs/convexity.md."""
+"""How probable is it that a function seen through noise is convex? See docs/tasks/convexity.md."""
 
 from desim.analysis.convexity.analyzer import ConvexityAnalyzer
 from desim.analysis.convexity.cone import ConvexCone

@@ -1,1 +1,1 @@
-"""A module for each section of docs/papers.md. See ../papers.py."""
+"""A module for each section of docs/methods/papers.md. See ../papers.py."""

@@ -93,5 +93,5 @@ to the same description, and the costs cannot be compared with Jian's. Jian's ti
 an older machine. Our budgets are {BUDGETS["small"]:,} and {BUDGETS["large"]:,} days, with
 {DAYS_A_TRIAL} days for a Lagrangian trial and not 30. Our searches end with a feasibility check,
 which can add agents; Jian's have none, and some of them miss the target. The default method and
-budgets give [lower costs](figures/call-centres.md) on both.
+budgets give [lower costs](../figures/call-centres.md) on both.
 """

@@ -44,7 +44,7 @@ def picture(figure, name, description):
     figure.savefig(drawn, dpi=90)
     small = Image.open(drawn).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE)
     small.save(DOCS / "img" / f"papers-{name}.png", optimize=True)
-    return f"![{description}](img/papers-{name}.png)"
+    return f"![{description}](../img/papers-{name}.png)"
 
 
 def table(header, rows):

@@ -105,7 +105,9 @@ class Places:
         if self._arguments.takes_any:
             return "argument", name
         if any(slot.label == name for slot in self._references.slots):
-            raise InputError(f"a run never reads {name}: set what was computed from it instead")
+            raise InputError(
+                f"a run never reads {name} as a setting: set what was computed from it instead"
+            )
         raise unknown_name("parameter", name, [*self._own, *self.defaults()])
 
     @cached_property

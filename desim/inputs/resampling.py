@@ -19,7 +19,8 @@ INPUTS = "input error"
 """The kind of the note which says whether intervals cover the error of fitted inputs."""
 LEFT_OUT = Note(
     "The model draws on inputs fitted to data, and the intervals leave out the error of those "
-    "fits, which may be far larger: `input_uncertainty=True` adds it.",
+    "fits, which may be far larger. In a search or an experiment, "
+    "`input_uncertainty=True` adds it.",
     INPUTS,
 )
 
