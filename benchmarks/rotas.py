@@ -14,7 +14,7 @@ from desim.optimizers import Search
 from desim.optimizers.choice import choose_by_runs
 from desim.problem.limits import LimitSample
 
-JUDGING = (200, 600, 2000)  # Replications, for as long as a limit is within three errors.
+JUDGING = (200, 800)  # Replications, for as long as a limit is within three errors.
 
 
 def least_score(problem, x):

@@ -69,8 +69,10 @@ class Rounds:
             if not runs + later:  # No run could check a cut, and replays know least of those.
                 plans = [exchange.repaired(each) for each in (x, shown.x)]
                 return min(plans, key=lambda each: each.merit)
-            start = min(map(exchange.standing, (x, shown.x)), key=lambda each: each.merit)
-            best = exchange.best_from(start.x)
+            # A plan that just misses is a better start than a safe one far off.
+            best = exchange.best_from(x)
+            if exchange.standing(shown.x).merit < best.merit:
+                best = exchange.best_from(shown.x)
 
             stays = np.array_equal(best.x, x) and np.array_equal(shown.x, x) and shown.is_safe
             if not runs or (stays and size >= _SETTLED):
