@@ -175,3 +175,24 @@ def test_a_search_that_meets_its_limit_by_losing_customers():
 )
 def test_healthy_models_get_no_warning(function, scenarios):
     assert sum(bool(undone(function, scenarios, 5, seed=seed)) for seed in range(8)) <= 1
+
+
+def test_servers_that_are_never_all_in_use_turn_nobody_away():
+    def quay(sim, cranes):
+        truck = desim.Resource(sim, 3)
+
+        def box():
+            with truck.request() as turn:
+                yield turn
+                yield sim.timeout(1)
+
+def crane():
+            while True:
+                yield from box()
+                yield sim.timeout(sim.streams["pause"].uniform(0, 0.5 * (cranes - 1)))
+
+for _ in range(cranes):
+            sim.process(crane())
+
+    table = desim.experiment(quay, {"cranes": [2, 1]}, until=100, replications=3)
+    assert "turned away" not in str(table)
