@@ -181,17 +181,14 @@ def test_servers_that_are_never_all_in_use_turn_nobody_away():
     def quay(sim, cranes):
         truck = desim.Resource(sim, 3)
 
-        def box():
-            with truck.request() as turn:
-                yield turn
-                yield sim.timeout(1)
-
-def crane():
+        def crane():
             while True:
-                yield from box()
+                with truck.request() as turn:
+                    yield turn
+                    yield sim.timeout(1)
                 yield sim.timeout(sim.streams["pause"].uniform(0, 0.5 * (cranes - 1)))
 
-for _ in range(cranes):
+        for _ in range(cranes):
             sim.process(crane())
 
     table = desim.experiment(quay, {"cranes": [2, 1]}, until=100, replications=3)

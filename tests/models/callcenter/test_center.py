@@ -18,6 +18,7 @@ from desim.models.callcenter import (
     Target,
     assess,
     erlang_plan,
+    evaluate,
     example,
     headcount_bounds,
     staffing_problem,
@@ -119,6 +120,15 @@ def test_types_of_one_rank_are_served_alike_and_before_the_rest():
     a, b, c = (each.mean for each in assess(center, [8], replications=20).by_type.values())
     assert a == pytest.approx(b, abs=0.015)
     assert c < a - 0.05
+
+
+def test_a_type_that_lags_far_behind_the_rest_is_named():
+    types = [CallType("a", [110], 240), CallType("b", [15], 240)]
+    center = replace(steady(600), types=types, groups=[AgentGroup(n, [n]) for n in "ab"])
+    for agents, named in [(2, ["b"]), (4, [])]:
+        study = evaluate(center, plan=np.array([13, agents]), replications=5)
+        lagging = [note for note in study.notes if note.startswith("Of the calls of type")]
+        assert [note.split()[5].rstrip(",") for note in lagging] == named
 
 
 def test_ignoring_short_abandons_raises_the_level():
