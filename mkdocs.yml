@@ -76,7 +76,7 @@ nav:
       - figures/core.md
       - figures/search.md
       - figures/staffing.md
-- figures/rotas.md
+      - figures/rotas.md
       - figures/calibration.md
       - figures/guarantees.md
       - figures/inputs.md

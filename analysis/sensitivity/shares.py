@@ -155,8 +155,8 @@ def sensitivity(
     >>> def cost(x, streams):
     ...     return 3 * x[0] + x[1] + streams["noise"].normal()
     >>> found = sensitivity(Problem.from_function(cost, Box(0, 1, size=2)))
-    >>> [round(each.share, 2) for each in found.shares]
-    [0.9, 0.1]
+    >>> print(*(round(each.share, 2) for each in found.shares))
+    0.9 0.1
     """
     named = by_name(measures)
     if not named and isinstance(model, Problem) and model.objective:
