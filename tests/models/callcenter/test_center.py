@@ -229,7 +229,12 @@ def test_a_weekday_has_its_own_calls():
 
 
 def test_the_manuals_centre_is_valid(root):
-    text = (root / "docs" / "call-centres.md").read_text().split("```toml")[1].split("```")[0]
+    text = (
+        (root / "docs" / "tasks" / "call-centres.md")
+        .read_text()
+        .split("```toml")[1]
+        .split("```")[0]
+    )
     assert parse_center(text).roster.shape == (2, 5 * 3 + 1)
 
 
