@@ -177,14 +177,13 @@ class Runner:
             return samples
         for sample in samples:
             bad.observe(sample)
-        pairs = list(zip(decisions, samples, strict=True))
         if not any(FAILED in sample.measures for sample in samples):
             return samples
         if bad.start is None:
             bad.start = self._simulate([bad.excuses.start], range(_RUNS_OF_THE_START), None)[0]
         return [
             bad.judged(self.problem, x, each) if FAILED in each.measures else each
-            for x, each in pairs
+            for x, each in zip(decisions, samples, strict=True)
         ]
 
     def map(self, name: str, work: Work, x: Array, numbers: range) -> list[Reading]:

@@ -116,11 +116,12 @@ class Trials:
         slopes = np.zeros((x.size, np.size(self._event_sizes)))
         for variable, unit in enumerate(np.eye(x.size, dtype=x.dtype)):
             if can_cut[variable] or can_add[variable]:
-                other = x - unit if can_cut[variable] else x + unit
-                here, there = self.forecast(x), self.forecast(other)
-                count = min(len(here), len(there))
-                change = here.slack[:count] - there.slack[:count]
-                slopes[variable] = change.mean(axis=0) * (1 if can_cut[variable] else -1)
+                below, above = (x - unit, x) if can_cut[variable] else (x, x + unit)
+                self.forecast(below)
+                self.forecast(above)
+                effect = self._effect(below, above)
+                assert effect is not None
+                slopes[variable] = effect.mean
         return slopes.T
 
     def better(self, x: Array, than: Array) -> Array:
